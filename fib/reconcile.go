@@ -1,0 +1,169 @@
+package fib
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"hopd/internal/rtnl"
+)
+
+// gracePeriod is how long inherited routes outlive Open without being wanted:
+// time for the algorithm to learn the mesh again.
+const gracePeriod = 5 * time.Second
+
+// entry is what we know of one prefix, at our table and metric.
+type entry struct {
+	hops      []rtnl.NextHop // as installed, in compareHops order
+	source    netip.Addr
+	pass      uint32 // the last one that wanted it; zero if none has
+	installed bool
+	contested bool // a foreign route has the same prefix and metric
+	seen      bool // by the audit in progress
+}
+
+type linkFamily struct {
+	link   int32
+	family family
+}
+
+// reconciler holds the logic, without goroutine, socket or clock.
+type reconciler struct {
+	kernel   kernel
+	config   Config
+	features features
+	gateways *gateways
+	problems problems
+	schedule rtnl.Schedule
+
+	wanted  State
+	entries map[netip.Prefix]*entry
+	strays  []rtnl.Route   // ours, but at another metric or doubled
+	links   map[int32]bool // named by wanted routes
+
+	// What the kernel has refused since the last audit, so that it is asked
+	// once and not for each route.
+	badLinks  map[linkFamily]bool
+	badSource [2]netip.Addr
+
+	now      time.Time
+	graceEnd time.Time // zero once it has passed
+	pass     uint32
+	dirty    bool // a pass is needed
+	touched  bool // neighbour entries may have fallen out of use
+	troubled bool // the last pass fell short of the wanted state
+	counts   Status
+	scratch  []rtnl.NextHop
+}
+
+func newReconciler(k kernel, config Config, f features, now time.Time) *reconciler {
+	return &reconciler{
+		kernel:   k,
+		config:   config,
+		features: f,
+		gateways: newGateways(k, config),
+		problems: problems{report: config.Report, lastSeen: map[string]time.Time{}},
+		entries:  map[netip.Prefix]*entry{},
+		links:    map[int32]bool{},
+		badLinks: map[linkFamily]bool{},
+		graceEnd: now.Add(gracePeriod),
+	}
+}
+
+func (r *reconciler) want(state State) { r.wanted, r.dirty = state, true }
+
+func (r *reconciler) status() Status {
+	s := r.counts
+	s.IPv6 = r.features.ipv6
+	s.Multipath4, s.Multipath6 = r.features.multipath[ipv4], r.features.multipath[ipv6]
+	return s
+}
+
+// deadline is when step must next be called.
+func (r *reconciler) deadline() time.Time {
+	if !r.graceEnd.IsZero() && r.graceEnd.Before(r.schedule.Next()) {
+		return r.graceEnd
+	}
+	return r.schedule.Next()
+}
+
+// step does whatever is due.
+func (r *reconciler) step(now time.Time) {
+	r.now = now
+	if !r.graceEnd.IsZero() && !now.Before(r.graceEnd) {
+		r.graceEnd, r.dirty = time.Time{}, true
+	}
+	// A failover does not wait for an audit.
+	if r.dirty {
+		r.apply()
+	}
+	var err error
+	if r.schedule.Due(now) {
+		r.schedule.Done(now)
+		err = r.audit()
+		if err != nil && !errors.Is(err, rtnl.ErrInterrupted) {
+			r.complain("cannot read the kernel's routes: %w", err)
+		}
+		r.apply()
+		r.troubled = r.troubled || err != nil
+	}
+	if r.troubled {
+		r.schedule.Retry(now)
+	} else {
+		r.schedule.Recovered()
+	}
+}
+
+// apply is one pass over the wanted state. It adds before it removes, so that
+// traffic moving to a wider or narrower prefix always has a route.
+func (r *reconciler) apply() {
+	r.dirty, r.troubled, r.counts.Failed = false, false, 0
+	r.pass = max(r.pass+1, 1)
+	clear(r.links)
+	for _, route := range r.wanted.Routes {
+		route.Prefix = route.Prefix.Masked()
+		if !route.Prefix.IsValid() || len(route.Hops) == 0 || !r.supports(route.Prefix) {
+			continue
+		}
+		e := r.entry(route.Prefix)
+		if e.pass == r.pass {
+			continue
+		}
+		e.pass = r.pass
+		if !r.install(route, e) && r.supports(route.Prefix) {
+			r.counts.Failed++
+			r.troubled = true
+			// The old next hop is no longer vouched for, and might make a loop.
+			r.complainOfRemoval(r.uninstall(route.Prefix, e))
+		}
+	}
+	r.complainOfRemoval(r.prune())
+}
+
+func (r *reconciler) supports(prefix netip.Prefix) bool {
+	return r.features.ipv6 || prefix.Addr().Is4()
+}
+
+func (r *reconciler) entry(prefix netip.Prefix) *entry {
+	e := r.entries[prefix]
+	if e == nil {
+		e = new(entry)
+		r.entries[prefix] = e
+	}
+	return e
+}
+
+func (r *reconciler) route(prefix netip.Prefix, hops []rtnl.NextHop, source netip.Addr) rtnl.Route {
+	return rtnl.Route{
+		Prefix: prefix, Hops: hops, Source: source, Type: unix.RTN_UNICAST,
+		Table: uint32(r.config.Table), Protocol: r.config.Protocol, Metric: r.config.Metric,
+	}
+}
+
+func (r *reconciler) complain(format string, args ...any) {
+	r.troubled = true
+	r.problems.add(fmt.Errorf(format, args...), r.now)
+}
