@@ -1,0 +1,79 @@
+// Package config turns hopd's configuration file into a typed, validated
+// Config. docs/configuration.md is the reference for every key.
+package config
+
+import (
+	"net/netip"
+	"os"
+	"time"
+
+	"hopd/internal/logging"
+	"hopd/internal/policy"
+)
+
+// Where things are unless the operator says otherwise.
+const (
+	DefaultPath     = "/etc/hopd/hopd.hcl"
+	DefaultSocket   = "/var/run/hopd.sock"
+	DefaultStateDir = "/var/lib/hopd"
+)
+
+// Config is a valid configuration with its defaults filled in. It is safe to
+// print, and reflect.DeepEqual tells whether any part of it has changed.
+type Config struct {
+	Name      string
+	Algorithm string
+
+	Announce []netip.Prefix // without repeats, in the order of the file
+	// AnnounceSet tells `announce = []` (nothing) from no such line (the
+	// router's own addresses).
+	AnnounceSet bool
+
+	Socket      string
+	SocketGroup string // a name or number, not looked up; empty for root alone
+	StateDir    string
+
+	HelloInterval time.Duration
+	DeadTime      time.Duration
+	ProbeInterval time.Duration
+	FastFailover  bool
+
+	Interfaces []Interface
+
+	Keys           []Key
+	AcceptUnsigned bool
+
+	Kernel Kernel
+	Log    Log
+
+	Import, Export policy.Filter
+	Redistribute   []Redistribute
+}
+
+// Log says where the log goes, and the lowest level that it shows.
+type Log struct {
+	Target logging.Target
+	Level  logging.Level
+}
+
+// Default returns the configuration of an empty file.
+func Default() Config {
+	const helloInterval = 6 * time.Second
+	host, _ := os.Hostname() // nameFromHost has an answer for an empty one
+	return Config{
+		Name:          nameFromHost(host),
+		Algorithm:     "link-state",
+		Socket:        DefaultSocket,
+		StateDir:      DefaultStateDir,
+		HelloInterval: helloInterval,
+		DeadTime:      defaultDeadTime(helloInterval),
+		ProbeInterval: 40 * time.Millisecond,
+		FastFailover:  true,
+		Kernel:        Kernel{Table: MainTable, Protocol: 104, Metric: 4096, Multipath: true, Sysctls: true},
+		Log:           Log{Target: logging.Auto, Level: logging.Info},
+	}
+}
+
+func defaultDeadTime(helloInterval time.Duration) time.Duration {
+	return max(20*time.Second, 3*helloInterval)
+}

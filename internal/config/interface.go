@@ -1,0 +1,148 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"path"
+	"slices"
+	"strings"
+	"unicode"
+
+	"hopd/internal/hclfile"
+	"hopd/internal/units"
+)
+
+// DefaultPort is the UDP port of an interface that names none.
+const DefaultPort = 6771
+
+const (
+	maxInterfaces    = 256
+	maxPeers         = 256
+	maxCost          = 1_000_000
+	maxInterfaceName = 15 // IFNAMSIZ, less its terminating zero
+)
+
+// Transport is the way in which frames cross a link.
+type Transport string
+
+// The transports. TransportAuto is raw on Ethernet-like links and UDP on others.
+const (
+	TransportAuto Transport = "auto"
+	TransportRaw  Transport = "raw"
+	TransportUDP  Transport = "udp"
+)
+
+// Interface holds the settings for the interfaces that match Pattern.
+type Interface struct {
+	Pattern   string // a name or a glob
+	Transport Transport
+	Peers     []netip.AddrPort // each with a port and no zone; none means multicast
+	Port      uint16
+	Capacity  uint64 // bits per second; 0 means measured
+	Cost      uint32 // 0 means measured
+	Backup    bool
+}
+
+func defaultInterface(pattern string) Interface {
+	return Interface{Pattern: pattern, Transport: TransportAuto, Port: DefaultPort}
+}
+
+// IsGlob reports whether Pattern may match more than one name.
+func (i Interface) IsGlob() bool { return strings.ContainsAny(i.Pattern, "*?[") }
+
+// InterfaceFor returns the settings for the interface called name: those under
+// its exact name, else those of the first glob that matches.
+func (c Config) InterfaceFor(name string) (Interface, bool) {
+	at := slices.IndexFunc(c.Interfaces, func(i Interface) bool { return i.Pattern == name })
+	if at < 0 {
+		at = slices.IndexFunc(c.Interfaces, func(i Interface) bool {
+			matches, _ := match(i.Pattern, name) // checkPattern has seen it
+			return matches
+		})
+	}
+	if at < 0 {
+		return Interface{}, false
+	}
+	return c.Interfaces[at], true
+}
+
+// AddInterfaces adds names or globs from the command line, with default
+// settings. An interface that the file already covers keeps the file's settings.
+func (c *Config) AddInterfaces(patterns ...string) error {
+	for _, pattern := range patterns {
+		if err := checkPattern(pattern); err != nil {
+			return fmt.Errorf("interface %q: %w", pattern, err)
+		}
+		added := defaultInterface(pattern)
+		if old, covered := c.InterfaceFor(pattern); !covered || added.IsGlob() && old.Pattern != pattern {
+			// Clipped, so that a copy of the Config is not written to.
+			c.Interfaces = append(slices.Clip(c.Interfaces), added)
+		}
+	}
+	return nil
+}
+
+// match is path.Match with the shell's spelling of a negated class as well.
+func match(pattern, name string) (bool, error) {
+	return path.Match(strings.ReplaceAll(pattern, "[!", "[^"), name)
+}
+
+func checkPattern(pattern string) error {
+	forbidden := func(r rune) bool { return r == '/' || r == ':' || r == ' ' || !unicode.IsPrint(r) }
+	switch _, err := match(pattern, ""); {
+	case pattern == "":
+		return errors.New(`the name is empty; give one such as "eth0" or "wlan*"`)
+	case strings.ContainsFunc(pattern, forbidden):
+		return errors.New("a name has no spaces, slashes, colons or control characters; name one interface at a time")
+	case err != nil:
+		return errors.New("the glob is malformed; use *, ? and classes such as [0-9]")
+	case !defaultInterface(pattern).IsGlob() && len(pattern) > maxInterfaceName:
+		return fmt.Errorf("no interface has a name of more than %d bytes", maxInterfaceName)
+	}
+	return nil
+}
+
+func (c *Config) decodeInterfaces(root *hclfile.Block) {
+	for _, b := range root.Named("interface", maxInterfaces) {
+		i := defaultInterface(b.Label())
+		if err := checkPattern(i.Pattern); err != nil {
+			b.Errorf("", "interface %q: %v", i.Pattern, err)
+		}
+		hclfile.Set(b, "transport", &i.Transport, hclfile.OneOf(TransportAuto, TransportRaw, TransportUDP))
+		hclfile.Set(b, "port", &i.Port, hclfile.Integer[uint16](1, math.MaxUint16))
+		hclfile.SetList(b, "peers", &i.Peers, maxPeers, i.parsePeer)
+		hclfile.Set(b, "capacity", &i.Capacity, units.ParseRate)
+		hclfile.Set(b, "cost", &i.Cost, hclfile.Integer[uint32](1, maxCost))
+		hclfile.Set(b, "backup", &i.Backup, hclfile.Bool)
+		for _, key := range []string{"peers", "port"} {
+			if i.Transport == TransportRaw && b.Has(key) {
+				b.Errorf(key, `%s is for UDP only; remove it, or set transport = "udp"`, key)
+			}
+		}
+		if i.Peers = withoutRepeats(i.Peers); len(i.Peers) > 0 {
+			i.Transport = TransportUDP
+		}
+		c.Interfaces = append(c.Interfaces, i)
+	}
+}
+
+func (i Interface) parsePeer(text string) (netip.AddrPort, error) {
+	peer, err := netip.ParseAddrPort(text)
+	if err != nil {
+		addr, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"))
+		if err != nil {
+			return peer, fmt.Errorf(`%q is not an IP address; write "192.0.2.1", "192.0.2.1:6771" or "[fe80::1]:6771"`, text)
+		}
+		peer = netip.AddrPortFrom(addr, i.Port)
+	}
+	addr := peer.Addr().WithZone("").Unmap()
+	switch zone := peer.Addr().Zone(); {
+	case zone != "" && zone != i.Pattern:
+		return peer, fmt.Errorf("%q names another interface; leave out the part from %%", text)
+	case addr.IsUnspecified() || addr.IsMulticast() || peer.Port() == 0:
+		return peer, fmt.Errorf("%q is not the address and port of one router", text)
+	}
+	return netip.AddrPortFrom(addr, peer.Port()), nil
+}

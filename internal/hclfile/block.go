@@ -1,0 +1,165 @@
+package hclfile
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+)
+
+// Block is the top level of a file, or one block in it. Callers spell keys in
+// lower case with underscores; the file may use any case, and hyphens.
+type Block struct {
+	file       *File
+	kind       string
+	label      string
+	line       int
+	attributes map[string]*hclsyntax.Attribute
+	children   []*hclsyntax.Block
+
+	knownKeys, knownBlocks []string
+}
+
+func canonical(word string) string {
+	return strings.ReplaceAll(strings.ToLower(word), "-", "_")
+}
+
+func (f *File) newBlock(body *hclsyntax.Body, kind, label string, line int) *Block {
+	b := &Block{file: f, kind: kind, label: label, line: line, children: body.Blocks, attributes: map[string]*hclsyntax.Attribute{}}
+	inOrder := slices.SortedFunc(maps.Values(body.Attributes), func(x, y *hclsyntax.Attribute) int {
+		return cmp.Compare(x.NameRange.Start.Byte, y.NameRange.Start.Byte)
+	})
+	for _, a := range inOrder {
+		key := canonical(a.Name)
+		if first, ok := b.attributes[key]; ok {
+			f.errorf(a.NameRange.Start.Line, "%s is already set on line %d; keep one", key, first.NameRange.Start.Line)
+			continue
+		}
+		b.attributes[key] = a
+	}
+	f.blocks = append(f.blocks, b)
+	return b
+}
+
+// Label returns the name of a block that came from Named.
+func (b *Block) Label() string { return b.label }
+
+// Line returns the line on which the block opens, or 0 if it is not in the file.
+func (b *Block) Line() int { return b.line }
+
+// Has reports whether key is present, whether or not its value is valid.
+func (b *Block) Has(key string) bool { return b.attributes[key] != nil }
+
+// Errorf records a mistake on the line of key, or on the block's first line if
+// key is absent or empty.
+func (b *Block) Errorf(key, format string, args ...any) {
+	line := max(b.line, 1)
+	if a := b.attributes[key]; a != nil {
+		line = a.NameRange.Start.Line
+	}
+	b.file.errorf(line, format, args...)
+}
+
+// Single returns the one unnamed block of a kind, such as `log {}`. If there is
+// none it returns an empty block, so that defaults need no special case.
+func (b *Block) Single(kind string) *Block {
+	found := b.Repeated(kind)
+	if len(found) == 0 {
+		return b.file.newBlock(&hclsyntax.Body{}, kind, "", 0)
+	}
+	for _, extra := range found[1:] {
+		extra.Errorf("", "there is already a %s block on line %d; merge the two", kind, found[0].line)
+		b.file.blocks = slices.DeleteFunc(b.file.blocks, func(other *Block) bool { return other == extra })
+	}
+	return found[0]
+}
+
+// Repeated returns all unnamed blocks of a kind, in the order of the file.
+func (b *Block) Repeated(kind string) []*Block {
+	var found []*Block
+	for _, child := range b.ofKind(kind) {
+		line := child.TypeRange.Start.Line
+		if len(child.Labels) > 0 {
+			b.file.errorf(line, "%s takes no name; write %s { ... }", kind, kind)
+		}
+		found = append(found, b.file.newBlock(child.Body, kind, "", line))
+	}
+	return found
+}
+
+// Named returns up to limit blocks of a kind, such as `interface "eth0" {}`, in
+// the order of the file. Each must have a name of its own.
+func (b *Block) Named(kind string, limit int) []*Block {
+	var found []*Block
+	lines := map[string]int{}
+	for _, child := range b.ofKind(kind) {
+		line := child.TypeRange.Start.Line
+		if len(child.Labels) != 1 {
+			b.file.errorf(line, `%s takes one name; write %s "NAME" { ... }`, kind, kind)
+			continue
+		}
+		label := strings.TrimSpace(child.Labels[0])
+		if first, ok := lines[label]; ok {
+			b.file.errorf(line, "%s %q is already on line %d; keep one", kind, label, first)
+			continue
+		}
+		if len(found) == limit {
+			b.file.errorf(line, "too many %s blocks; the limit is %d", kind, limit)
+			break
+		}
+		lines[label] = line
+		found = append(found, b.file.newBlock(child.Body, kind, label, line))
+	}
+	return found
+}
+
+func (b *Block) ofKind(kind string) []*hclsyntax.Block {
+	b.knownBlocks = append(b.knownBlocks, kind)
+	return slices.DeleteFunc(slices.Clone(b.children), func(child *hclsyntax.Block) bool {
+		return canonical(child.Type) != kind
+	})
+}
+
+// unknown lists the keys and blocks that nobody asked for.
+func (b *Block) unknown() []mistake {
+	var mistakes []mistake
+	for _, key := range slices.Sorted(maps.Keys(b.attributes)) {
+		a := b.attributes[key]
+		switch line := a.NameRange.Start.Line; {
+		case slices.Contains(b.knownKeys, key):
+		case slices.Contains(b.knownBlocks, key):
+			mistakes = append(mistakes, mistake{line, fmt.Sprintf(`%s is a block and takes no "="; write %s { ... }, with its name before the { if it has one`, key, key)})
+		default:
+			mistakes = append(mistakes, mistake{line, fmt.Sprintf("unknown setting %q; %s", a.Name, b.advice(key))})
+		}
+	}
+	for _, child := range b.children {
+		switch kind, line := canonical(child.Type), child.TypeRange.Start.Line; {
+		case slices.Contains(b.knownBlocks, kind):
+		case slices.Contains(b.knownKeys, kind):
+			mistakes = append(mistakes, mistake{line, fmt.Sprintf("%s is not a block; write %s = ...", kind, kind)})
+		default:
+			mistakes = append(mistakes, mistake{line, fmt.Sprintf("unknown block %q; %s", child.Type, b.advice(kind))})
+		}
+	}
+	return mistakes
+}
+
+func (b *Block) advice(word string) string {
+	known := slices.Concat(b.knownKeys, b.knownBlocks)
+	if likely := Likely(word, known); likely != "" {
+		return fmt.Sprintf("did you mean %q?", likely)
+	}
+	if root := b.file.Root(); slices.Contains(root.knownKeys, word) || slices.Contains(root.knownBlocks, word) {
+		return "it belongs outside any block"
+	}
+	for _, other := range b.file.blocks {
+		if slices.Contains(other.knownKeys, word) {
+			return fmt.Sprintf("it belongs in the %s block", other.kind)
+		}
+	}
+	return "known here: " + strings.Join(known, ", ")
+}
