@@ -72,8 +72,9 @@ func (b *Block) Single(kind string) *Block {
 	}
 	for _, extra := range found[1:] {
 		extra.Errorf("", "there is already a %s block on line %d; merge the two", kind, found[0].line)
-		b.file.blocks = slices.DeleteFunc(b.file.blocks, func(other *Block) bool { return other == extra })
 	}
+	// Nobody will ask for the keys of the extra blocks, which were added last.
+	b.file.blocks = b.file.blocks[:len(b.file.blocks)-len(found)+1]
 	return found[0]
 }
 

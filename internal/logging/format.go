@@ -18,8 +18,8 @@ func streamFormat(r record) []byte {
 	return fmt.Appendf(nil, "%s %s: %s\n", r.at.Format("2006-01-02 15:04:05.000"), cmp.Or(r.Level, Info), r.Message)
 }
 
-// syslogFormat is what syslog(3) sends, which every daemon therefore accepts: a
-// time stamp of fixed width, and no host name.
+// syslogFormat is what syslog(3) sends: no host name, and a time stamp of fixed
+// width, which OpenWrt's logd skips by counting bytes.
 func syslogFormat(r record) []byte {
 	return fmt.Appendf(nil, "<%d>%s %s[%d]: %s", facilityDaemon<<3|r.Level.severity(), r.at.Format(time.Stamp), identifier, os.Getpid(), r.Message)
 }
