@@ -3,7 +3,7 @@ package hclfile
 import (
 	"bytes"
 	"fmt"
-	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/hashicorp/hcl/v2"
@@ -13,9 +13,6 @@ import (
 const (
 	// The parser recurses once a level, and has no limit of its own.
 	maxDepth = 16
-	// The lexer holds every token in memory, at about 100 bytes each. A list of
-	// 4,096 strings takes some 20,000.
-	maxTokens = 50_000
 	// Numbers are converted with unlimited precision, in quadratic time.
 	maxNumberLength = 32
 )
@@ -51,34 +48,6 @@ func guard(text []byte) *mistake {
 	return nil
 }
 
-// estimateTokens counts roughly what the lexer would produce, without its memory.
-func estimateTokens(text []byte) *mistake {
-	count, number := 0, 0
-	for line := range bytes.Lines(text) {
-		number++
-		quoted, inWord := false, false
-		for _, c := range line {
-			if c == '#' && !quoted {
-				count++
-				break
-			}
-			if c == '"' {
-				quoted = !quoted
-			}
-			letter := c == '_' || 'a' <= c|0x20 && c|0x20 <= 'z' || '0' <= c && c <= '9'
-			word := letter || quoted && !strings.ContainsRune("\"$%\n", rune(c))
-			if word && !inWord || !word && c != ' ' && c != '\t' {
-				count++
-			}
-			inWord = word
-		}
-		if count > maxTokens {
-			return &mistake{number, fmt.Sprintf("the file is too long or too deeply nested: over %d words, brackets and marks", maxTokens)}
-		}
-	}
-	return nil
-}
-
 // refusal says why the token at i has no place in the file, if so. The last
 // token is always the end of the file.
 func refusal(tokens hclsyntax.Tokens, i int) string {
@@ -96,12 +65,7 @@ func refusal(tokens hclsyntax.Tokens, i int) string {
 		if tokens[i+1].Type == hclsyntax.TokenNumberLit && (i == 0 || tokens[i-1].Type != hclsyntax.TokenNumberLit) {
 			return ""
 		}
-	case hclsyntax.TokenQuotedNewline:
-		return `a closing " is missing`
-	case hclsyntax.TokenTemplateInterp, hclsyntax.TokenTemplateControl:
-		return "there are no variables or templates; write the value itself"
-	case hclsyntax.TokenOHeredoc:
-		return "there are no here-documents; write the value in double quotes"
+	default:
 	}
 	return strayCharacter(tokens[i].Bytes)
 }
@@ -117,6 +81,9 @@ func strayCharacter(text []byte) string {
 	case '\u00a0':
 		return "there is a no-break space here, as pasted from a web page; type a plain space"
 	default:
+		if !unicode.IsPrint(r) {
+			return fmt.Sprintf("there is an invisible character here (%U), perhaps pasted from a terminal or a web page; retype the line", r)
+		}
 		return fmt.Sprintf("unexpected %q; %s", r, adviceQuote)
 	}
 }

@@ -75,6 +75,8 @@ var mistakes = map[string]string{
 	"long_title = \"a\nsizes = 1":      `f:1: a closing " is missing`,
 	"long_title = \"${x}\"":            "no variables",
 	"long_title = \"\\q\"":             "f:1: Invalid escape",
+	"\n/* sizes = 1":                   "f:2: this /* is never closed",
+	"\x1b[0msizes = 1":                 "invisible character here (U+001B)",
 	"sizes = 1;":                       "unexpected ';'",
 	"\nlog {\nlevel = info\n":          "f:2: this { is never closed",
 	"}":                                "closes nothing",
@@ -104,7 +106,8 @@ func TestMistakesComeTogetherInOrder(t *testing.T) {
 }
 
 func TestCostlyFilesAreRefusedCheaply(t *testing.T) {
-	for _, piece := range []string{"[", "{a=", "(", "!", "-", "1-", "a?", `"${`, `"%{if a}`, "a.", "a ", "9", "\n", "[}", "a{\n", "<<A\n${"} {
+	for _, piece := range []string{"[", "{a=", "(", "!", "-", "1-", "a?", `"${`, `"%{if a}`, "a.", "a ", "9", "\n", "[}", "a{\n", "<<A\n${",
+		"/*#*/1,", `"\"#",1,`, `"$",`, "/*,"} {
 		for _, size := range []int{10_000, MaxSize - 10, 2 * MaxSize} {
 			text := "sizes = " + strings.Repeat(piece, size/len(piece))
 			var before, after runtime.MemStats

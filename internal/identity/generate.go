@@ -16,7 +16,7 @@ import (
 // may read the same bytes that early, so their hardware is mixed in as well.
 func New() uint64 {
 	random, _ := readStart("/dev/urandom", 32) // without it, the rest still tells routers apart
-	return digest(fmt.Sprintln(random, machineFacts(), time.Now().UnixNano(), os.Getpid()))
+	return digest(fmt.Sprintln(string(random), machineFacts(), time.Now().UnixNano(), os.Getpid()))
 }
 
 // derived returns an ID that survives restarts without being stored. It includes
