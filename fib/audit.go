@@ -132,6 +132,7 @@ func (r *reconciler) observe(route rtnl.Route) {
 		// when it is written again. All routes must first let go of it.
 		if hop.Dead {
 			r.badLinks[linkFamily{hop.Interface, familyOf(route.Prefix.Addr())}] = true
+			r.schedule.Soon(r.now)
 		}
 	}
 	if r.sharesKey(route) {

@@ -117,6 +117,9 @@ func (r *reconciler) nextHop(hop Hop, f family) (rtnl.NextHop, bool) {
 	held := len(r.gateways.held)
 	var err error
 	if next.Gateway, err = r.gateways.resolve(station{next.Interface, hop.MAC, f}); err != nil {
+		if f == ipv6 && errors.Is(err, unix.EINVAL) {
+			err = unix.EACCES // what a route gets for the same cause
+		}
 		r.refused(link, err)
 	}
 	r.touched = r.touched || len(r.gateways.held) != held
@@ -183,7 +186,7 @@ func (r *reconciler) refused(at linkFamily, err error) {
 		r.badLinks[at] = true
 	case at.family == ipv6 && errors.Is(err, unix.EACCES):
 		r.badLinks[at] = true
-		r.complain("IPv6 is disabled on %s, so it carries no IPv6 routes; set its disable_ipv6 sysctl to 0", r.kernel.LinkName(at.link))
+		r.complain("IPv6 is disabled on %s, so it carries no IPv6 routes; it needs disable_ipv6=0 and an MTU of at least 1280", r.kernel.LinkName(at.link))
 	case errors.Is(err, unix.EPERM):
 		r.badLinks[at] = true
 		r.complain("cannot change routes: %w; run as root or with CAP_NET_ADMIN", err)

@@ -63,20 +63,25 @@ func (s *Settings) forward6() {
 // interface's and that of "all". The latter moves into the other interfaces.
 func (s *Settings) disable(name, setting, otherwise string) {
 	if all, err := s.get(conf4("all", setting)); err == nil && all != 0 {
-		s.willBecome(conf4(name, setting), 0)
-		if err := s.raiseOthers(name, setting, all); err != nil {
+		for member := range s.mesh {
+			s.willBecome(conf4(member, setting), 0)
+		}
+		if err := s.raiseOthers(setting, all); err != nil {
 			s.cannotSet(conf4("all", setting), 0, err, otherwise)
 		} else {
 			s.set(conf4("all", setting), 0, otherwise)
+			for member := range s.mesh { // some may have followed "default"
+				s.set(conf4(member, setting), 0, otherwise)
+			}
 		}
 	}
 	s.set(conf4(name, setting), 0, otherwise)
 }
 
-func (s *Settings) raiseOthers(name, setting string, floor int) error {
+func (s *Settings) raiseOthers(setting string, floor int) error {
 	for _, other := range s.interfaces("ipv4") {
 		key := conf4(other, setting)
-		if value, err := s.get(key); err == nil && other != name && value < floor {
+		if value, err := s.get(key); err == nil && !s.mesh[other] && value < floor {
 			if err := s.change(key, value, floor); err != nil && !errors.Is(err, fs.ErrNotExist) {
 				return err
 			}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -18,9 +19,10 @@ import (
 type Settings struct {
 	root      string
 	stateFile string
-	changes   []change // oldest first
-	problems  []error  // not yet returned
-	unsaved   bool     // saving has failed, and that has been said
+	changes   []change        // oldest first
+	mesh      map[string]bool // interfaces, by name
+	problems  []error         // not yet returned
+	unsaved   bool            // saving has failed, and that has been said
 }
 
 // A key is a path below /proc/sys/net, since interface names may hold dots.
@@ -35,7 +37,7 @@ type change struct {
 func New(stateFile string) *Settings { return newAt("/proc/sys/net", stateFile) }
 
 func newAt(root, stateFile string) *Settings {
-	s := &Settings{root: root, stateFile: stateFile}
+	s := &Settings{root: root, stateFile: stateFile, mesh: map[string]bool{}}
 	s.load()
 	return s
 }
@@ -60,6 +62,8 @@ func (s *Settings) Interface(name string) []error {
 	if !filepath.IsLocal(name) || strings.ContainsAny(name, "/ \n") || name == "all" || name == "default" || name == "." {
 		return []error{fmt.Errorf("%q is not an interface name", name)}
 	}
+	maps.DeleteFunc(s.mesh, func(other string, _ bool) bool { return s.gone(conf4(other, "forwarding")) })
+	s.mesh[name] = true
 	s.set(conf4(name, "forwarding"), 1, "IPv4 packets from this interface are not relayed")
 	// Even loose filtering acts as strict on an interface without addresses.
 	s.disable(name, "rp_filter", "packets that arrive by another path than the way back are dropped")
@@ -126,14 +130,16 @@ func (s *Settings) remember(key string, original, wanted int) {
 		return
 	}
 	if len(s.changes) >= maxChanges {
-		s.changes = slices.DeleteFunc(s.changes, func(c change) bool {
-			_, err := s.get(c.key)
-			return err != nil // its interface has gone
-		})
+		s.changes = slices.DeleteFunc(s.changes, func(c change) bool { return s.gone(c.key) })
 	}
 	if len(s.changes) < maxChanges {
 		s.changes = append(s.changes, change{key, original, wanted})
 	}
+}
+
+func (s *Settings) gone(key string) bool {
+	_, err := s.get(key)
+	return errors.Is(err, fs.ErrNotExist)
 }
 
 func (s *Settings) is(key string, value int) bool {
