@@ -160,10 +160,9 @@ func (f *FIB) run(r *reconciler) {
 		if state != nil {
 			r.want(*state)
 		}
+		r.step(time.Now())
 		if clean {
 			f.err = r.clear(time.Now())
-		} else {
-			r.step(time.Now())
 		}
 
 		f.mu.Lock()
