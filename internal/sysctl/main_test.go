@@ -1,0 +1,9 @@
+package sysctl
+
+import (
+	"testing"
+
+	"hopd/internal/lab/labtest"
+)
+
+func TestMain(m *testing.M) { labtest.Main(m) }
