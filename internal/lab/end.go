@@ -28,26 +28,20 @@ type End struct {
 	shaper shaper // the queue for the frames that this end receives
 }
 
-// medium is a bridge and the ends on it.
+// medium is what links and segments have in common.
 type medium struct {
 	lab    *Lab
-	bridge int
+	number int
+	bridge int // 0 for a link
 	ends   []*End
 }
 
 // Counters count whole Ethernet frames since an interface was created.
 type Counters struct{ TxBytes, TxFrames, RxBytes, RxFrames uint64 }
 
-func (l *Lab) newMedium(learning bool, routers ...*Router) (*medium, error) {
-	l.lastIndex++
-	m := &medium{lab: l, bridge: l.lastIndex}
-	bridge := &netlink.Bridge{LinkAttrs: hiddenAttrs("br", m.bridge), MulticastSnooping: new(false)}
-	if !learning {
-		bridge.AgeingTime = new(uint32(0))
-	}
-	if err := l.hidden.Netlink.LinkAdd(bridge); err != nil {
-		return nil, fmt.Errorf("cannot create a bridge (is the bridge module loaded?): %w", err)
-	}
+func (l *Lab) newMedium(bridge int, routers ...*Router) (*medium, error) {
+	m := &medium{lab: l, number: l.media, bridge: bridge}
+	l.media++
 	for _, r := range routers {
 		l.lastIndex++
 		n := l.lastIndex - firstHiddenIndex
@@ -63,15 +57,17 @@ func (l *Lab) newMedium(learning bool, routers ...*Router) (*medium, error) {
 	return m, nil
 }
 
-func hiddenAttrs(kind string, index int) netlink.LinkAttrs {
+func hiddenName(index int) string { return "hidden" + strconv.Itoa(index) }
+
+func hiddenAttrs(index int) netlink.LinkAttrs {
 	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.Index, attrs.Flags = kind+strconv.Itoa(index), index, net.FlagUp
+	attrs.Name, attrs.Index, attrs.Flags = hiddenName(index), index, net.FlagUp
 	return attrs
 }
 
 func (e *End) create() error {
 	hidden, own := e.medium.lab.hidden.Netlink, e.Router.Netlink
-	veth := netlink.NewVeth(hiddenAttrs("port", e.port))
+	veth := netlink.NewVeth(hiddenAttrs(e.port))
 	veth.MasterIndex, veth.NumTxQueues, veth.NumRxQueues = e.medium.bridge, 1, 1
 	veth.PeerName, veth.PeerHardwareAddr, veth.PeerNamespace = e.name, e.mac, netlink.NsFd(e.Router.file.Fd())
 	if err := hidden.LinkAdd(veth); err != nil {
@@ -159,6 +155,9 @@ func (e *End) SetMAC(mac net.HardwareAddr) error {
 // but a new index. The medium's impairments stay.
 func (e *End) Recreate() error {
 	return e.medium.lab.change(func() error {
+		if err := e.medium.lab.filter.release(e); err != nil {
+			return err
+		}
 		if err := e.medium.lab.hidden.Netlink.LinkDel(device(e.port)); err != nil {
 			return err
 		}
@@ -171,6 +170,6 @@ func (e *End) Recreate() error {
 			return err
 		}
 		e.Link.stopRelay()
-		return e.Link.rewire()
+		return errors.Join(e.Link.rewire(), e.Link.applyCarrier())
 	})
 }

@@ -63,11 +63,8 @@ func (e *End) impair(set func(*faults)) error {
 		if set(&wanted); wanted == e.faults {
 			return nil
 		}
-		if err := l.setRules(e.port, wanted.rules()); err != nil {
-			return err
-		}
 		e.faults = wanted
-		return e.Link.updateRelay()
+		return e.Link.rewire()
 	})
 }
 

@@ -1,7 +1,7 @@
 // Package lab builds meshes out of network namespaces, runs routing daemons in
 // them and measures the traffic that they carry.
 //
-// Every link passes through a bridge in a hidden namespace and is impaired
+// Every link passes through a hidden namespace and is impaired
 // there, so that routers learn of a fault only as they would in the field.
 // Namespaces have no names and children die with their parent, so no network
 // state outlives the process, however it ends.
@@ -37,6 +37,7 @@ type Lab struct {
 	mu        sync.Mutex // guards what follows, and every change to a medium
 	filter    *filter
 	lastIndex int
+	media     int
 	children  map[*Cmd]struct{}
 	closed    bool
 	closeOnce sync.Once
@@ -57,11 +58,14 @@ func New() (*Lab, error) {
 		"net/bridge/bridge-nf-call-arptables": "0",
 	})
 	if err == nil {
-		l.dir, err = os.MkdirTemp("", "hoplab-")
+		l.filter, err = newFilter(hidden)
 	}
 	if err != nil {
 		hidden.close()
 		return nil, err
+	}
+	if l.dir, err = os.MkdirTemp("", "hoplab-"); err != nil {
+		return nil, errors.Join(err, l.Close())
 	}
 	openLabs.Store(l, nil)
 	return l, nil
@@ -135,9 +139,7 @@ func (l *Lab) Close() (err error) {
 		for _, link := range l.Links {
 			link.stopRelay()
 		}
-		if l.filter != nil {
-			err = l.filter.conn.CloseLasting()
-		}
+		err = l.filter.conn.CloseLasting()
 		for _, r := range l.Routers {
 			r.close()
 		}

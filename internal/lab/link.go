@@ -6,28 +6,30 @@ import (
 	"time"
 )
 
-// Link is a cable between two routers.
+// Link is a cable between two routers. Rules pass its frames from one hidden
+// port to the other. A bridge would do too, but deleting one holds the kernel's
+// routing lock for some 20 ms: seconds for a mesh, felt by the whole machine.
 type Link struct {
 	A, B *End
 
 	lab       *Lab
 	cut, down bool
 	delay     time.Duration
-	relay     *relay // carries the frames in place of the bridge while there is delay
+	relay     *relay // carries the frames while there is delay
 }
 
 // Connect joins two routers, with a new interface on each.
 func (l *Lab) Connect(a, b *Router) (*Link, error) {
 	link := &Link{lab: l}
 	err := l.change(func() error {
-		m, err := l.newMedium(false, a, b)
+		m, err := l.newMedium(0, a, b)
 		if err != nil {
 			return err
 		}
 		link.A, link.B = m.ends[0], m.ends[1]
 		link.A.Link, link.B.Link = link, link
 		l.Links = append(l.Links, link)
-		return nil
+		return link.rewire()
 	})
 	if err != nil {
 		return nil, err
@@ -105,24 +107,28 @@ func (k *Link) DropUnicast(drop bool) error {
 func (k *Link) alter(set func()) error {
 	return k.lab.change(func() error {
 		set()
-		return k.rewire()
+		return errors.Join(k.applyCarrier(), k.rewire())
 	})
 }
 
-// rewire makes the hidden namespace agree with cut, down and delay.
-func (k *Link) rewire() error {
-	hidden := k.lab.hidden.Netlink
-	setCarrier, bridge := hidden.LinkSetUp, k.A.medium.bridge
+func (k *Link) applyCarrier() error {
+	set := k.lab.hidden.Netlink.LinkSetUp
 	if k.down {
-		setCarrier = hidden.LinkSetDown
+		set = k.lab.hidden.Netlink.LinkSetDown
 	}
-	if k.cut || k.delay > 0 {
-		bridge = 0
+	return errors.Join(set(device(k.A.port)), set(device(k.B.port)), k.A.settle(), k.B.settle())
+}
+
+// rewire makes the rules and the relay agree with the link's impairments.
+func (k *Link) rewire() error {
+	for _, end := range []*End{k.A, k.B} {
+		rules := []rule{{drop}} // the relay has its copy by then
+		if !k.cut && k.delay == 0 {
+			rules = append(end.faults.rules(), passTo(end.Peer().port))
+		}
+		k.lab.filter.queueIngressRules(end.port, rules)
 	}
-	a, b := device(k.A.port), device(k.B.port)
-	err := errors.Join(setCarrier(a), setCarrier(b), k.updateRelay(),
-		hidden.LinkSetMasterByIndex(a, bridge), k.A.settle(), k.B.settle())
-	if err != nil {
+	if err := errors.Join(k.lab.filter.commit(), k.updateRelay()); err != nil {
 		return fmt.Errorf("%s: %w", k, err)
 	}
 	return nil

@@ -40,7 +40,7 @@ func wantCarrier(t *testing.T, link *lab.Link, want bool) {
 }
 
 func TestImpairments(t *testing.T) {
-	for name, delay := range map[string]time.Duration{"bridged": 0, "relayed": 2 * time.Millisecond} {
+	for name, delay := range map[string]time.Duration{"direct": 0, "relayed": 2 * time.Millisecond} {
 		t.Run(name, func(t *testing.T) {
 			l := routed(t, "line:2")
 			link := l.Links[0]
@@ -56,7 +56,6 @@ func TestImpairments(t *testing.T) {
 				wantDelivery(t, back, 64, 0, 0)
 				check(t, link.Heal())
 				wantCarrier(t, link, true)
-				check(t, l.RouteStatically()) // carrier loss flushes neighbour entries on some kernels
 				wantDelivery(t, there, 64, 1, 1)
 			}
 

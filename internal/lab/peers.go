@@ -3,7 +3,9 @@ package lab
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"time"
 )
@@ -66,8 +68,8 @@ func (b Babeld) Prepare(r *Router) ([]string, error) {
 }
 
 // BIRD runs OSPFv3 with default timers and without ECMP, one instance for each
-// family. It needs IPv6, and puts the router's IPv4 address on every end,
-// since OSPFv3 takes its IPv4 next hops from there.
+// family. It needs IPv6. It also finds no IPv4 next hop on an unnumbered link,
+// so every end gets an address from 100.64.0.0/10, which is not announced.
 type BIRD struct {
 	BFD bool
 }
@@ -89,7 +91,7 @@ protocol ospf v3 {
 	%[1]s { import all; export none; };
 	area 0 {
 		stubnet %[2]s;
-%[3]s	};
+%[4]s%[3]s	};
 }
 `
 
@@ -111,16 +113,30 @@ func (b BIRD) Prepare(r *Router) ([]string, error) {
 		}
 		fmt.Fprintf(&interfaces, "\t\tinterface %q { type %s; bfd %s; };\n", end.name, kind, bfd)
 		if r.IPv4.IsValid() {
-			if err := end.AddAddress(hostPrefix(r.IPv4)); err != nil {
+			if err := end.number(); err != nil {
 				return nil, err
 			}
 		}
 	}
 	for _, addr := range r.Addresses() {
-		config += fmt.Sprintf(birdFamily, strings.ToLower(familyOf(addr).String()), hostPrefix(addr), interfaces.String())
+		hidden := ""
+		if addr.Is4() {
+			hidden = "\t\tstubnet 100.64.0.0/10 { hidden; summary; };\n"
+		}
+		config += fmt.Sprintf(birdFamily, strings.ToLower(familyOf(addr).String()), hostPrefix(addr), interfaces.String(), hidden)
 	}
 	if err := os.WriteFile(r.ConfigPath(), []byte(config), 0o600); err != nil {
 		return nil, err
 	}
 	return []string{binary, "-f", "-c", r.ConfigPath(), "-s", r.SocketPath()}, r.EnableForwarding()
+}
+
+// number gives the end an address in a /22 of its medium's own.
+func (e *End) number() error {
+	const hostBits, subnets = 10, 1 << 12
+	if e.medium.number >= subnets {
+		return fmt.Errorf("BIRD can run on at most %d links", subnets)
+	}
+	n := e.medium.number<<hostBits + slices.Index(e.medium.ends, e) + 1
+	return e.AddAddress(netip.PrefixFrom(netip.AddrFrom4([4]byte{100, byte(64 + n>>16), byte(n >> 8), byte(n)}), 32-hostBits))
 }

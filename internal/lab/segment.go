@@ -3,6 +3,8 @@ package lab
 import (
 	"fmt"
 	"slices"
+
+	"github.com/vishvananda/netlink"
 )
 
 // Segment is a shared medium, such as a radio channel. At first everyone hears
@@ -18,7 +20,12 @@ type Segment struct {
 func (l *Lab) AddSegment(routers ...*Router) (*Segment, error) {
 	s := &Segment{lab: l}
 	err := l.change(func() error {
-		m, err := l.newMedium(true, routers...)
+		l.lastIndex++
+		bridge := &netlink.Bridge{LinkAttrs: hiddenAttrs(l.lastIndex), MulticastSnooping: new(false)}
+		if err := l.hidden.Netlink.LinkAdd(bridge); err != nil {
+			return fmt.Errorf("cannot create a bridge (is the bridge module loaded?): %w", err)
+		}
+		m, err := l.newMedium(bridge.Index, routers...)
 		if err != nil {
 			return err
 		}
@@ -81,7 +88,7 @@ func (s *Segment) update(loss func(from, to int) float64) error {
 			if slices.Equal(row, s.loss[i]) {
 				continue
 			}
-			if err := s.lab.setRules(sender.port, append(rules, rule{drop})); err != nil {
+			if err := s.lab.filter.setBridgeRules(sender.port, append(rules, rule{drop})); err != nil {
 				return err
 			}
 			s.loss[i] = row
