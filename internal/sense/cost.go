@@ -1,0 +1,115 @@
+package sense
+
+import (
+	"math"
+	"time"
+
+	"hopd/proto"
+)
+
+const (
+	// referenceRate and anything faster costs unitCost.
+	referenceRate = 1_000_000_000
+	unitCost      = 100
+	// assumedRate stands in where nothing tells a link's capacity.
+	assumedRate = 100_000_000
+	// freeDelay covers a switch or a radio's turn, whose jitter must not move routes.
+	freeDelay    = 2 * time.Millisecond
+	delayPerCost = 100 * time.Microsecond
+)
+
+// linkCost prices a link from its slow facts.
+//
+// The square root makes one slow hop dearer than a few fast ones, without
+// sending traffic across the mesh to avoid it. The logarithm of delivery adds
+// up along a path as delivery multiplies; at these weights 5% loss doubles a
+// link's cost, or 10% the other way, where only acknowledgements go.
+func linkCost(capacity uint64, baseRTT time.Duration, lossOut, lossIn float64) proto.Cost {
+	cost := unitCost * math.Sqrt(max(referenceRate/float64(capacity), 1))
+	cost *= 1 + 20*lossWeight(lossOut) + 10*lossWeight(lossIn)
+	cost += float64(max(baseRTT-freeDelay, 0) / delayPerCost)
+	return min(proto.Cost(cost+0.5), proto.MaxLinkCost)
+}
+
+func lossWeight(loss float64) float64 {
+	if loss < negligibleLoss {
+		return 0
+	}
+	return -math.Log(1 - min(loss, 0.99))
+}
+
+// A price is what the mesh is told about a link.
+type price struct {
+	cost      proto.Cost
+	capacity  uint64
+	contended bool
+}
+
+const (
+	shortestHold = 2 * time.Second
+	longestHold  = time.Minute
+	// driftHold lets a small but lasting change through in the end.
+	driftHold = 5 * time.Minute
+)
+
+// priceTag holds a price still while the measurements behind it wander. Each
+// change doubles the time before the next, so that a noisy link falls silent.
+type priceTag struct {
+	price
+	setAt proto.Time
+	hold  time.Duration
+}
+
+// offer takes the current price, and reports whether it replaced the old one.
+// An exact price is free of noise, so it is worth telling however near it is.
+func (t *priceTag) offer(now proto.Time, p price, exact bool) bool {
+	age := now.Sub(t.setAt)
+	moved := func(percent uint64) bool {
+		return differsBy(uint64(p.cost), uint64(t.cost), percent) ||
+			p.contended && differsBy(p.capacity, t.capacity, percent)
+	}
+	switch {
+	case t.cost == 0, p.contended != t.contended:
+	case p.cost > 2*t.cost && age >= time.Second:
+	case 2*p.cost < t.cost && age >= t.hold/4:
+	case (moved(25) || exact && p.cost != t.cost) && age >= t.hold:
+	case moved(8) && age >= driftHold:
+	default:
+		return false
+	}
+	if age > 4*t.hold+longestHold {
+		t.hold = 0
+	}
+	t.price, t.setAt, t.hold = p, now, min(max(2*t.hold, shortestHold), longestHold)
+	return true
+}
+
+// capacity is the best knowledge of what the link carries, in bit/s.
+func (l *Link) capacity() uint64 {
+	stated, learned := l.port.Capacity, l.load.learned
+	if stated == 0 && l.radioRate != 0 {
+		stated = l.radioRate
+		if learned != 0 {
+			// Interference delays a radio as a queue does, at any load.
+			learned = max(learned, stated/10)
+		}
+	}
+	switch {
+	case stated == 0 && learned == 0:
+		return assumedRate
+	case stated == 0 || learned == 0:
+		return stated + learned
+	}
+	return min(stated, learned)
+}
+
+// reprice brings the advertised price up to date, and reports whether it changed.
+func (l *Link) reprice(now proto.Time) bool {
+	p := price{cost: l.port.Cost, capacity: l.capacity(), contended: l.load.learned != 0}
+	exact := true
+	if p.cost == 0 {
+		p.cost = linkCost(p.capacity, l.rtt.base(), l.lossOut, l.lossIn.ratio())
+		exact = !l.lossy() && !p.contended && l.radioRate == 0 && l.rtt.base() <= freeDelay
+	}
+	return l.tag.offer(now, p, exact)
+}

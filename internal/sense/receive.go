@@ -1,0 +1,184 @@
+package sense
+
+import (
+	"fmt"
+	"time"
+
+	"hopd/proto"
+)
+
+const (
+	// MaxLinksPerPort stays below the number of IPv4 next hops that an interface can have.
+	MaxLinksPerPort = 250
+	// MaxLinks bounds the links of one router.
+	MaxLinks = 1024
+)
+
+// Receive takes a frame that arrived at the given time. It returns the link
+// if that is usable, so that the frame's other messages may be believed.
+func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr, f *proto.Frame) (*Link, error) {
+	h, err := decode(f)
+	if err != nil {
+		return nil, err
+	}
+	if f.Sender == s.self.ID {
+		// Two interfaces on one segment hear each other, with the same Boot.
+		if boot, ok := h.boot(); ok && boot != s.self.Boot && boot != s.formerBoot {
+			s.host.TwinFound(boot)
+		}
+		return nil, nil
+	}
+	l := s.linkFor(now, id, from, f.Sender, h)
+	if l == nil {
+		return nil, nil
+	}
+	l.heardAt = now
+	if h.backWithin != nil {
+		s.heardGoodbye(now, l, *h.backWithin)
+		return nil, nil
+	}
+	s.identify(now, l, h)
+	if h.probe != nil {
+		s.heardProbe(now, arrived, l, h.probe)
+	}
+	if l.state == OneWay {
+		s.promote(now, l)
+	}
+	s.heardSizes(l, h)
+	if !l.Usable() {
+		return nil, nil
+	}
+	if h.hello != nil {
+		s.heardHello(now, l, h.hello)
+	}
+	return l, nil
+}
+
+// linkFor finds or makes the link that a frame came over.
+func (s *Sensor) linkFor(now proto.Time, id PortID, from proto.LinkAddr, sender proto.NodeID, h heard) *Link {
+	l := s.Link(id, from)
+	switch {
+	case l == nil:
+	case l.peer.ID == sender:
+		return l
+	case l.state == Up:
+		s.contest(now, l)
+		return nil
+	default:
+		s.remove(now, l, proto.Info, "another router has its address")
+	}
+	p := s.port(id)
+	if p == nil || h.backWithin != nil || !s.makeRoom(now, p) {
+		return nil
+	}
+	l = &Link{port: p, addr: from, peer: Identity{ID: sender}, foundAt: now, changedAt: now, helloDue: proto.Never}
+	l.probing = probing{seq: uint16(s.rand.Uint32()), askAt: now}
+	l.liveness = liveness{waitingSince: proto.Never, checkAt: proto.Never, beatAt: proto.Never}
+	l.size.dueAt = proto.Never
+	p.links = append(p.links, l)
+	s.links[linkKey{id, from}] = l
+	return l
+}
+
+// makeRoom evicts the oldest unproven link if need be; usable ones always stay.
+func (s *Sensor) makeRoom(now proto.Time, p *port) bool {
+	if len(p.links) < MaxLinksPerPort && len(s.links) < MaxLinks {
+		return true
+	}
+	s.host.Count("neighbors_refused")
+	s.host.Report(proto.Event{
+		Level: proto.Warning, Kind: "neighbor-limit", Interface: p.Name,
+		Text: fmt.Sprintf("too many neighbours on %s: the limits are %d on an interface and %d in all", p.Name, MaxLinksPerPort, MaxLinks),
+	})
+	for _, l := range p.links {
+		if !l.Usable() {
+			s.remove(now, l, proto.Debug, "")
+			return true
+		}
+	}
+	return false
+}
+
+// contest handles a second router at a working link's address. If the first
+// has been replaced it will fail the check; if it passes, they are clones.
+func (s *Sensor) contest(now proto.Time, l *Link) {
+	if l.contestedAt != 0 && l.echoAt > l.contestedAt && !l.warned.sharedAddr {
+		l.warned.sharedAddr = true
+		s.host.Report(l.Event(proto.Warning, "duplicate-mac",
+			fmt.Sprintf("shares the address %s with another router, which is ignored; give one of them another", l.addr)))
+	}
+	if l.contestedAt == 0 || now.Sub(l.contestedAt) > time.Second {
+		l.contestedAt = now
+		l.startCheck(now)
+	}
+}
+
+// identify notices restarts and takes introductions.
+func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
+	boot, ok := h.boot()
+	if ok && l.introduced && boot != l.peer.Boot {
+		// The link stays in use meanwhile: the neighbour's kernel may well be forwarding.
+		l.introduced, l.seqKnown, l.excusedUntil = false, false, 0
+		l.askAt, l.retryGap = now, 0
+		s.host.Count("neighbor_restarts")
+	}
+	if h.intro == nil || l.introduced {
+		return
+	}
+	l.peer, l.introduced = *h.intro, true
+	if l.Usable() {
+		l.flaps, l.heldUntil, l.explained = tally{}, 0, true
+		s.host.LinkChanged(l)
+	}
+}
+
+// promote brings a link up once it has passed the two-way check.
+func (s *Sensor) promote(now proto.Time, l *Link) {
+	if !l.answered || !l.introduced {
+		if now.Sub(l.foundAt) > 10*time.Second && !l.warned.oneWay {
+			l.warned.oneWay = true
+			s.host.Report(l.Event(proto.Warning, "neighbor-one-way",
+				"is heard but does not answer, so it is not used: the link works one way or for broadcast only, or it needs a key"))
+		}
+		return
+	}
+	l.state, l.changedAt = Up, now
+	if now < l.port.heldUntil {
+		l.state, l.heldUntil, l.explained = Suspect, l.port.heldUntil, true
+	}
+	l.calibrate(calibrationProbes)
+	l.askAt = now.Add(s.jitter(quickGap))
+	l.size.start(now)
+	l.port.countAt = now
+	if c, ok := s.host.Counters(l.port.ID, l.addr); ok {
+		l.radioRate = c.RadioRate
+	}
+	l.reprice(now)
+	s.startWatching(l)
+	s.quickenHellos(now, l.port)
+	s.host.Report(l.Event(proto.Info, "neighbor-up", "is up"))
+	s.host.LinkChanged(l)
+}
+
+func (s *Sensor) heardHello(now proto.Time, l *Link, h *hello) {
+	// The margin allows for a busy sender, and for Wi-Fi holding broadcasts back.
+	l.helloGap = h.interval + h.interval/8 + 250*time.Millisecond
+	l.helloDue = now.Add(l.helloGap)
+	l.silentUntil = max(now.Add(2*h.interval), l.excusedUntil)
+	if l.state == Suspect {
+		l.askAt = min(l.askAt, l.askedAt.Add(firstRetryGap))
+	}
+	if l.introduced {
+		s.host.DigestHeard(l, h.digest)
+	}
+}
+
+func (s *Sensor) heardGoodbye(now proto.Time, l *Link, backWithin time.Duration) {
+	if backWithin == 0 {
+		s.remove(now, l, proto.Info, "it has stopped")
+		return
+	}
+	l.excusedUntil = now.Add(backWithin)
+	l.silentUntil = max(l.silentUntil, l.excusedUntil)
+	l.endCheck()
+}

@@ -1,0 +1,201 @@
+// Package sense finds neighbours and measures the links to them. It is a pure
+// state machine; docs/links.md explains its rules.
+//
+// An idle link costs one hello each way every few seconds. A link that carries
+// data is watched closely: whoever sends data expects something back, and
+// probes if nothing comes. The neighbour's own data will do, so a link that is
+// busy both ways needs no frames at all.
+package sense
+
+import (
+	"iter"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"hopd/proto"
+)
+
+// Config holds the operator's timers.
+type Config struct {
+	HelloInterval time.Duration
+	DeadTime      time.Duration // of silence, after which a link is forgotten
+	ProbeInterval time.Duration // between checks of a link that carries traffic
+	FastFailover  bool          // watch traffic at all
+}
+
+// Direction is the way that data crosses a link.
+type Direction uint8
+
+// The two directions.
+const (
+	Outbound Direction = iota
+	Inbound
+)
+
+// Counters are what the interface or the radio has counted for a neighbour.
+type Counters struct {
+	Sent, Received uint64 // bytes
+	RadioRate      uint64 // bit/s that the radio can deliver; 0 on a wire
+}
+
+// Host is the node around a sensor.
+type Host interface {
+	// Send queues a message for the next frame to an address.
+	Send(port PortID, to proto.LinkAddr, m proto.Message)
+	// Overhead is the size of a frame without its messages.
+	Overhead() int
+	// Watch asks for one call of Traffic, at the next data packet.
+	Watch(port PortID, peer proto.LinkAddr, dir Direction)
+	// Unwatch withdraws both directions.
+	Unwatch(port PortID, peer proto.LinkAddr)
+	Counters(port PortID, peer proto.LinkAddr) (Counters, bool)
+	// LinkChanged reports a change in a link's usability, cost or peer.
+	LinkChanged(*Link)
+	Digest() uint32
+	DigestHeard(l *Link, digest uint32)
+	// TwinFound reports a neighbour that has our ID.
+	TwinFound(boot uint32)
+	proto.Reporter
+}
+
+type linkKey struct {
+	port PortID
+	addr proto.LinkAddr
+}
+
+// Sensor holds one router's interfaces and links.
+type Sensor struct {
+	config Config
+	self   Identity
+	host   Host
+	rand   *rand.Rand
+
+	ports        []*port
+	links        map[linkKey]*Link
+	carrierFlaps map[string]tally
+	formerBoot   uint32 // so that our own frames still in flight are not a twin's
+}
+
+// New makes a sensor without interfaces.
+func New(config Config, self Identity, host Host, random *rand.Rand) *Sensor {
+	return &Sensor{
+		config: config, self: self, host: host, rand: random,
+		links: map[linkKey]*Link{}, carrierFlaps: map[string]tally{}, formerBoot: self.Boot,
+	}
+}
+
+// Configure changes the timers and this router's identity, keeping its links.
+func (s *Sensor) Configure(now proto.Time, config Config, self Identity) {
+	if config == s.config && self == s.self {
+		return
+	}
+	was := s.config
+	if self.Boot != s.self.Boot {
+		s.formerBoot = s.self.Boot
+	}
+	s.config, s.self = config, self
+	for _, p := range s.ports {
+		p.helloAt, p.helloGap, p.countAt = now, firstHelloGap, now
+	}
+	for l := range s.Links() {
+		if l.Usable() && was.FastFailover != config.FastFailover {
+			s.host.Unwatch(l.port.ID, l.addr)
+			s.startWatching(l)
+		}
+	}
+}
+
+// Links yields every link, in a repeatable order.
+func (s *Sensor) Links() iter.Seq[*Link] {
+	return func(yield func(*Link) bool) {
+		for _, p := range s.ports {
+			for _, l := range p.links {
+				if !yield(l) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Ports lists the interfaces in use.
+func (s *Sensor) Ports() []Port {
+	ports := make([]Port, len(s.ports))
+	for i, p := range s.ports {
+		ports[i] = p.Port
+	}
+	return ports
+}
+
+// Link finds the link to an address, or returns nil.
+func (s *Sensor) Link(id PortID, addr proto.LinkAddr) *Link { return s.links[linkKey{id, addr}] }
+
+// Tick does what is due, and returns when it should be called next. The delay
+// says how much later than that the last call came.
+func (s *Sensor) Tick(now proto.Time, delay time.Duration) proto.Time {
+	next := proto.Never
+	for _, p := range s.ports {
+		if now >= p.countAt {
+			s.readLoad(now, p)
+		}
+		for i := 0; i < len(p.links); i++ {
+			l := p.links[i]
+			s.forgivePause(now, l, delay)
+			if now >= s.deadAt(l) {
+				s.remove(now, l, proto.Warning, "nothing heard for "+now.Sub(l.heardAt).Round(time.Second/10).String())
+				i--
+				continue
+			}
+			s.checkLiveness(now, l)
+			s.sendProbe(now, l)
+			s.checkSize(now, l)
+			next = min(next, s.deadAt(l), s.livenessDeadline(l), l.askAt, l.size.dueAt)
+		}
+		if now >= p.helloAt {
+			s.sendHello(now, p)
+		}
+		next = min(next, p.helloAt, p.countAt)
+	}
+	return next
+}
+
+// Goodbye tells all neighbours that this router stops: for good, or for at
+// most backWithin, during which its kernel goes on forwarding.
+func (s *Sensor) Goodbye(backWithin time.Duration) {
+	for _, p := range s.ports {
+		s.SayGoodbye(p.ID, backWithin)
+	}
+}
+
+// SayGoodbye is Goodbye on one interface.
+func (s *Sensor) SayGoodbye(id PortID, backWithin time.Duration) {
+	p := s.port(id)
+	if p == nil {
+		return
+	}
+	// Nothing will be repeated, so each neighbour gets two chances.
+	for _, l := range p.links {
+		s.host.Send(p.ID, l.addr, goodbye(backWithin))
+	}
+	s.host.Send(p.ID, proto.LinkAddr{}, goodbye(backWithin))
+}
+
+func (s *Sensor) deadAt(l *Link) proto.Time {
+	// A neighbour may send its hellos more rarely than we expect.
+	return max(l.heardAt.Add(s.config.DeadTime), l.silentUntil)
+}
+
+func (s *Sensor) remove(now proto.Time, l *Link, level proto.Level, cause string) {
+	delete(s.links, linkKey{l.port.ID, l.addr})
+	l.port.links = slices.DeleteFunc(l.port.links, func(m *Link) bool { return m == l })
+	if !l.Usable() {
+		return
+	}
+	l.state = OneWay
+	s.host.Unwatch(l.port.ID, l.addr)
+	s.host.Count("neighbors_lost")
+	s.host.Report(l.Event(level, "neighbor-lost", "is lost: "+cause))
+	s.host.LinkChanged(l)
+	s.quickenHellos(now, l.port)
+}
