@@ -1,0 +1,46 @@
+// Package paths finds shortest paths, and the next best through other neighbours.
+package paths
+
+import "hopd/proto"
+
+// Edge is a link in one direction.
+type Edge struct {
+	Cost proto.Cost // at least 1
+	Back proto.Cost // of the same link the other way
+	To   int32
+	// Limit is the link's capacity in kbit/s if it has been seen full, else 0.
+	Limit uint32
+}
+
+// Graph has nodes numbered from 0. It is built node by node, and keeps its
+// memory when reset, since it is rebuilt at every change.
+type Graph struct {
+	ends  []int32
+	edges []Edge
+}
+
+// Reset empties the graph.
+func (g *Graph) Reset() { g.ends, g.edges = g.ends[:0], g.edges[:0] }
+
+// AddNode starts the next node.
+func (g *Graph) AddNode() { g.ends = append(g.ends, int32(len(g.edges))) }
+
+// AddEdge adds an edge from the latest node.
+func (g *Graph) AddEdge(e Edge) {
+	g.edges = append(g.edges, e)
+	g.ends[len(g.ends)-1]++
+}
+
+// Len counts the nodes.
+func (g *Graph) Len() int { return len(g.ends) }
+
+// Edges lists the edges from a node. They may be changed in place.
+func (g *Graph) Edges(node int32) []Edge {
+	if node == 0 {
+		return g.edges[:g.ends[0]]
+	}
+	return g.edges[g.ends[node-1]:g.ends[node]]
+}
+
+// Unusable marks an edge that no path may take.
+const Unusable proto.Cost = 0

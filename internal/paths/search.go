@@ -1,0 +1,143 @@
+package paths
+
+import (
+	"math"
+	"slices"
+
+	"hopd/proto"
+)
+
+// Path is the cheapest way to a node that starts with a given neighbour of
+// the root and does not come back through the root.
+type Path struct {
+	Cost  proto.Cost
+	First int32 // the neighbour
+	Prev  int32 // the node before the last
+	Limit uint32
+	Hops  int32
+}
+
+// before orders paths. Ties go to the lower neighbour, so that the choice
+// depends on the graph alone.
+func (p *Path) before(q *Path) bool {
+	return p.Cost < q.Cost || p.Cost == q.Cost && p.First < q.First
+}
+
+// Search holds the result of Run, and its memory for the next.
+type Search struct {
+	graph  *Graph
+	root   int32
+	width  int
+	paths  []Path // width for each node, best first
+	counts []uint8
+	toRoot []proto.Cost
+	queue  heap
+}
+
+// Run finds, for each node, the best paths through up to width different
+// neighbours of the root. It is Dijkstra's algorithm with width labels a node,
+// which costs far less than a search from every neighbour.
+func (s *Search) Run(g *Graph, root int32, width int) {
+	s.graph, s.root, s.width = g, root, width
+	s.paths = slices.Grow(s.paths[:0], g.Len()*width)[:g.Len()*width]
+	s.counts = slices.Grow(s.counts[:0], g.Len())[:g.Len()]
+	clear(s.counts)
+	for _, e := range g.Edges(root) {
+		s.extend(&Path{First: e.To}, root, &e)
+	}
+	for len(s.queue) > 0 {
+		it := s.queue.pop()
+		for _, p := range s.Paths(it.node) {
+			if p.First == it.first && p.Cost == it.cost {
+				edges := g.Edges(it.node)
+				for i := range edges {
+					s.extend(&p, it.node, &edges[i])
+				}
+			}
+		}
+	}
+	s.measureWayBack()
+}
+
+// Paths lists the ways to a node, best first. The root and unreachable nodes have none.
+func (s *Search) Paths(node int32) []Path {
+	at := int(node) * s.width
+	return s.paths[at : at+int(s.counts[node])]
+}
+
+func (s *Search) extend(p *Path, from int32, e *Edge) {
+	if e.Cost == Unusable || e.To == s.root {
+		return
+	}
+	next := Path{Cost: p.Cost + e.Cost, First: p.First, Prev: from, Limit: p.Limit, Hops: p.Hops + 1}
+	held := s.Paths(e.To)
+	at := 0
+	for at < len(held) && held[at].First != next.First {
+		at++
+	}
+	if at == len(held) && at < s.width {
+		s.counts[e.To]++
+		held = held[:at+1]
+	} else if at = min(at, len(held)-1); !next.before(&held[at]) {
+		return
+	}
+	for ; at > 0 && next.before(&held[at-1]); at-- {
+		held[at] = held[at-1]
+	}
+	if e.Limit != 0 && (next.Limit == 0 || e.Limit < next.Limit) {
+		next.Limit = e.Limit
+	}
+	held[at] = next
+	// Most routers of a real mesh are leaves, from which nothing leads on.
+	if onward := s.graph.Edges(e.To); len(onward) != 1 || onward[0].To != from {
+		s.queue.push(item{next.Cost, e.To, next.First})
+	}
+}
+
+// measureWayBack finds each neighbour's own distance to the root, which may
+// be shorter than their link. It looks no further than the dearest such link.
+func (s *Search) measureWayBack() {
+	s.toRoot = slices.Grow(s.toRoot[:0], s.graph.Len())[:s.graph.Len()]
+	for i := range s.toRoot {
+		s.toRoot[i] = math.MaxUint64
+	}
+	var horizon proto.Cost
+	for _, e := range s.graph.Edges(s.root) {
+		horizon = max(horizon, e.Back)
+	}
+	s.toRoot[s.root] = 0
+	s.queue.push(item{node: s.root})
+	for len(s.queue) > 0 {
+		it := s.queue.pop()
+		if it.cost > s.toRoot[it.node] {
+			continue
+		}
+		for _, e := range s.graph.Edges(it.node) {
+			if cost := it.cost + e.Back; e.Cost != Unusable && cost <= horizon && cost < s.toRoot[e.To] {
+				s.toRoot[e.To] = cost
+				s.queue.push(item{cost: cost, node: e.To})
+			}
+		}
+	}
+}
+
+// remaining is the cost of a path after its first hop.
+func (s *Search) remaining(p Path) proto.Cost {
+	for _, e := range s.graph.Edges(s.root) {
+		if e.To == p.First {
+			return p.Cost - e.Cost
+		}
+	}
+	return p.Cost
+}
+
+// LoopFree reports whether p's neighbour reaches the node without sending
+// traffic back through the root (RFC 5286, inequality 1). One router at a time
+// may use such a path without telling the others.
+func (s *Search) LoopFree(p, best Path) bool {
+	return s.remaining(p) < s.toRoot[p.First]+best.Cost
+}
+
+// Downstream reports whether p's neighbour is nearer to the node than the
+// root is. All routers may use such paths at once, and no loop can form.
+func (s *Search) Downstream(p, best Path) bool { return s.remaining(p) < best.Cost }

@@ -1,0 +1,42 @@
+package linkstate
+
+import (
+	"time"
+
+	"hopd/internal/flood"
+	"hopd/proto"
+)
+
+// When a router announces that it will stop, the others reroute farthest
+// first, as in RFC 6976. A packet then goes by new routes until it meets a
+// router that still has the old ones, and by old routes from there, so it
+// cannot loop, as it could for a moment if all changed in any order.
+const (
+	orderedHops = 8
+	orderedStep = 60 * time.Millisecond
+)
+
+type leavers struct {
+	holdUntil proto.Time
+}
+
+func (r *router) Leave(now proto.Time) time.Duration {
+	if len(r.own.Links) < 2 {
+		return 0 // it carries nobody's traffic
+	}
+	r.own.Leaving = true
+	r.publish.Force(now)
+	return (orderedHops + 2) * orderedStep
+}
+
+func (r *router) noticeLeaver(now proto.Time, o *flood.Origin) {
+	v := &r.view
+	if v.scratch.ReadLinks(o.Bodies()); !v.scratch.Leaving || now < r.leavers.holdUntil {
+		return
+	}
+	if node, known := v.find(o.ID); known && !v.leaving[node] {
+		if ways := v.search.Paths(node); len(ways) > 0 {
+			r.leavers.holdUntil = now.Add(time.Duration(max(orderedHops-ways[0].Hops, 0)) * orderedStep)
+		}
+	}
+}
