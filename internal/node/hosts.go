@@ -1,0 +1,83 @@
+package node
+
+import (
+	"math/rand/v2"
+
+	"hopd/internal/sense"
+	"hopd/proto"
+)
+
+// sensorHost and algorithmHost are the node as its two parts see it. They are
+// types of their own to keep these methods away from drivers.
+type (
+	sensorHost    Node
+	algorithmHost Node
+)
+
+func (h *sensorHost) Send(port sense.PortID, to proto.LinkAddr, m proto.Message) {
+	var recipient proto.NodeID
+	if l := h.sensor.Link(port, to); l != nil {
+		recipient = l.Peer().ID
+	}
+	(*Node)(h).queue(destination{port, to, recipient}, m, true)
+}
+
+func (h *sensorHost) Overhead() int { return (*Node)(h).overhead() }
+
+func (h *sensorHost) Watch(port sense.PortID, peer proto.LinkAddr, dir sense.Direction) {
+	h.driver.Watch(port, peer, dir)
+}
+
+func (h *sensorHost) Unwatch(port sense.PortID, peer proto.LinkAddr) { h.driver.Unwatch(port, peer) }
+
+func (h *sensorHost) Counters(port sense.PortID, peer proto.LinkAddr) (sense.Counters, bool) {
+	return h.driver.Counters(port, peer)
+}
+
+func (h *sensorHost) LinkChanged(l *sense.Link) { (*Node)(h).linkChanged(l) }
+
+func (h *sensorHost) Digest() uint32 {
+	if d, ok := h.algorithm.(proto.Digester); ok {
+		return d.Digest()
+	}
+	return 0
+}
+
+func (h *sensorHost) DigestHeard(l *sense.Link, digest uint32) {
+	if d, ok := h.algorithm.(proto.Digester); ok && (*Node)(h).speaksOurs(l) {
+		d.DigestHeard(h.now, l.Peer().ID, digest)
+	}
+}
+
+func (h *sensorHost) TwinFound(boot uint32) { (*Node)(h).twinFound(boot, h.boot) }
+func (h *sensorHost) Report(e proto.Event)  { h.driver.Report(e) }
+func (h *sensorHost) Count(c proto.Counter) { h.counters[c]++ }
+
+func (h *algorithmHost) Send(to proto.NodeID, m proto.Message) {
+	if nb := h.neighbors[to]; nb != nil {
+		(*Node)(h).queue(destination{nb.best.Port().ID, nb.best.Addr(), to}, m, false)
+	}
+}
+
+func (h *algorithmHost) Broadcast(m proto.Message) {
+	var done *sense.Port // links come grouped by port
+	for l := range h.sensor.Links() {
+		if l.Port() != done && (*Node)(h).speaksOurs(l) {
+			done = l.Port()
+			(*Node)(h).queue(destination{port: done.ID}, m, false)
+		}
+	}
+}
+
+func (h *algorithmHost) Neighbor(id proto.NodeID) (proto.Neighbor, bool) {
+	if nb := h.neighbors[id]; nb != nil {
+		return nb.best.Neighbor(), true
+	}
+	return proto.Neighbor{}, false
+}
+
+func (h *algorithmHost) RoutesChanged()        { h.routing.changed = true }
+func (h *algorithmHost) TwinFound(boot uint32) { (*Node)(h).twinFound(boot, h.self.Boot) }
+func (h *algorithmHost) Rand() *rand.Rand      { return h.rand }
+func (h *algorithmHost) Report(e proto.Event)  { (*Node)(h).complain(e) }
+func (h *algorithmHost) Count(c proto.Counter) { h.counters[c]++ }

@@ -1,0 +1,21 @@
+package node
+
+import (
+	"iter"
+	"maps"
+
+	"hopd/internal/sense"
+	"hopd/proto"
+)
+
+// Self describes this router. The caller must not change its prefixes.
+func (n *Node) Self() proto.Self { return n.self }
+
+// Links yields every link, usable or not.
+func (n *Node) Links() iter.Seq[*sense.Link] { return n.sensor.Links() }
+
+// Counters returns a copy of everything counted since the start.
+func (n *Node) Counters() map[proto.Counter]uint64 { return maps.Clone(n.counters) }
+
+// StateSize counts the entries that the algorithm holds.
+func (n *Node) StateSize() int { return n.algorithm.StateSize() }

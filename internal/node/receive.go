@@ -1,0 +1,111 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"hopd/internal/auth"
+	"hopd/internal/sense"
+	"hopd/proto"
+)
+
+// maxStrangerRate bounds the frames a second that are read from addresses
+// without a link. Each costs a table entry and some probes.
+const maxStrangerRate = 100
+
+// Receive takes a frame that reached an interface at the time arrived. It keeps no reference to it.
+func (n *Node) Receive(now, arrived proto.Time, port sense.PortID, from proto.LinkAddr, raw []byte) {
+	n.now = now
+	if n.ports[port] == nil || from.IsGroup() {
+		return
+	}
+	n.counters["frames_received"]++
+	f := &n.inbound
+	size, err := f.Decode(raw)
+	switch {
+	case errors.Is(err, proto.ErrVersion):
+		n.refuse(port, from, "frames_unknown_version", "is in a format that this hopd does not know; upgrade it")
+		return
+	case err != nil:
+		n.refuse(port, from, "frames_malformed", "is malformed")
+		return
+	case !n.authenticate(port, from, raw[:size], f):
+		return
+	case n.sensor.Link(port, from) == nil && f.Sender != n.self.ID && !n.strangers.Allow(now):
+		n.counters["frames_over_rate"]++
+		return
+	}
+	l, err := n.sensor.Receive(now, arrived, port, from, f)
+	if l != nil && n.speaksOurs(l) {
+		for _, m := range f.Messages {
+			if m.Type >= proto.FirstAlgorithmType && err == nil {
+				err = n.algorithm.Receive(now, f.Sender, m)
+			}
+		}
+	}
+	if err != nil {
+		n.refuse(port, from, "frames_malformed", "is malformed")
+	}
+}
+
+// authenticate reports whether a frame may be acted on.
+func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, raw []byte, f *proto.Frame) bool {
+	if !n.guard.Enabled() {
+		return true
+	}
+	verdict, replies := n.guard.Check(n.now, auth.Origin{Port: int(port), Addr: from}, n.self.ID, raw, f)
+	for _, m := range replies {
+		n.queue(destination{port, from, f.Sender}, m, true)
+	}
+	switch {
+	case verdict == auth.Genuine:
+		return true
+	case verdict == auth.Unproven:
+		n.counters["frames_challenged"]++
+	case verdict == auth.Replayed:
+		n.counters["frames_replayed"]++
+		return false
+	case n.config.AcceptUnsigned:
+		n.counters["frames_accepted_unsigned"]++
+	case verdict == auth.Unsigned:
+		n.refuse(port, from, "frames_unsigned", "is not signed; give that router this mesh's key")
+	default:
+		n.refuse(port, from, "frames_wrong_key", "is not signed with any key of this router")
+	}
+	return n.config.AcceptUnsigned
+}
+
+// refuse counts a bad frame, and now and then says why.
+func (n *Node) refuse(port sense.PortID, from proto.LinkAddr, counter proto.Counter, why string) {
+	n.counters[counter]++
+	if !n.mayComplain(string(counter)) {
+		return
+	}
+	for _, p := range n.sensor.Ports() {
+		if p.ID == port {
+			n.driver.Report(proto.Event{
+				Level: proto.Warning, Kind: "frame-refused", Interface: p.Name,
+				Text: fmt.Sprintf("a frame from %s on %s %s", from, p.Name, why),
+			})
+		}
+	}
+}
+
+// complaintGap keeps a lasting fault to a line now and then. The counters have the rest.
+const complaintGap = 10 * time.Minute
+
+func (n *Node) mayComplain(kind string) bool {
+	if last, ok := n.complaints[kind]; ok && n.now.Sub(last) < complaintGap {
+		return false
+	}
+	n.complaints[kind] = n.now
+	return true
+}
+
+// complain reports an event, unless it is a warning whose kind was reported lately.
+func (n *Node) complain(e proto.Event) {
+	if e.Level < proto.Warning || n.mayComplain(e.Kind) {
+		n.driver.Report(e)
+	}
+}

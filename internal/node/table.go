@@ -1,0 +1,169 @@
+package node
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"sort"
+	"time"
+
+	"hopd/internal/policy"
+	"hopd/internal/sense"
+	"hopd/proto"
+)
+
+const (
+	// MaxRoutes is four times what the largest mesh that we know needs for both families.
+	MaxRoutes = 16384
+	// handOver is how long routes outlive the algorithm that found them.
+	handOver = 5 * time.Second
+)
+
+// Route is a prefix and the way to it.
+type Route struct {
+	proto.Announcement
+	*Way
+}
+
+// Way is how one router is reached.
+type Way struct {
+	Dest   proto.NodeID
+	Name   string
+	Cost   proto.Cost
+	Hops   int
+	Via    []Hop       // the primary first
+	Backup *sense.Link // may be nil
+}
+
+type routing struct {
+	changed     bool
+	former      []Route
+	formerUntil proto.Time
+	size        int // of the last table, to size the next
+}
+
+// RoutesChanged reports whether Routes may differ since it last said so.
+func (n *Node) RoutesChanged() bool {
+	changed := n.routing.changed
+	n.routing.changed = false
+	return changed
+}
+
+// keepRoutes holds the present routes while a new algorithm finds its own.
+func (n *Node) keepRoutes() {
+	n.routing.former, n.routing.formerUntil = n.Routes(), n.now.Add(handOver)
+}
+
+// Routes is what the kernel should hold, in a repeatable order.
+func (n *Node) Routes() []Route {
+	t, complete := n.buildTable(MaxRoutes)
+	if !complete {
+		n.counters["route_limit_hits"]++
+		quota := n.fairQuota()
+		n.complain(proto.Event{Level: proto.Warning, Kind: "route-limit", Text: fmt.Sprintf(
+			"the mesh announces more than %d prefixes; only the first %d of each router are used", MaxRoutes, quota)})
+		t, _ = n.buildTable(quota)
+	}
+	for _, r := range n.routing.former {
+		if _, known := t.at[r.Prefix]; !known && r.Via[0].Link.Usable() {
+			t.routes = append(t.routes, r)
+		}
+	}
+	n.routing.size = len(t.routes)
+	return t.routes
+}
+
+type table struct {
+	routes []Route
+	at     map[netip.Prefix]int32 // ours for a prefix that this router announces
+}
+
+const ours = -1
+
+// buildTable takes up to quota prefixes from each router, and stops at MaxRoutes.
+func (n *Node) buildTable(quota int) (_ table, complete bool) {
+	t := table{make([]Route, 0, n.routing.size), make(map[netip.Prefix]int32, n.routing.size)}
+	for _, a := range n.self.Prefixes {
+		t.at[a.Prefix] = ours
+	}
+	// Ways and hops are cut from slabs: a large mesh has thousands, at every change.
+	const slab = 64
+	var ways []Way
+	var hops []Hop
+	for r := range n.algorithm.Routes() {
+		if len(ways) == cap(ways) {
+			ways, hops = make([]Way, 0, slab), make([]Hop, 0, slab)
+		}
+		start := len(hops)
+		var backup *sense.Link
+		if hops, backup = n.resolve(hops, &r); len(hops) == start {
+			continue
+		}
+		ways = append(ways, Way{r.Dest, r.Name, r.Cost, r.Hops, slices.Clip(hops[start:]), backup})
+		for _, a := range r.Prefixes[:min(len(r.Prefixes), quota)] {
+			if len(t.routes) == MaxRoutes {
+				return t, false
+			}
+			if !policy.Martian(a.Prefix) && n.config.Import.Allows(a.Prefix) {
+				n.offer(&t, Route{a, &ways[len(ways)-1]})
+			}
+		}
+	}
+	return t, true
+}
+
+// offer enters a route unless the table has a better one to its prefix.
+func (n *Node) offer(t *table, r Route) {
+	at, taken := t.at[r.Prefix]
+	switch {
+	case !taken:
+		t.at[r.Prefix], t.routes = int32(len(t.routes)), append(t.routes, r)
+	case at == ours:
+		n.noticeDuplicate(r, "this router")
+	default:
+		held := &t.routes[at]
+		if held.Dest != r.Dest && !held.External {
+			n.noticeDuplicate(r, held.Name)
+		}
+		if r.beats(held) {
+			*held = r
+		}
+	}
+}
+
+// beats prefers the mesh's own routes, then the nearer router. Every router
+// must break ties alike, or a shared prefix could loop.
+func (r Route) beats(held *Route) bool {
+	switch {
+	case r.External != held.External:
+		return held.External
+	case r.Cost != held.Cost:
+		return r.Cost < held.Cost
+	}
+	return r.Dest < held.Dest
+}
+
+// noticeDuplicate warns of a shared address. A shared network is usually meant.
+func (n *Node) noticeDuplicate(r Route, other string) {
+	// A suspect twin is most often the same router, back under a new ID.
+	if r.Prefix.IsSingleIP() && !r.External && !r.Cost.Suspect() && n.mayComplain("duplicate-address") {
+		n.driver.Report(proto.Event{Level: proto.Warning, Kind: "duplicate-address", Text: fmt.Sprintf(
+			"%s is announced by both %s and %s; traffic goes to the nearer", r.Prefix.Addr(), r.Name, other)})
+	}
+}
+
+// fairQuota is the most prefixes that each router may have, so that one that
+// announces too many cannot crowd out the others.
+func (n *Node) fairQuota() int {
+	var counts []int
+	for r := range n.algorithm.Routes() {
+		counts = append(counts, len(r.Prefixes))
+	}
+	return sort.Search(MaxRoutes, func(quota int) bool {
+		total := 0
+		for _, c := range counts {
+			total += min(c, quota+1)
+		}
+		return total > MaxRoutes
+	})
+}
