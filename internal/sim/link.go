@@ -1,0 +1,206 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"hopd/internal/sense"
+	"hopd/internal/topology"
+	"hopd/proto"
+)
+
+const (
+	// defaultDelay is a short cable and the two kernels at its ends.
+	defaultDelay = 100 * time.Microsecond
+	// wireSpeed is what a link without a limit reports, as a veth does.
+	wireSpeed      = 10_000_000_000
+	ethernetHeader = 14
+	mtu            = 1500
+)
+
+// Link joins two routers. Its fields may be changed at any time; none of them
+// is told to the routers.
+type Link struct {
+	AB, BA Path
+	// Cut stops all frames, and leaves the carrier up.
+	Cut bool
+
+	noCarrier bool
+}
+
+// Path is one direction of a link.
+type Path struct {
+	Loss     float64
+	Delay    time.Duration
+	Capacity uint64 // bit/s; 0 means unlimited
+	MTU      int    // 0 means no limit
+	// NoUnicast and NoBroadcast stop one kind of frame.
+	NoUnicast, NoBroadcast bool
+
+	link     *Link
+	from, to *Port
+	back     *Path
+	bytes    uint64  // of everything unicast that was offered to the path
+	arrived  uint64  // and of what came out of it
+	watched  [2]bool // by from's node, indexed by sense.Direction
+}
+
+// Port is a router's interface.
+type Port struct {
+	Router *Router
+	MAC    [6]byte
+	// Settings are what the router is told when the port comes up.
+	Settings sense.Port
+	// ControlFrames and ControlBytes have been sent here, Ethernet headers included.
+	ControlFrames, ControlBytes uint64
+
+	paths     []*Path
+	busyUntil time.Duration
+	down      bool
+}
+
+func (r *Router) addPort(name string) *Port {
+	id := len(r.Ports)
+	p := &Port{
+		Router:   r,
+		MAC:      [6]byte{2, byte(r.Index >> 16), byte(r.Index >> 8), byte(r.Index), byte(id >> 8), byte(id)},
+		Settings: sense.Port{ID: sense.PortID(id), Name: name, MaxFrame: mtu, Capacity: wireSpeed},
+	}
+	r.Ports = append(r.Ports, p)
+	return p
+}
+
+// Connect adds a link: a new wire, or two radios that now hear each other.
+func (m *Mesh) Connect(spec topology.Link) *Link {
+	end := func(index int) *Port {
+		r := m.Routers[index]
+		if m.options.Radio && len(r.Ports) > 0 {
+			return r.Ports[0]
+		}
+		name := fmt.Sprintf("eth%d", len(r.Ports))
+		if m.options.Radio {
+			name = "wlan0"
+		}
+		p := r.addPort(name)
+		if spec.Capacity != 0 && !m.options.HideCapacity {
+			p.Settings.Capacity = spec.Capacity
+		}
+		if !m.options.MeasureCosts && !m.options.Radio {
+			p.Settings.Cost = configuredCost(spec.CostFrom(index))
+		}
+		r.act(p.attach)
+		return p
+	}
+	a, b, l := end(spec.A), end(spec.B), &Link{}
+	delay := cmp.Or(spec.Delay, defaultDelay)
+	l.AB = Path{Loss: spec.LossAB, Delay: delay, Capacity: spec.Capacity, link: l, from: a, to: b, back: &l.BA}
+	l.BA = Path{Loss: spec.LossBA, Delay: delay, Capacity: spec.Capacity, link: l, from: b, to: a, back: &l.AB}
+	a.paths, b.paths = append(a.paths, &l.AB), append(b.paths, &l.BA)
+	m.Links = append(m.Links, l)
+	return l
+}
+
+// From is the port that sends into the path.
+func (h *Path) From() *Port { return h.from }
+
+// To is the port at its far end.
+func (h *Path) To() *Port { return h.to }
+
+// Works reports whether the link can carry traffic both ways at all.
+func (l *Link) Works() bool {
+	return !l.Cut && !l.noCarrier && l.AB.Loss < 1 && l.BA.Loss < 1 && !l.AB.NoUnicast && !l.BA.NoUnicast
+}
+
+// SetCarrier pulls or plugs the cable, which both ends notice. Radios only fall silent.
+func (l *Link) SetCarrier(up bool) {
+	if l.noCarrier != up {
+		return
+	}
+	l.noCarrier = !up
+	for _, p := range []*Port{l.AB.from, l.BA.from} {
+		if r := p.Router; !r.mesh.options.Radio {
+			p.down = !up
+			r.act(p.attach)
+		}
+	}
+}
+
+// attach tells the node the port's present state.
+func (p *Port) attach(now proto.Time) {
+	r := p.Router
+	if p.down {
+		r.node.RemovePort(now, p.Settings.ID, "the carrier is gone")
+		return
+	}
+	settings := p.Settings
+	if c, ok := r.Config.InterfaceFor(settings.Name); ok {
+		settings.Capacity = cmp.Or(c.Capacity, settings.Capacity)
+		settings.Cost = cmp.Or(proto.Cost(c.Cost), settings.Cost)
+		settings.Backup = c.Backup
+	}
+	r.node.SetPort(now, settings, p.MAC)
+}
+
+func (p *Port) pathTo(mac [6]byte) *Path {
+	for _, h := range p.paths {
+		if h.to.MAC == mac {
+			return h
+		}
+	}
+	return nil
+}
+
+// occupy queues size bytes at a port, and returns how long they take to leave
+// it, unless the queue is full. A radio also silences those that hear it.
+func (m *Mesh) occupy(p *Port, capacity uint64, size int) (wait time.Duration, ok bool) {
+	if capacity == 0 {
+		return 0, true
+	}
+	start := max(p.busyUntil, m.now)
+	if start-m.now > m.options.Queue {
+		return 0, false
+	}
+	airtime := time.Duration(uint64(size) * 8 * uint64(time.Second) / capacity)
+	p.busyUntil = start + airtime
+	if m.options.Radio {
+		for _, h := range p.paths {
+			if !h.link.Cut && !h.link.noCarrier {
+				h.to.busyUntil = min(max(h.to.busyUntil, m.now)+airtime, max(h.to.busyUntil, m.now+m.options.Queue))
+			}
+		}
+	}
+	return p.busyUntil - m.now, true
+}
+
+// carries draws whether a frame gets across.
+func (m *Mesh) carries(h *Path, size int) bool {
+	switch {
+	case h.link.Cut, h.link.noCarrier, h.MTU != 0 && size > h.MTU+ethernetHeader:
+		return false
+	}
+	return h.Loss == 0 || m.rand.Float64() >= h.Loss
+}
+
+// unicast sends size bytes along a path, and calls arrive if they get there.
+func (m *Mesh) unicast(h *Path, size int, arrive func()) {
+	h.bytes += uint64(size)
+	if wait, ok := m.occupy(h.from, h.Capacity, size); ok && !h.NoUnicast && m.carries(h, size) {
+		m.After(wait+h.Delay, func() {
+			h.arrived += uint64(size)
+			arrive()
+		})
+	}
+}
+
+func (m *Mesh) broadcast(p *Port, size int, arrive func(to *Port)) {
+	if len(p.paths) == 0 {
+		return
+	}
+	wait, ok := m.occupy(p, p.paths[0].Capacity, size)
+	for _, h := range p.paths {
+		if ok && !h.NoBroadcast && m.carries(h, size) {
+			m.After(wait+h.Delay, func() { arrive(h.to) })
+		}
+	}
+}

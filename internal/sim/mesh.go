@@ -1,0 +1,120 @@
+// Package sim runs a mesh of production nodes on virtual time. It stands in
+// for wires, radios and kernels, and for nothing else. A seed repeats a run exactly.
+package sim
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"hopd/internal/config"
+	"hopd/internal/topology"
+	"hopd/proto"
+)
+
+// Options say how to build a mesh. The zero value is link-state with default settings.
+type Options struct {
+	Seed      uint64
+	Algorithm string
+	// Configure, if set, changes a router's configuration before it first starts.
+	Configure func(*Router, *config.Config)
+
+	// Radio gives each router one interface to a shared medium, on which the
+	// graph's links say who hears whom. Otherwise every link is a wire of its own.
+	Radio bool
+	// MeasureCosts ignores the graph's costs, which a radio does anyway.
+	MeasureCosts bool
+	// HideCapacity keeps the routers from being told their links' capacities.
+	HideCapacity bool
+	// Queue is the longest that a packet waits for a link; 50 ms by default.
+	Queue time.Duration
+	// IPv6 gives every router an IPv6 address as well.
+	IPv6 bool
+
+	// OnEvent, if set, gets what the routers would log.
+	OnEvent func(*Router, proto.Event)
+	// OnFrame, if set, sees each control frame as it is sent.
+	OnFrame func(from *Port, to proto.LinkAddr, frame []byte)
+	// OnRouteChange, if set, sees each change of a route's primary next hop.
+	OnRouteChange func(*Router, netip.Prefix)
+}
+
+// Mesh is a simulated network.
+type Mesh struct {
+	Routers []*Router
+	Links   []*Link // in the graph's order
+
+	options  Options
+	rand     *rand.Rand
+	now      time.Duration
+	calendar calendar
+	prefixes prefixIndex
+}
+
+// New builds a mesh whose routers start within the first few milliseconds.
+func New(g *topology.Graph, options Options) (*Mesh, error) {
+	options.Queue = cmp.Or(options.Queue, 50*time.Millisecond)
+	m := &Mesh{options: options, rand: rand.New(rand.NewPCG(options.Seed, 0x686f7064))}
+	for i, n := range g.Nodes {
+		r := m.newRouter(i, n.Name)
+		if err := r.check(); err != nil {
+			return nil, err
+		}
+		m.Routers = append(m.Routers, r)
+		m.After(time.Duration(m.rand.Int64N(int64(5*time.Millisecond))), r.Start)
+	}
+	for _, l := range g.Links {
+		m.Connect(l)
+	}
+	return m, nil
+}
+
+// Rand is the mesh's seeded randomness, for whatever drives it.
+func (m *Mesh) Rand() *rand.Rand { return m.rand }
+
+// Between finds the first link that joins two routers, or returns nil.
+func (m *Mesh) Between(a, b int) *Link {
+	for _, p := range m.Routers[a].Ports {
+		for _, h := range p.paths {
+			if h.to.Router.Index == b {
+				return h.link
+			}
+		}
+	}
+	return nil
+}
+
+// Components labels each router with the lowest index that it is connected to
+// by links that work both ways, or with -1 if its agent is not running.
+func (m *Mesh) Components() []int {
+	label := make([]int, len(m.Routers))
+	for i := range label {
+		label[i] = -1
+	}
+	for first, start := range m.Routers {
+		if label[first] >= 0 || !start.Running() {
+			continue
+		}
+		label[first] = first
+		for queue := []*Router{start}; len(queue) > 0; queue = queue[1:] {
+			for _, p := range queue[0].Ports {
+				for _, h := range p.paths {
+					if next := h.to.Router; label[next.Index] < 0 && next.Running() && h.link.Works() {
+						label[next.Index], queue = first, append(queue, next)
+					}
+				}
+			}
+		}
+	}
+	return label
+}
+
+// configuredCost scales a graph's cost, where 1 is a clean link, to hopd's.
+func configuredCost(cost float64) proto.Cost {
+	if cost <= 0 {
+		return 0
+	}
+	return proto.Cost(min(max(math.Round(100*cost), 1), float64(proto.MaxLinkCost)))
+}
