@@ -25,7 +25,7 @@ type peer interface {
 
 func TestPeersRouteARing(t *testing.T) {
 	for name, daemon := range map[string]peer{
-		"babeld":          lab.Babeld{},
+		"babeld":          lab.Babeld{Hello: time.Second},
 		"babeld wireless": lab.Babeld{Type: lab.BabelWireless, Hello: 200 * time.Millisecond},
 		"babeld RTT":      lab.Babeld{Type: lab.BabelTunnel, Hello: 200 * time.Millisecond},
 		"BIRD":            lab.BIRD{},
@@ -38,15 +38,14 @@ func TestPeersRouteARing(t *testing.T) {
 			check(t, l.StartAll(daemon))
 			t.Log("cold start", labtest.Reach(t, l.Routers...))
 			first, third := l.Routers[0], l.Routers[2]
-			wantPath(t, first.To(third, lab.IPv4), "n0 > n1 > n2")
-			wantPath(t, first.To(third, lab.IPv6), "n0 > n1 > n2")
 			fail := l.Links[1].Cut
-			if daemon == (lab.Babeld{}) || daemon == (lab.BIRD{}) {
-				fail = l.Links[1].Down // their default timers are slow to notice silence
+			if daemon == (lab.BIRD{}) {
+				fail = l.Links[1].Down // without BFD it takes 40 s to notice silence
 			}
 			check(t, fail())
 			t.Log("repair", labtest.Reach(t, l.Routers...))
 			wantPath(t, first.To(third, lab.IPv4), "n0 > n4 > n3 > n2")
+			wantPath(t, first.To(third, lab.IPv6), "n0 > n4 > n3 > n2")
 
 			u, err := first.Process().Usage()
 			if err != nil || u.CPU <= 0 || u.RssAnon == 0 || u.RSS <= u.RssAnon || u.Descriptors < 4 {

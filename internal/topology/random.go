@@ -11,6 +11,9 @@ import (
 // of e: 15% of the unit square's diagonal.
 const waxmanReach = 0.15 * math.Sqrt2
 
+// Drawing the last few links of a large, nearly complete graph would take minutes.
+const waxmanLinksPerNode = 20
+
 func scattered(nodes int, rng *rand.Rand) *Graph {
 	return placed(nodes, func(int) Point { return Point{rng.Float64(), rng.Float64()} })
 }
@@ -31,7 +34,7 @@ func waxman(nodes, links string, rng *rand.Rand) (*Graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	m, err := count(links, "links", n-1, min(n*(n-1)/2, MaxLinks))
+	m, err := count(links, "links", n-1, min(n*(n-1)/2, n*waxmanLinksPerNode, MaxLinks))
 	if err != nil {
 		return nil, err
 	}

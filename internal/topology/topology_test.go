@@ -79,7 +79,8 @@ func TestBadGeneratorsNameTheCause(t *testing.T) {
 	for spec, want := range map[string]string{
 		"line": "such as line:5", "grid:5": "such as grid:5x5", "star:5": "neither a file nor a generator",
 		"ring:2": "2 nodes", "line:99999999999999999999": "99999999999999999999 nodes", "grid:9999x9999": "99980001 nodes",
-		"waxman:10,5": "from 9 to 45", "geometric:5,NaN": "range of NaN", "geometric:20000,1": "more than 200000 links",
+		"waxman:10,5": "from 9 to 45", "waxman:632,199396": "to 12640",
+		"geometric:5,NaN": "range of NaN", "geometric:20000,1": "more than 200000 links",
 	} {
 		if _, err := Load(spec, 1); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", spec, err, want)

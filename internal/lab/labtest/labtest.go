@@ -22,14 +22,14 @@ const Patience = 60 * time.Second
 const logLinesShown = 25
 
 var (
-	unavailable = errors.New("TestMain must call labtest.Main")
-	entered     bool
-	buildDir    string
+	errUnavailable = errors.New("TestMain must call labtest.Main")
+	entered        bool
+	buildDir       string
 )
 
 // Main is the whole of a TestMain. It obtains privileges and runs the tests.
 func Main(m *testing.M) {
-	unavailable, entered = lab.Enter(), true
+	errUnavailable, entered = lab.Enter(), true
 	var err error
 	if buildDir, err = os.MkdirTemp("", "hoplab-build-"); err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -57,7 +57,7 @@ func Require(t testing.TB, reason error) {
 // end of each daemon's log is shown.
 func New(t testing.TB) *lab.Lab {
 	t.Helper()
-	Require(t, unavailable)
+	Require(t, errUnavailable)
 	l, err := lab.New()
 	Check(t, err)
 	t.Cleanup(func() {
@@ -97,7 +97,7 @@ var buildHopd = sync.OnceValues(func() (string, error) {
 		return filepath.Abs(binary)
 	}
 	if !entered {
-		return "", unavailable
+		return "", errUnavailable
 	}
 	binary := filepath.Join(buildDir, "hopd")
 	build := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", binary, "hopd/cmd/hopd")
