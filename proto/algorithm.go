@@ -7,6 +7,12 @@ import (
 	"time"
 )
 
+// Settings are an algorithm's configuration, as plain data. If a reload
+// changes them, the algorithm starts afresh while its routes stay.
+type Settings interface {
+	New(Host) Algorithm
+}
+
 // Algorithm decides routes. It is a pure state machine: it has no goroutine,
 // clock or randomness of its own, and map order never reaches its output.
 // Calls never overlap.

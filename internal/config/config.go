@@ -9,6 +9,7 @@ import (
 
 	"hopd/internal/logging"
 	"hopd/internal/policy"
+	"hopd/proto"
 )
 
 // Where things are unless the operator says otherwise.
@@ -23,6 +24,8 @@ const (
 type Config struct {
 	Name      string
 	Algorithm string
+	// Settings holds each algorithm's own, by its name. One that is missing has its defaults.
+	Settings map[string]proto.Settings
 
 	Announce []netip.Prefix // without repeats, in the order of the file
 	// AnnounceSet tells `announce = []` (nothing) from no such line (the

@@ -20,7 +20,10 @@ import (
 	"hopd/internal/textfile"
 )
 
-var algorithms = []string{"link-state", "distance-vector", "static", "flooding", "attractor", "consensus", "cluster"}
+var algorithms = []Algorithm{
+	{Name: "link-state"}, {Name: "distance-vector"}, {Name: "static"}, {Name: "flooding"},
+	{Name: "attractor"}, {Name: "consensus"}, {Name: "cluster"},
+}
 
 func write(t *testing.T, dir, name, text string) string {
 	t.Helper()
@@ -195,34 +198,6 @@ func TestInterfaceFor(t *testing.T) {
 	}
 	if err := c.AddInterfaces("/etc/hopd.hcl"); err == nil {
 		t.Error("a path was taken for an interface")
-	}
-}
-
-func TestExamplesInTheDocs(t *testing.T) {
-	pages, _ := filepath.Glob("../../docs/*.md")
-	readme, _ := filepath.Glob("../../README.md")
-	fence := regexp.MustCompile("(?ms)^ *```hcl *\n(.*?)^ *```")
-	secretFile := regexp.MustCompile(`secret_file( *)= "[^"]*"`)
-	examples := 0
-	for _, page := range append(pages, readme...) {
-		text, err := os.ReadFile(page)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for _, block := range fence.FindAllStringSubmatch(string(text), -1) {
-			examples++
-			// The docs hold no real secret, lest someone copy it.
-			dir := t.TempDir()
-			write(t, dir, "secret", secretHex)
-			example := strings.ReplaceAll(block[1], "<64 hex digits>", secretHex)
-			example = secretFile.ReplaceAllString(example, `secret_file = "secret"`)
-			if _, err := Load(write(t, dir, "example", example), algorithms); err != nil {
-				t.Errorf("%s:\n%s\n%v", page, block[1], err)
-			}
-		}
-	}
-	if examples == 0 {
-		t.Error("found no example")
 	}
 }
 

@@ -18,7 +18,7 @@ const maxSocketPath = 107
 // Load reads the file at path, in which algorithm may be any of algorithms. The
 // error has one "file:line: cause" line for each mistake, and matches
 // fs.ErrNotExist only if path itself is missing.
-func Load(path string, algorithms []string) (Config, error) {
+func Load(path string, algorithms []Algorithm) (Config, error) {
 	file, err := hclfile.Load(path)
 	if err != nil {
 		return Config{}, err
@@ -26,10 +26,19 @@ func Load(path string, algorithms []string) (Config, error) {
 	return decode(file, algorithms, folder(filepath.Dir(path)))
 }
 
-func decode(file *hclfile.File, algorithms []string, dir folder) (Config, error) {
+// Parse is Load for text that is not in a file. Errors call it name, and relative paths start at dir.
+func Parse(name string, text []byte, dir string, algorithms []Algorithm) (Config, error) {
+	file, err := hclfile.Parse(name, text)
+	if err != nil {
+		return Config{}, err
+	}
+	return decode(file, algorithms, folder(dir))
+}
+
+func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, error) {
 	c, root := Default(), file.Root()
 	hclfile.Set(root, "name", &c.Name, parseName)
-	hclfile.Set(root, "algorithm", &c.Algorithm, hclfile.OneOf(algorithms...))
+	c.decodeAlgorithm(root, algorithms, dir)
 	hclfile.Set(root, "socket", &c.Socket, dir.parseSocket)
 	hclfile.Set(root, "socket_group", &c.SocketGroup, hclfile.Text)
 	hclfile.Set(root, "state_dir", &c.StateDir, dir.parsePath)

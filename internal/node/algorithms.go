@@ -2,7 +2,6 @@ package node
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -11,18 +10,35 @@ import (
 	"hopd/proto/linkstate"
 )
 
-// algorithms has one line for each algorithm, under its name in the configuration.
-var algorithms = map[string]func(proto.Host, *config.Config) proto.Algorithm{
-	"link-state": func(h proto.Host, _ *config.Config) proto.Algorithm { return linkstate.New(h) },
+// algorithms has one line for each algorithm.
+var algorithms = []config.Algorithm{
+	{Name: "link-state", Decode: linkstate.Decode},
 }
 
-// Algorithms lists the names that a configuration may choose from.
-func Algorithms() []string { return slices.Sorted(maps.Keys(algorithms)) }
+// Algorithms lists what a configuration may choose from.
+func Algorithms() []config.Algorithm { return slices.Clone(algorithms) }
+
+// AlgorithmNames lists their names.
+func AlgorithmNames() []string {
+	names := make([]string, len(algorithms))
+	for i, a := range algorithms {
+		names[i] = a.Name
+	}
+	return names
+}
 
 // CheckAlgorithm refuses a name that is not among Algorithms.
 func CheckAlgorithm(name string) error {
-	if algorithms[name] == nil {
-		return fmt.Errorf("unknown algorithm %q; choose from %s", name, strings.Join(Algorithms(), ", "))
+	if !slices.Contains(AlgorithmNames(), name) {
+		return fmt.Errorf("unknown algorithm %q; choose from %s", name, strings.Join(AlgorithmNames(), ", "))
 	}
 	return nil
+}
+
+// settingsOf returns the settings of a configuration's algorithm, which must exist.
+func settingsOf(c *config.Config) proto.Settings {
+	if s := c.Settings[c.Algorithm]; s != nil {
+		return s
+	}
+	return algorithms[slices.Index(AlgorithmNames(), c.Algorithm)].Defaults()
 }

@@ -8,6 +8,7 @@ package node
 
 import (
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"time"
 
@@ -100,7 +101,7 @@ func (n *Node) setKeys() {
 // startAlgorithm replaces the algorithm by a new one, and tells it the neighbours.
 func (n *Node) startAlgorithm() {
 	n.self.Boot = n.boot
-	n.algorithm = algorithms[n.config.Algorithm]((*algorithmHost)(n), &n.config)
+	n.algorithm = settingsOf(&n.config).New((*algorithmHost)(n))
 	n.algorithm.SelfChanged(n.now, n.self)
 	clear(n.neighbors)
 	for l := range n.sensor.Links() {
@@ -115,7 +116,8 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 	}
 	n.now = now
 	n.flush()
-	switched, renamed := cfg.Algorithm != n.config.Algorithm, cfg.Name != n.config.Name
+	switched := cfg.Algorithm != n.config.Algorithm || !reflect.DeepEqual(settingsOf(&cfg), settingsOf(&n.config))
+	renamed := cfg.Name != n.config.Name
 	if switched {
 		n.keepRoutes()
 	}

@@ -13,6 +13,8 @@ const (
 	quickGap = 250 * time.Millisecond
 
 	firstRetryGap = 100 * time.Millisecond // a link that does not answer
+	// answerPatience without any answer turns measuring into checking.
+	answerPatience = 5 * time.Second
 	// calibrationProbes from each end give a new link's loss within eight seconds.
 	calibrationProbes = recentWindow
 )
@@ -82,6 +84,10 @@ func (s *Sensor) sendProbe(now proto.Time, l *Link) {
 func (s *Sensor) asked(now proto.Time, l *Link) {
 	l.rtt.asked(now, l.seq)
 	l.askedAt = now
+	if l.state == Up && now.Sub(l.echoAt) > answerPatience {
+		// Hellos may well be arriving; only an answer shows that we are heard.
+		l.waitingSince = min(l.waitingSince, now)
+	}
 	if l.state != Up || !l.introduced {
 		longest := watchGap
 		if l.state == OneWay && now.Sub(l.foundAt) > 10*time.Second {
@@ -96,12 +102,8 @@ func (s *Sensor) asked(now proto.Time, l *Link) {
 	l.calibrating = max(l.calibrating-1, 0)
 	gap := l.askGap(now)
 	l.askAt = now.Add(s.jitter(gap))
-	if gap == idleGap {
-		// This may be the only unicast for a long time, so it must be answered.
-		l.waitingSince = min(l.waitingSince, now)
-		if l.radioRate != 0 {
-			l.port.countAt = now
-		}
+	if gap == idleGap && l.radioRate != 0 {
+		l.port.countAt = now // a radio's rate moves without traffic too
 	}
 }
 

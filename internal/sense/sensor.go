@@ -143,7 +143,7 @@ func (s *Sensor) Tick(now proto.Time, delay time.Duration) proto.Time {
 			l := p.links[i]
 			s.forgivePause(now, l, delay)
 			if now >= s.deadAt(l) {
-				s.remove(now, l, proto.Warning, "nothing heard for "+now.Sub(l.heardAt).Round(time.Second/10).String())
+				s.remove(now, l, proto.Warning, l.causeOfDeath(now, s.config.DeadTime))
 				i--
 				continue
 			}
@@ -183,7 +183,19 @@ func (s *Sensor) SayGoodbye(id PortID, backWithin time.Duration) {
 
 func (s *Sensor) deadAt(l *Link) proto.Time {
 	// A neighbour may send its hellos more rarely than we expect.
-	return max(l.heardAt.Add(s.config.DeadTime), l.silentUntil)
+	silent := max(l.heardAt.Add(s.config.DeadTime), l.silentUntil)
+	if l.state == Suspect {
+		// Hellos do not keep a link that has come to work one way only.
+		return min(silent, max(max(l.changedAt, l.echoAt).Add(s.config.DeadTime), l.excusedUntil))
+	}
+	return silent
+}
+
+func (l *Link) causeOfDeath(now proto.Time, deadTime time.Duration) string {
+	if silence := now.Sub(l.heardAt); silence >= deadTime {
+		return "nothing heard for " + silence.Round(time.Second/10).String()
+	}
+	return "no answer for " + deadTime.String()
 }
 
 func (s *Sensor) remove(now proto.Time, l *Link, level proto.Level, cause string) {

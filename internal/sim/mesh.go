@@ -53,7 +53,7 @@ type Mesh struct {
 	prefixes prefixIndex
 }
 
-// New builds a mesh whose routers start within the first few milliseconds.
+// New builds a mesh whose agents get going within the first few milliseconds.
 func New(g *topology.Graph, options Options) (*Mesh, error) {
 	options.Queue = cmp.Or(options.Queue, 50*time.Millisecond)
 	m := &Mesh{options: options, rand: rand.New(rand.NewPCG(options.Seed, 0x686f7064))}
@@ -63,7 +63,8 @@ func New(g *topology.Graph, options Options) (*Mesh, error) {
 			return nil, err
 		}
 		m.Routers = append(m.Routers, r)
-		m.After(time.Duration(m.rand.Int64N(int64(5*time.Millisecond))), r.Start)
+		r.Start()
+		r.Pause(time.Duration(m.rand.Int64N(int64(5 * time.Millisecond))))
 	}
 	for _, l := range g.Links {
 		m.Connect(l)

@@ -155,7 +155,7 @@ func (r *Router) act(event func(proto.Time)) {
 	switch {
 	case !r.Running():
 	case r.mesh.now < r.pausedUntil:
-		if len(r.backlog) < socketRoom {
+		if len(r.backlog) < socketRoom*(1+len(r.Ports)) {
 			r.backlog = append(r.backlog, event)
 		}
 	default:

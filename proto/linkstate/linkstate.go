@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"hopd/internal/advert"
+	"hopd/internal/config"
 	"hopd/internal/flood"
 	"hopd/internal/pace"
 	"hopd/proto"
@@ -29,8 +30,12 @@ type router struct {
 	view             view
 }
 
-// New returns the link-state algorithm.
-func New(host proto.Host) proto.Algorithm {
+// Decode returns the algorithm, which has nothing to configure.
+func Decode(config.Source) proto.Settings { return settings{} }
+
+type settings struct{}
+
+func (settings) New(host proto.Host) proto.Algorithm {
 	return &router{
 		host:    host,
 		publish: pace.Throttle{Shortest: 10 * time.Millisecond, Longest: 200 * time.Millisecond},

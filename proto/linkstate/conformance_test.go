@@ -1,0 +1,15 @@
+package linkstate_test
+
+import (
+	"testing"
+	"time"
+
+	"hopd/internal/conformance"
+	"hopd/internal/lab/labtest"
+)
+
+func TestMain(m *testing.M) { labtest.Main(m) }
+
+var profile = conformance.Profile{Algorithm: "link-state", Settle: 40 * time.Second, Withdraw: 25 * time.Second, StatePerRouter: 2}
+
+func TestConformance(t *testing.T) { conformance.Simulate(t, profile) }
