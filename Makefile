@@ -1,0 +1,35 @@
+PREFIX ?= /usr/local
+GO ?= go
+# The frozen crypto module has no 32 MiB zeroed segment, which a small router may refuse to map.
+BUILD = CGO_ENABLED=0 GOFIPS140=v1.0.0 $(GO) build -trimpath -ldflags '-s -w'
+# The race detector needs a C compiler; without one the tests still run.
+RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
+
+.PHONY: build install demo test lint chaos clean
+
+build:
+	$(BUILD) -o bin/ ./cmd/hopd ./cmd/hoplab
+
+install: build
+	install -D -m 755 bin/hopd $(DESTDIR)$(PREFIX)/sbin/hopd
+	install -D -m 755 bin/hoplab $(DESTDIR)$(PREFIX)/bin/hoplab
+
+demo: build
+	bin/hoplab demo
+
+test:
+	$(GO) test $(RACE) -timeout 14m ./...
+
+lint:
+	$(GO) vet ./...
+	GOARCH=mips GOMIPS=softfloat $(GO) vet ./...
+	golangci-lint run
+
+# A thousand random fault schedules for each algorithm; make test runs a few.
+chaos:
+	HOPD_SCHEDULES=1000 $(GO) test -timeout 2h -run '^TestConformance$$' ./proto/...
+
+clean:
+	rm -rf bin dist
+
+include $(wildcard mk/*.mk)
