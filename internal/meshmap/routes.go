@@ -1,4 +1,4 @@
-package linkstate
+package meshmap
 
 import (
 	"iter"
