@@ -87,7 +87,7 @@ func (m *Mesh) Connect(spec topology.Link) *Link {
 			p.Settings.Capacity = spec.Capacity
 		}
 		if !m.options.MeasureCosts && !m.options.Radio {
-			p.Settings.Cost = configuredCost(spec.CostFrom(index))
+			p.Settings.Cost = ConfiguredCost(spec.CostFrom(index))
 		}
 		r.act(p.attach)
 		return p

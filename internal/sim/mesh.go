@@ -112,8 +112,8 @@ func (m *Mesh) Components() []int {
 	return label
 }
 
-// configuredCost scales a graph's cost, where 1 is a clean link, to hopd's.
-func configuredCost(cost float64) proto.Cost {
+// ConfiguredCost scales a graph's cost, where 1 is a clean link, to hopd's.
+func ConfiguredCost(cost float64) proto.Cost {
 	if cost <= 0 {
 		return 0
 	}

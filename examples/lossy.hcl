@@ -1,0 +1,30 @@
+description = "Radios on a grid. Near neighbours lose 2% of frames, diagonal ones half, and for a while four links get worse."
+topology    = "grid:4x4"
+duration    = "90s"
+warmup      = "20s"
+
+# Neighbours are 0.33 apart, and 0.47 on the diagonal.
+radio {
+  range = 0.55
+  edge  = "30%"
+}
+
+links {
+  loss = "2%"
+}
+
+probes {
+  pairs = 100
+}
+
+flow {
+  from = "n0"
+  to   = "n15"
+}
+
+loss {
+  at     = "45s"
+  until  = "70s"
+  random = 4
+  share  = "50%"
+}
