@@ -80,6 +80,7 @@ type FIB struct {
 
 	mu             sync.Mutex
 	pending        *State
+	waiting        []chan struct{} // for the next round to end
 	status         Status
 	stopped, clean bool
 }
@@ -120,6 +121,19 @@ func (f *FIB) Set(state State) {
 	f.events.Wake()
 }
 
+// Sync waits until the latest state has been applied.
+func (f *FIB) Sync() {
+	applied := make(chan struct{})
+	f.mu.Lock()
+	f.waiting = append(f.waiting, applied)
+	f.mu.Unlock()
+	f.events.Wake()
+	select {
+	case <-applied:
+	case <-f.done:
+	}
+}
+
 // Status returns the outcome of the latest reconciliation.
 func (f *FIB) Status() Status {
 	f.mu.Lock()
@@ -153,8 +167,8 @@ func (f *FIB) run(r *reconciler) {
 		f.events.Wait(r.deadline(), notice)
 
 		f.mu.Lock()
-		state, clean := f.pending, f.clean
-		f.pending, stopped = nil, f.stopped
+		state, clean, waiting := f.pending, f.clean, f.waiting
+		f.pending, f.waiting, stopped = nil, nil, f.stopped
 		f.mu.Unlock()
 
 		if state != nil {
@@ -168,5 +182,8 @@ func (f *FIB) run(r *reconciler) {
 		f.mu.Lock()
 		f.status = r.status()
 		f.mu.Unlock()
+		for _, applied := range waiting {
+			close(applied)
+		}
 	}
 }

@@ -52,15 +52,18 @@ func defaultInterface(pattern string) Interface {
 // IsGlob reports whether Pattern may match more than one name.
 func (i Interface) IsGlob() bool { return strings.ContainsAny(i.Pattern, "*?[") }
 
+// Matches reports whether Pattern covers the interface called name.
+func (i Interface) Matches(name string) bool {
+	matches, _ := match(i.Pattern, name) // checkPattern has seen it
+	return matches
+}
+
 // InterfaceFor returns the settings for the interface called name: those under
 // its exact name, else those of the first glob that matches.
 func (c Config) InterfaceFor(name string) (Interface, bool) {
 	at := slices.IndexFunc(c.Interfaces, func(i Interface) bool { return i.Pattern == name })
 	if at < 0 {
-		at = slices.IndexFunc(c.Interfaces, func(i Interface) bool {
-			matches, _ := match(i.Pattern, name) // checkPattern has seen it
-			return matches
-		})
+		at = slices.IndexFunc(c.Interfaces, func(i Interface) bool { return i.Matches(name) })
 	}
 	if at < 0 {
 		return Interface{}, false

@@ -84,28 +84,40 @@ func (t *priceTag) offer(now proto.Time, p price, exact bool) bool {
 	return true
 }
 
+// CapacitySource says where a link's capacity comes from.
+type CapacitySource string
+
+// The sources. A configured capacity counts as the driver's.
+const (
+	FromDriver CapacitySource = "driver"
+	FromRadio  CapacitySource = "radio"
+	Learned    CapacitySource = "learned"
+	Assumed    CapacitySource = "assumed"
+)
+
 // capacity is the best knowledge of what the link carries, in bit/s.
-func (l *Link) capacity() uint64 {
-	stated, learned := l.port.Capacity, l.load.learned
+func (l *Link) capacity() (uint64, CapacitySource) {
+	stated, source, learned := l.port.Capacity, FromDriver, l.load.learned
 	if stated == 0 && l.radioRate != 0 {
-		stated = l.radioRate
+		stated, source = l.radioRate, FromRadio
 		if learned != 0 {
 			// Interference delays a radio as a queue does, at any load.
 			learned = max(learned, stated/10)
 		}
 	}
 	switch {
-	case stated == 0 && learned == 0:
-		return assumedRate
-	case stated == 0 || learned == 0:
-		return stated + learned
+	case learned != 0 && (stated == 0 || learned < stated):
+		return learned, Learned
+	case stated == 0:
+		return assumedRate, Assumed
 	}
-	return min(stated, learned)
+	return stated, source
 }
 
 // reprice brings the advertised price up to date, and reports whether it changed.
 func (l *Link) reprice(now proto.Time) bool {
-	p := price{cost: l.port.Cost, capacity: l.capacity(), contended: l.load.learned != 0}
+	p := price{cost: l.port.Cost, contended: l.load.learned != 0}
+	p.capacity, _ = l.capacity()
 	exact := true
 	if p.cost == 0 {
 		p.cost = linkCost(p.capacity, l.rtt.base(), l.lossOut, l.lossIn.ratio())

@@ -89,18 +89,19 @@ type Details struct {
 	LossIn, LossOut float64
 	LoadIn, LoadOut uint64 // bit/s
 	Capacity        uint64 // bit/s
-	Learned         bool   // the capacity was seen, not stated
-	SmallMTU        bool   // frames of the interface's MTU do not get through
+	CapacitySource  CapacitySource
+	SmallMTU        bool // frames of the interface's MTU do not get through
 }
 
 // Details reads the link's measurements.
 func (l *Link) Details(now proto.Time) Details {
+	capacity, source := l.capacity()
 	return Details{
 		State: l.state, Since: now.Sub(l.changedAt),
 		RTT: l.rtt.recent, BaseRTT: l.rtt.base(),
 		LossIn: l.lossIn.ratio(), LossOut: l.lossOut,
 		LoadIn: l.load.in, LoadOut: l.load.out,
-		Capacity: l.capacity(), Learned: l.load.learned != 0,
+		Capacity: capacity, CapacitySource: source,
 		SmallMTU: l.size.failed,
 	}
 }

@@ -146,6 +146,8 @@ func (s *Sensor) promote(now proto.Time, l *Link) {
 	if now < l.port.heldUntil {
 		l.state, l.heldUntil, l.explained = Suspect, l.port.heldUntil, true
 	}
+	// Where its hellos never arrive, the probes that their absence draws keep the link alive.
+	l.helloDue = now.Add(s.config.HelloInterval + time.Second)
 	l.calibrate(calibrationProbes)
 	l.askAt = now.Add(s.jitter(quickGap))
 	l.size.start(now)

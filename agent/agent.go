@@ -1,0 +1,119 @@
+// Package agent is the event loop that joins a node to sockets, the clock and the kernel.
+//
+// One goroutine owns the node. Sockets, netlink, the kernel's routes, the log
+// and each client have goroutines of their own, so none of them can stall it.
+package agent
+
+import (
+	"os"
+	"time"
+
+	"hopd/fib"
+	"hopd/internal/config"
+	"hopd/internal/control"
+	"hopd/internal/logging"
+	"hopd/internal/node"
+	"hopd/internal/sysctl"
+	"hopd/linkmon"
+	"hopd/proto"
+)
+
+// Options are what the command line decides.
+type Options struct {
+	// Load reads the configuration, at the start and at each reload.
+	Load func() (config.Config, error)
+}
+
+// eventBatch frames are read before the node runs, so that a storm is
+// answered in few frames, and cannot keep timers from their turn.
+const eventBatch = 64
+
+type agent struct {
+	options Options
+	config  config.Config
+	started time.Time
+	log     *logBook
+	node    *node.Node
+
+	watcher    *linkmon.Watcher
+	interfaces []linkmon.Interface
+	ports      map[int]*port     // by interface index
+	problems   map[string]string // why interfaces are not in use, by name
+	retrying   bool              // to open one that failed
+	sendErrors uint64
+
+	settings      *sysctl.Settings
+	settingErrors []string
+	fib           *fib.FIB
+	routeCount    int
+	announcer     announcer
+
+	server  *control.Server
+	service service
+
+	events  chan linkmon.Event
+	tasks   chan func()
+	signals chan os.Signal
+	stop    stopping
+	done    chan struct{}
+}
+
+func (a *agent) now() proto.Time { return proto.Time(time.Since(a.started)) }
+
+func (a *agent) loop() {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		next := a.step()
+		if a.stop.due(a.now()) {
+			return
+		}
+		timer.Reset(min(min(next, a.stop.at).Sub(a.now()), time.Hour))
+		select {
+		case <-timer.C:
+		case e := <-a.events:
+			a.handle(e)
+		case a.interfaces = <-a.watcher.Updates():
+			a.syncInterfaces()
+		case task := <-a.tasks:
+			task()
+		case s := <-a.signals:
+			a.signalled(s)
+		case <-a.service.watchdog:
+			a.service.notify("WATCHDOG=1")
+		}
+		for i := 0; i < eventBatch && len(a.events) > 0; i++ {
+			a.handle(<-a.events)
+		}
+	}
+}
+
+// step runs the node, hands its routes to the kernel, and returns when to do so next.
+func (a *agent) step() proto.Time {
+	next := a.node.Run(a.now())
+	if a.node.RoutesChanged() {
+		a.installRoutes()
+		a.reportStatus()
+	}
+	return next
+}
+
+// do runs a task on the event loop and waits for it. It reports false if the agent has stopped.
+func (a *agent) do(task func()) bool {
+	finished := make(chan struct{})
+	select {
+	case a.tasks <- func() { task(); close(finished) }:
+		<-finished
+		return true
+	case <-a.done:
+		return false
+	}
+}
+
+func (a *agent) warn(kind, message string) {
+	a.log.write(logging.Entry{Level: logging.Warning, Kind: kind, Message: message})
+}
+
+func (a *agent) inform(kind, message string) {
+	a.log.write(logging.Entry{Level: logging.Info, Kind: kind, Message: message})
+}

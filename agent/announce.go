@@ -1,0 +1,78 @@
+package agent
+
+import (
+	"net/netip"
+	"slices"
+
+	"hopd/internal/config"
+	"hopd/internal/policy"
+	"hopd/proto"
+)
+
+// announcer is what follows from the router's own addresses.
+type announcer struct {
+	source4, source6 netip.Addr
+	warned           bool
+}
+
+// announce tells the node what this router delivers, and picks the source of its own packets.
+func (a *agent) announce() {
+	prefixes := a.config.Announce
+	if !a.config.AnnounceSet {
+		prefixes = a.ownAddresses()
+	}
+	var announced []proto.Announcement
+	for _, p := range prefixes {
+		if a.config.Export.Allows(p) {
+			announced = append(announced, proto.Announcement{Prefix: p})
+		}
+	}
+	a.node.Announce(a.now(), announced)
+
+	// Replies find their way back only to an address that is announced.
+	an := &a.announcer
+	source4, source6 := a.source(a.config.Kernel.Source4, announced, netip.Addr.Is4), a.source(a.config.Kernel.Source6, announced, netip.Addr.Is6)
+	if source4 != an.source4 || source6 != an.source6 {
+		an.source4, an.source6 = source4, source6
+		a.installRoutes()
+	}
+
+	nothing := len(prefixes) == 0 && !a.config.AnnounceSet && len(a.config.Interfaces) > 0
+	if nothing && !an.warned {
+		a.warn("no-address", "this router has no address to announce, so it can relay but not be reached; add one to lo, or set announce")
+	}
+	an.warned = nothing
+}
+
+// ownAddresses are those on the loopback and on the mesh's interfaces, whether or not these are up.
+func (a *agent) ownAddresses() []netip.Prefix {
+	var prefixes []netip.Prefix
+	for _, iface := range a.interfaces {
+		if _, chosen := a.config.InterfaceFor(iface.Name); !chosen && !iface.Loopback {
+			continue
+		}
+		for _, addr := range iface.Addresses {
+			p := netip.PrefixFrom(addr, addr.BitLen())
+			if !policy.Martian(p) && !slices.Contains(prefixes, p) && len(prefixes) < config.MaxPrefixes {
+				prefixes = append(prefixes, p)
+			}
+		}
+	}
+	return prefixes
+}
+
+func (a *agent) source(configured netip.Addr, announced []proto.Announcement, inFamily func(netip.Addr) bool) netip.Addr {
+	if configured.IsValid() {
+		return configured
+	}
+	for _, an := range announced {
+		for _, iface := range a.interfaces {
+			for _, addr := range iface.Addresses {
+				if inFamily(addr) && an.Prefix.Bits() > 0 && an.Prefix.Contains(addr) {
+					return addr
+				}
+			}
+		}
+	}
+	return netip.Addr{}
+}

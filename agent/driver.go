@@ -1,0 +1,72 @@
+package agent
+
+import (
+	"errors"
+	"fmt"
+
+	"golang.org/x/sys/unix"
+
+	"hopd/internal/identity"
+	"hopd/internal/sense"
+	"hopd/linkmon"
+	"hopd/proto"
+)
+
+// handle passes a port's event to the node.
+func (a *agent) handle(e linkmon.Event) {
+	id := sense.PortID(e.Port.Index())
+	switch p := a.ports[e.Port.Index()]; {
+	case p == nil || p.Port != e.Port: // closed since
+	case e.Frame != nil:
+		a.node.Receive(a.now(), proto.Time(max(e.Arrived.Sub(a.started), 0)), id, e.Peer, e.Frame)
+	case e.Outbound:
+		a.node.Traffic(a.now(), id, e.Peer, sense.Outbound)
+	default:
+		a.node.Traffic(a.now(), id, e.Peer, sense.Inbound)
+	}
+}
+
+// driver is the agent as its node sees it. The node only names ports that are open.
+type driver agent
+
+// failuresToReport in a row outlast an interface that is just coming up or going down.
+const failuresToReport = 6
+
+func (d *driver) Transmit(id sense.PortID, to proto.LinkAddr, frame []byte) {
+	p := d.ports[int(id)]
+	err := p.Send(to, frame)
+	if err == nil {
+		p.failures = 0
+		return
+	}
+	d.sendErrors++
+	if p.failures++; p.failures == 1 {
+		d.watcher.Refresh()
+	}
+	queueFull := errors.Is(err, unix.ENOBUFS) || errors.Is(err, unix.EAGAIN)
+	if p.failures == failuresToReport && p.attached && !queueFull {
+		d.log.event(proto.Event{
+			Level: proto.Warning, Kind: "send-failed", Interface: p.iface.Name,
+			Text: fmt.Sprintf("cannot send on %s: %v", p.iface.Name, err),
+		})
+	}
+}
+
+func (d *driver) Watch(id sense.PortID, peer proto.LinkAddr, dir sense.Direction) {
+	d.ports[int(id)].Watch(peer, dir == sense.Outbound)
+}
+
+func (d *driver) Unwatch(id sense.PortID, peer proto.LinkAddr) { d.ports[int(id)].Unwatch(peer) }
+
+func (d *driver) Counters(id sense.PortID, peer proto.LinkAddr) (sense.Counters, bool) {
+	c, ok := d.ports[int(id)].Counters(peer)
+	return sense.Counters(c), ok
+}
+
+func (d *driver) SaveID(id proto.NodeID) {
+	if err := identity.Save(d.config.StateDir, uint64(id)); err != nil {
+		(*agent)(d).warn("identity", err.Error())
+	}
+}
+
+func (d *driver) Report(e proto.Event) { d.log.event(e) }

@@ -1,0 +1,165 @@
+package agent
+
+import (
+	"cmp"
+	"fmt"
+	"reflect"
+	"slices"
+	"time"
+
+	"hopd/internal/config"
+	"hopd/internal/sense"
+	"hopd/linkmon"
+	"hopd/proto"
+)
+
+// reopenGap is how soon an interface that could not be opened is tried again.
+const reopenGap = 2 * time.Second
+
+// A port is an interface that the agent has open.
+type port struct {
+	*linkmon.Port
+	iface    linkmon.Interface
+	settings linkmon.Settings
+	// The rest is known while it has a carrier.
+	attached   bool
+	driverRate uint64
+	configured config.Interface
+
+	failures int // of sends in a row
+}
+
+// syncInterfaces makes the open ports, and what is announced, follow the interfaces and the configuration.
+func (a *agent) syncInterfaces() {
+	problems := map[string]string{}
+	wanted := map[int]bool{}
+	for _, iface := range a.interfaces {
+		c, chosen := a.config.InterfaceFor(iface.Name)
+		if !chosen || iface.Loopback && c.IsGlob() {
+			continue
+		}
+		if problem := a.syncPort(iface, c); problem != "" {
+			problems[iface.Name] = problem
+		} else {
+			wanted[iface.Index] = true
+		}
+	}
+	for index, p := range a.ports {
+		if !wanted[index] {
+			a.closePort(p, "the interface is gone or no longer configured")
+		}
+	}
+	for _, c := range a.config.Interfaces {
+		if !slices.ContainsFunc(a.interfaces, func(i linkmon.Interface) bool { return c.Matches(i.Name) }) {
+			problems[c.Pattern] = missing
+		}
+	}
+	for name, problem := range problems {
+		if a.problems[name] != problem {
+			a.log.event(proto.Event{Level: proto.Warning, Kind: "interface", Interface: name, Text: fmt.Sprintf("interface %q %s", name, problem)})
+		}
+	}
+	a.problems = problems
+	a.announce()
+}
+
+const missing = "does not exist; it will be used when it appears"
+
+// syncPort opens or updates one interface, or says why it cannot.
+func (a *agent) syncPort(iface linkmon.Interface, c config.Interface) (problem string) {
+	switch {
+	case iface.Loopback:
+		return "is the loopback, which has no neighbours; its addresses are announced anyway"
+	case iface.PortOf != "":
+		return fmt.Sprintf("is a port of %s, which takes its frames; name %[1]s instead", iface.PortOf)
+	case c.Transport == config.TransportRaw && !iface.Ethernet:
+		return `has no Ethernet headers, so it cannot carry raw frames; set transport = "udp"`
+	}
+	settings := linkmon.Settings{WatchData: a.config.FastFailover}
+	if c.Transport == config.TransportUDP || !iface.Ethernet {
+		settings.UDPPort, settings.Peers = cmp.Or(c.Port, config.DefaultPort), c.Peers
+	}
+	p := a.ports[iface.Index]
+	if p != nil && (p.iface.Name != iface.Name || p.iface.MAC != iface.MAC || !reflect.DeepEqual(p.settings, settings)) {
+		a.closePort(p, "the interface has changed")
+		p = nil
+	}
+	if p == nil {
+		open, err := linkmon.Open(iface, settings, a.events)
+		if err != nil {
+			a.retryLater()
+			return "cannot be used: " + err.Error()
+		}
+		p = &port{Port: open, settings: settings}
+		a.ports[iface.Index] = p
+		a.prepareKernel(iface.Name)
+	}
+	p.iface, p.configured = iface, c
+	a.attach(p)
+	return ""
+}
+
+func (a *agent) retryLater() {
+	if !a.retrying {
+		a.retrying = true
+		time.AfterFunc(reopenGap, func() {
+			a.do(func() {
+				a.retrying = false
+				a.syncInterfaces()
+			})
+		})
+	}
+}
+
+// attach tells the node of a port's carrier and settings.
+func (a *agent) attach(p *port) {
+	id := sense.PortID(p.iface.Index)
+	switch {
+	case !p.iface.Up:
+		a.detach(p, "the interface is down")
+		return
+	case !p.iface.Carrier:
+		a.detach(p, "the carrier is gone")
+		return
+	case !p.attached:
+		p.attached, p.driverRate = true, p.Capacity()
+	}
+	var mac [6]byte
+	if p.settings.UDPPort == 0 {
+		mac = p.iface.MAC
+	}
+	a.node.SetPort(a.now(), sense.Port{
+		ID: id, Name: p.iface.Name, MaxFrame: p.MaxFrame(p.iface.MTU),
+		Capacity: cmp.Or(p.configured.Capacity, p.driverRate), Cost: proto.Cost(p.configured.Cost), Backup: p.configured.Backup,
+	}, mac)
+}
+
+func (a *agent) detach(p *port, cause string) {
+	if p.attached {
+		p.attached = false
+		a.node.RemovePort(a.now(), sense.PortID(p.iface.Index), cause)
+	}
+}
+
+func (a *agent) closePort(p *port, cause string) {
+	a.detach(p, cause)
+	p.Close()
+	delete(a.ports, p.iface.Index)
+}
+
+func (a *agent) prepareKernel(name string) {
+	if a.config.Kernel.Sysctls {
+		a.reportSettings(a.settings.Global(a.config.Kernel.Multipath))
+		a.reportSettings(a.settings.Interface(name))
+	}
+}
+
+// reportSettings logs each failure once, since every interface meets the same ones.
+func (a *agent) reportSettings(errs []error) {
+	for _, err := range errs {
+		if text := err.Error(); !slices.Contains(a.settingErrors, text) && len(a.settingErrors) < 64 {
+			a.settingErrors = append(a.settingErrors, text)
+			a.warn("kernel-setting", text)
+		}
+	}
+}

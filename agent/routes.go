@@ -1,0 +1,72 @@
+package agent
+
+import (
+	"hopd/fib"
+	"hopd/internal/config"
+	"hopd/internal/node"
+)
+
+func (a *agent) openFIB(k config.Kernel) (*fib.FIB, error) {
+	return fib.Open(fib.Config{
+		Table: int(k.Table), Protocol: k.Protocol, Metric: k.Metric,
+		Report: func(err error) { a.warn("kernel-route", err.Error()) },
+	})
+}
+
+func (a *agent) installRoutes() { a.fib.Set(a.wanted()) }
+
+func (a *agent) wanted() fib.State {
+	routes := a.node.Routes()
+	a.routeCount = len(routes)
+	state := fib.State{Routes: make([]fib.Route, len(routes)), Source4: a.announcer.source4, Source6: a.announcer.source6}
+	// Thousands of routes have only a few next hops between them.
+	single := map[node.Hop][]fib.Hop{}
+	for i, r := range routes {
+		hops, known := single[r.Via[0]]
+		if !known || len(r.Via) > 1 {
+			hops = a.kernelHops(r.Via)
+		}
+		if !known && len(r.Via) == 1 {
+			single[r.Via[0]] = hops
+		}
+		state.Routes[i] = fib.Route{Prefix: r.Prefix, Hops: hops}
+	}
+	return state
+}
+
+func (a *agent) kernelHops(via []node.Hop) []fib.Hop {
+	hops := make([]fib.Hop, len(via))
+	for i, h := range via {
+		index, peer := int(h.Link.Port().ID), h.Link.Addr()
+		hops[i] = fib.Hop{Interface: index, MAC: a.ports[index].MAC(peer), Weight: h.Weight}
+		if hops[i].MAC == [6]byte{} {
+			hops[i].Gateway = peer.UDP.Addr()
+		}
+	}
+	return hops
+}
+
+// moveRoutes puts the routes in their new table, protocol or metric before it takes them from the old.
+func (a *agent) moveRoutes(from, to config.Kernel) error {
+	sameOwner := from.Table == to.Table && from.Protocol == to.Protocol
+	if sameOwner && from.Metric == to.Metric {
+		return nil
+	}
+	next, err := a.openFIB(to)
+	if err != nil {
+		return err
+	}
+	old := a.fib
+	a.fib = next
+	if sameOwner {
+		old.Detach() // the new one adopts its routes
+	}
+	a.installRoutes()
+	if !sameOwner {
+		next.Sync()
+		if err := old.Close(); err != nil {
+			a.warn("kernel-route", err.Error())
+		}
+	}
+	return nil
+}

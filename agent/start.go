@@ -1,0 +1,160 @@
+package agent
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"hopd/internal/control"
+	"hopd/internal/identity"
+	"hopd/internal/logging"
+	"hopd/internal/node"
+	"hopd/internal/sysctl"
+	"hopd/internal/version"
+	"hopd/linkmon"
+	"hopd/proto"
+)
+
+// Run routes until a signal stops it.
+func Run(options Options) error {
+	a := &agent{
+		options: options, started: time.Now(),
+		ports: map[int]*port{}, problems: map[string]string{},
+		events: make(chan linkmon.Event, eventBatch), tasks: make(chan func()),
+		signals: make(chan os.Signal, 4), stop: stopping{at: proto.Never}, done: make(chan struct{}),
+	}
+	signal.Notify(a.signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP, unix.SIGUSR2)
+	// A log reader that has gone away must not take the router's routes with it.
+	signal.Ignore(unix.SIGPIPE)
+	var err error
+	if a.config, err = options.Load(); err != nil {
+		return err
+	}
+	if a.log, err = openLog(a.config.Log); err != nil {
+		return err
+	}
+	defer a.log.close()
+	if err := a.open(); err != nil {
+		return err
+	}
+	a.greet()
+	a.syncInterfaces()
+	a.serve()
+	a.service.start()
+	a.reportStatus()
+	a.loop()
+	return a.shutDown()
+}
+
+// open acquires everything that can fail, the kernel's routes last.
+func (a *agent) open() error {
+	if err := checkPrivileges(); err != nil {
+		return err
+	}
+	claim, err := control.ClaimSocket(a.config.Socket)
+	if err != nil {
+		return err
+	}
+	a.server, err = claim.Listen(a.config.SocketGroup)
+	if err == nil {
+		a.watcher, a.interfaces, err = linkmon.Watch()
+	}
+	if err == nil {
+		a.node, err = node.New(a.now(), a.loadID(), a.config, seed(), (*driver)(a))
+	}
+	if err == nil {
+		a.fib, err = a.openFIB(a.config.Kernel)
+	}
+	if err != nil {
+		claim.Release()
+		return err
+	}
+	a.settings = sysctl.New(sysctlFile(a.config.Socket))
+	return nil
+}
+
+func sysctlFile(socket string) string { return socket + ".sysctl" }
+
+func checkPrivileges() error {
+	const needed = 1<<unix.CAP_NET_ADMIN | 1<<unix.CAP_NET_RAW
+	var sets [2]unix.CapUserData
+	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err == nil && sets[0].Effective&needed != needed {
+		return errors.New("changing routes and sending raw frames needs root, or CAP_NET_ADMIN and CAP_NET_RAW; try sudo")
+	}
+	return nil
+}
+
+func (a *agent) loadID() proto.NodeID {
+	id, err := identity.Load(a.config.StateDir)
+	if err != nil {
+		a.warn("identity", err.Error())
+	}
+	return proto.NodeID(id)
+}
+
+// seed avoids crypto/rand, which waits for minutes on a router that has just booted.
+func seed() [32]byte {
+	var material []byte
+	for range 4 {
+		material = binary.BigEndian.AppendUint64(material, identity.New())
+	}
+	return sha256.Sum256(material)
+}
+
+func (a *agent) greet() {
+	a.inform("start", fmt.Sprintf("hopd %s starts as %s (%s), with %s", version.Number, a.config.Name, a.node.Self().ID, a.config.Algorithm))
+	a.adviseOnConfig(true)
+}
+
+// adviseOnConfig warns of what is valid but probably not meant.
+func (a *agent) adviseOnConfig(keysChanged bool) {
+	if len(a.config.Interfaces) == 0 {
+		a.warn("no-interface", `no interface is configured, so this router is in no mesh; add one, such as interface "wlan0" {}, and reload`)
+	} else if len(a.config.Keys) == 0 && keysChanged {
+		a.warn("no-key", "no key is configured, so anyone who can send this router frames can change its routes; see hopd keygen")
+	}
+}
+
+// Flush removes the routes and kernel settings that an agent has left by crashing or detaching.
+func Flush(options Options) error {
+	c, err := options.Load()
+	if err != nil {
+		return err
+	}
+	if err := checkPrivileges(); err != nil {
+		return err
+	}
+	claim, err := control.ClaimSocket(c.Socket)
+	if err != nil {
+		return err
+	}
+	defer claim.Release()
+	a := agent{}
+	if a.log, err = openLog(c.Log); err != nil {
+		return err
+	}
+	defer a.log.close()
+	routes, err := a.openFIB(c.Kernel)
+	if err != nil {
+		return err
+	}
+	return errors.Join(routes.Close(), errors.Join(sysctl.New(sysctlFile(c.Socket)).Restore()...))
+}
+
+// ReportFailure tells the system's log why the agent could not start, where
+// standard error is thrown away, as old init scripts do.
+func ReportFailure(err error) {
+	if os.Getenv("HOPD_LOG") != string(logging.Syslog) {
+		return
+	}
+	if logger, openErr := logging.Open(logging.Syslog, logging.Error); openErr == nil {
+		logLines(logger.Log, "start-failed", "cannot start: ", err)
+		logger.Close()
+	}
+}
