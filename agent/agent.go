@@ -8,7 +8,6 @@ import (
 	"os"
 	"time"
 
-	"hopd/fib"
 	"hopd/internal/config"
 	"hopd/internal/control"
 	"hopd/internal/logging"
@@ -44,7 +43,7 @@ type agent struct {
 
 	settings      *sysctl.Settings
 	settingErrors []string
-	fib           *fib.FIB
+	fib           *tables
 	routeCount    int
 	announcer     announcer
 
@@ -94,6 +93,9 @@ func (a *agent) step() proto.Time {
 	if a.node.RoutesChanged() {
 		a.installRoutes()
 		a.reportStatus()
+		if len(a.config.Redistribute) > 0 {
+			return a.now() // the routes may have changed what is announced
+		}
 	}
 	return next
 }

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 
@@ -13,6 +14,7 @@ import (
 type announcer struct {
 	source4, source6 netip.Addr
 	warned           bool
+	redistribution   redistribution
 }
 
 // announce tells the node what this router delivers, and picks the source of its own packets.
@@ -21,11 +23,20 @@ func (a *agent) announce() {
 	if !a.config.AnnounceSet {
 		prefixes = a.ownAddresses()
 	}
+	a.followKernelRoutes()
 	var announced []proto.Announcement
 	for _, p := range prefixes {
-		if a.config.Export.Allows(p) {
-			announced = append(announced, proto.Announcement{Prefix: p})
-		}
+		announced = append(announced, proto.Announcement{Prefix: p})
+	}
+	seen := map[netip.Prefix]bool{}
+	announced = slices.DeleteFunc(append(announced, a.announcer.redistribution.announcements()...), func(an proto.Announcement) bool {
+		repeated := seen[an.Prefix]
+		seen[an.Prefix] = true
+		return repeated || !a.config.Export.Allows(an.Prefix)
+	})
+	if len(announced) > config.MaxPrefixes {
+		a.warn("announce-limit", fmt.Sprintf("only the first %d of this router's %d prefixes are announced", config.MaxPrefixes, len(announced)))
+		announced = announced[:config.MaxPrefixes]
 	}
 	a.node.Announce(a.now(), announced)
 
@@ -68,7 +79,7 @@ func (a *agent) source(configured netip.Addr, announced []proto.Announcement, in
 	for _, an := range announced {
 		for _, iface := range a.interfaces {
 			for _, addr := range iface.Addresses {
-				if inFamily(addr) && an.Prefix.Bits() > 0 && an.Prefix.Contains(addr) {
+				if inFamily(addr) && !an.External && an.Prefix.Bits() > 0 && an.Prefix.Contains(addr) {
 					return addr
 				}
 			}

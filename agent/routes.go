@@ -1,23 +1,28 @@
 package agent
 
 import (
+	"slices"
+
 	"hopd/fib"
 	"hopd/internal/config"
 	"hopd/internal/node"
 )
 
-func (a *agent) openFIB(k config.Kernel) (*fib.FIB, error) {
-	return fib.Open(fib.Config{
-		Table: int(k.Table), Protocol: k.Protocol, Metric: k.Metric,
-		Report: func(err error) { a.warn("kernel-route", err.Error()) },
-	})
-}
-
-func (a *agent) installRoutes() { a.fib.Set(a.wanted()) }
-
-func (a *agent) wanted() fib.State {
+func (a *agent) installRoutes() {
 	routes := a.node.Routes()
 	a.routeCount = len(routes)
+	if a.announcer.redistribution.noteNative(routes) {
+		a.announce()
+	}
+	if a.fib.external != nil {
+		external := slices.DeleteFunc(slices.Clone(routes), func(r node.Route) bool { return !r.External })
+		a.fib.external.Set(a.wanted(external))
+		routes = slices.DeleteFunc(routes, func(r node.Route) bool { return r.External })
+	}
+	a.fib.native.Set(a.wanted(routes))
+}
+
+func (a *agent) wanted(routes []node.Route) fib.State {
 	state := fib.State{Routes: make([]fib.Route, len(routes)), Source4: a.announcer.source4, Source6: a.announcer.source6}
 	// Thousands of routes have only a few next hops between them.
 	single := map[node.Hop][]fib.Hop{}

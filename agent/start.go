@@ -135,7 +135,7 @@ func Flush(options Options) error {
 		return err
 	}
 	defer claim.Release()
-	a := agent{}
+	a := agent{config: c}
 	if a.log, err = openLog(c.Log); err != nil {
 		return err
 	}

@@ -42,7 +42,9 @@ func (c *Config) decodePolicy(root *hclfile.Block) {
 		switch {
 		case err != nil:
 			b.Errorf("", "redistribute: %v", err)
-		case r.Protocol == c.Kernel.Protocol:
+		case c.Kernel.Protocol == math.MaxUint8 || c.Kernel.Metric == math.MaxUint32:
+			b.Errorf("", "redistribute %q needs the next route protocol and metric for routes from outside the mesh; lower them in kernel", r.Name)
+		case r.Protocol == c.Kernel.Protocol, r.Protocol == c.Kernel.Protocol+1:
 			b.Errorf("", "redistribute %q: %d is hopd's own route protocol, so its routes would echo back; name the other daemon's", r.Name, r.Protocol)
 		case twin >= 0:
 			b.Errorf("", "redistribute %q selects the same routes as %q; merge the two", r.Name, c.Redistribute[twin].Name)

@@ -78,13 +78,18 @@ type table struct {
 	at     map[netip.Prefix]int32 // ours for a prefix that this router announces
 }
 
-const ours = -1
+const (
+	ours         = -1
+	oursExternal = -2
+)
 
 // buildTable takes up to quota prefixes from each router, and stops at MaxRoutes.
 func (n *Node) buildTable(quota int) (_ table, complete bool) {
 	t := table{make([]Route, 0, n.routing.size), make(map[netip.Prefix]int32, n.routing.size)}
 	for _, a := range n.self.Prefixes {
-		t.at[a.Prefix] = ours
+		if t.at[a.Prefix] = ours; a.External {
+			t.at[a.Prefix] = oursExternal
+		}
 	}
 	// Ways and hops are cut from slabs: a large mesh has thousands, at every change.
 	const slab = 64
@@ -116,7 +121,8 @@ func (n *Node) buildTable(quota int) (_ table, complete bool) {
 func (n *Node) offer(t *table, r Route) {
 	at, taken := t.at[r.Prefix]
 	switch {
-	case !taken:
+	case at == oursExternal && r.External:
+	case !taken, at == oursExternal: // what we redistribute may be the echo of this very route
 		t.at[r.Prefix], t.routes = int32(len(t.routes)), append(t.routes, r)
 	case at == ours:
 		n.noticeDuplicate(r, "this router")
