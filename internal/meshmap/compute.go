@@ -34,7 +34,11 @@ func (r *router) recompute(now proto.Time) {
 		width = maxShares
 	}
 	v.confirmEdges(root)
-	v.search.Run(&v.graph, root, width)
+	if r.plan == nil {
+		v.search.Run(&v.graph, root, width)
+	} else {
+		v.searchByPlan(r.plan, root, width)
+	}
 	r.db.SetReachable(now, func(o *flood.Origin) bool { return len(v.search.Paths(o.Index())) > 0 })
 	// A slow router must spend most of a storm on reading it, not on searching.
 	r.compute.Longest = 40*time.Millisecond + time.Duration(len(v.origins))*200*time.Microsecond

@@ -22,6 +22,7 @@ type router struct {
 	db   *flood.DB
 	own  advert.Advert // its links by rising ID
 	self proto.NodeID
+	plan Plan // nil if the reported costs hold
 
 	publish, compute pace.Throttle
 	start            startup

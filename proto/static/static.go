@@ -1,0 +1,93 @@
+// Package static runs Dijkstra's algorithm over a graph that the operator
+// wrote. The file gives the links and their costs; the routers tell each other
+// which of those links work, and what they announce. docs/algorithms/static.md
+// has the design.
+package static
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+
+	"hopd/internal/meshmap"
+	"hopd/proto"
+)
+
+type router struct {
+	meshmap.Router
+	plan      plan
+	self      proto.Self
+	neighbors map[proto.NodeID]proto.Neighbor
+}
+
+func (s settings) New(host proto.Host) proto.Algorithm {
+	p := plan{s, host}
+	return &router{Router: meshmap.NewPlanned(host, p), plan: p, neighbors: map[proto.NodeID]proto.Neighbor{}}
+}
+
+func (r *router) SelfChanged(now proto.Time, self proto.Self) {
+	renamed := self.Name != r.self.Name
+	r.self = self
+	r.Router.SelfChanged(now, self)
+	if !renamed {
+		return
+	}
+	if !r.plan.names[self.Name] {
+		r.plan.warn("topology-lacks-self", "",
+			"this router's name, %q, is not in the topology file, so it has no routes; add it there, or set name", self.Name)
+	}
+	for _, id := range slices.Sorted(maps.Keys(r.neighbors)) {
+		r.NeighborChanged(now, r.neighbors[id])
+	}
+}
+
+// NeighborChanged passes on a link's penalties, and hides its measurements.
+func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
+	r.neighbors[n.ID] = n
+	link := direction{r.self.Name, n.Name}
+	switch {
+	case n.Name == r.self.Name:
+		r.plan.SharedName(n.Name, r.self.ID, n.ID)
+	case !r.plan.names[n.Name]:
+		r.plan.warn("topology-lacks-neighbor", n.Name,
+			"neighbour %q is not in the topology file, so it gets no traffic; add it there", n.Name)
+	case r.plan.names[r.self.Name] && r.plan.costs[link] == 0:
+		r.plan.host.Report(proto.Event{Level: proto.Info, Kind: "topology-lacks-link", Neighbor: n.Name, Text: fmt.Sprintf(
+			"the topology file has no link to neighbour %q, so that link is not used", n.Name)})
+	}
+	n.Cost = n.Cost - proto.Cost(n.Cost.Measured()) + r.plan.advertised(link)
+	n.Contended = false
+	r.Router.NeighborChanged(now, n)
+}
+
+func (r *router) NeighborLost(now proto.Time, id proto.NodeID) {
+	delete(r.neighbors, id)
+	r.Router.NeighborLost(now, id)
+}
+
+// plan is the file, as the engine consults it.
+type plan struct {
+	settings
+	host proto.Host
+}
+
+// advertised is the cost in a link's advert, by which others check their files against ours.
+func (p plan) advertised(d direction) proto.Cost { return cmp.Or(p.costs[d], proto.MaxLinkCost) }
+
+func (p plan) Cost(from, to string, reported proto.Cost) proto.Cost {
+	link := direction{from, to}
+	if reported != p.advertised(link) {
+		p.warn("topology-differs", "",
+			"%q and this router disagree on its link to %q, so packets may loop; give every router the same topology file, and reload", from, to)
+	}
+	return p.costs[link]
+}
+
+func (p plan) SharedName(name string, a, b proto.NodeID) {
+	p.warn("duplicate-name", "", "routers %s and %s are both called %q, so the topology file cannot tell them apart; set name on one", a, b, name)
+}
+
+func (p plan) warn(kind, neighbor, format string, args ...any) {
+	p.host.Report(proto.Event{Level: proto.Warning, Kind: kind, Neighbor: neighbor, Text: fmt.Sprintf(format, args...)})
+}
