@@ -1,0 +1,153 @@
+package distancevector
+
+import (
+	"hopd/internal/advert"
+	"hopd/internal/wire"
+	"hopd/proto"
+)
+
+const (
+	typeOpen = proto.FirstAlgorithmType + iota
+	typeUpdate
+	typeAck
+	typeTwins
+)
+
+// The fields of an update.
+const (
+	fieldState = iota + 1
+	fieldPart
+	fieldRoute
+	fieldRetract
+	fieldRequest
+	fieldRecall
+	fieldEnd
+	fieldRival
+)
+
+const (
+	stateStarting = 1 << iota
+	stateBackup
+	stateLeaving
+
+	stateUntold = 0xff // never sent, so it differs from every state
+)
+
+const (
+	// maxPart leaves room for the headers of an update and of a field.
+	maxPart = proto.MaxBody - (4 + 2) - (1 + 2)
+	// maxParts hold 4,096 IPv6 addresses, with room to spare.
+	maxParts = 256
+	// hopCeiling is above what any one link can add to a cost.
+	hopCeiling = 2 * proto.SuspectPenalty
+)
+
+type header struct {
+	session uint32
+	index   uint16 // of an update, or of the first that an acknowledgement lacks
+	held    uint32 // bit n: update index+n has arrived
+	fields  []byte
+}
+
+// readHeader checks a whole message of a session.
+func readHeader(m proto.Message) (header, error) {
+	r := wire.NewReader(m.Body)
+	h := header{session: r.Uint32()}
+	switch m.Type {
+	case typeAck:
+		h.index, h.held = r.Uint16(), r.Uint32()
+	case typeUpdate:
+		if h.index, h.fields = r.Uint16(), r.Rest(); r.Err() != nil || len(m.Body) > proto.MaxBody {
+			return h, wire.ErrMalformed
+		}
+		for r = wire.NewReader(h.fields); r.More(); {
+			if f := readField(&r); f.kind == fieldPart && advert.Validate(f.part) != nil {
+				r.Fail()
+			}
+		}
+	default:
+	}
+	return h, r.Err()
+}
+
+// A field is any one item of an update; its kind says which members are set.
+type field struct {
+	kind uint8
+	id   proto.NodeID
+	route
+	described bool // the parts before it, and boot, are the route's description
+	boot      uint32
+	state     uint8
+	part      []byte
+	rival     rival
+}
+
+func readField(from *wire.Reader) (f field) {
+	kind, value := from.Field()
+	r := wire.NewReader(value)
+	subject := func() {
+		if f.id = proto.NodeID(r.Uint64()); f.id == 0 {
+			r.Fail()
+		}
+	}
+	switch f.kind = kind; kind {
+	case fieldState:
+		f.state = r.Uint8()
+	case fieldPart:
+		f.part = value
+	case fieldRoute:
+		subject()
+		f.readRoute(&r)
+	case fieldRetract:
+		subject()
+	case fieldRequest:
+		subject()
+		f.bound.seq = sequence(r.Varint32())
+	case fieldRecall:
+		subject()
+		f.bound.seq, f.bound.cost = sequence(r.Varint32()), proto.Cost(r.Varint())
+	case fieldRival:
+		subject()
+		f.rival = rival{to: r.Uint32(), boot: r.Uint32(), seq: sequence(r.Varint32()), hopsLeft: r.Uint16()}
+	}
+	if r.Err() != nil {
+		from.Fail()
+	}
+	return f
+}
+
+func (f *field) readRoute(r *wire.Reader) {
+	f.bound.seq, f.cost = sequence(r.Varint32()), proto.Cost(r.Varint())
+	rise, hops := proto.Cost(r.Varint()), r.Varint()
+	if rise > f.cost || hops >= maxHops || f.cost > proto.Cost(hops)*hopCeiling {
+		r.Fail()
+	}
+	f.bound.cost, f.hops = f.cost-rise, uint16(hops)
+	if f.described = r.Uint8() != 0; f.described {
+		f.boot = r.Uint32()
+	}
+}
+
+func about(id proto.NodeID) wire.Writer { return make(wire.Writer, 0, 40).Uint64(uint64(id)) }
+
+func routeField(id proto.NodeID, r route, described bool) []byte {
+	w := about(id).Varint(uint64(r.bound.seq)).Varint(uint64(r.cost)).Varint(uint64(r.cost - r.bound.cost)).Varint(uint64(r.hops))
+	if described {
+		return wire.Writer{}.Field(fieldRoute, w.Uint8(1).Uint32(r.about.boot))
+	}
+	return wire.Writer{}.Field(fieldRoute, w.Uint8(0))
+}
+
+func retractField(id proto.NodeID) []byte { return wire.Writer{}.Field(fieldRetract, about(id)) }
+
+func requestField(id proto.NodeID, seq sequence) []byte {
+	return wire.Writer{}.Field(fieldRequest, about(id).Varint(uint64(seq)))
+}
+
+func recallField(id proto.NodeID, bound distance) []byte {
+	return wire.Writer{}.Field(fieldRecall, about(id).Varint(uint64(bound.seq)).Varint(uint64(bound.cost)))
+}
+
+func rivalField(id proto.NodeID, v rival) []byte {
+	return wire.Writer{}.Field(fieldRival, about(id).Uint32(v.to).Uint32(v.boot).Varint(uint64(v.seq)).Uint16(v.hopsLeft))
+}
