@@ -70,6 +70,9 @@ func (k *Link) Down() error { return k.alter(func() { k.down = true }) }
 // Heal undoes Cut and Down. Other impairments stay.
 func (k *Link) Heal() error { return k.alter(func() { k.cut, k.down = false, false }) }
 
+// SetFault goes from any state to another at once: cut or not, and with or without carrier.
+func (k *Link) SetFault(cut, down bool) error { return k.alter(func() { k.cut, k.down = cut, down }) }
+
 // SetDelay holds every frame for so long in each direction. Frames then pass
 // through this process, which costs CPU time and adds some jitter.
 func (k *Link) SetDelay(oneWay time.Duration) error {

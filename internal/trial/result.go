@@ -29,6 +29,12 @@ func ratio[T int | uint64 | float64](part, whole T) Figure {
 	return Figure(float64(part) / float64(whole))
 }
 
+// The backends, as results name them.
+const (
+	Simulator = "simulator"
+	Kernels   = "kernels"
+)
+
 // Result is the measures of one run. docs/hoplab.md defines them.
 type Result struct {
 	Format    int    `json:"format"`

@@ -25,7 +25,7 @@ func Simulate(ctx context.Context, t *scenario.Timeline, algorithm string) (*Res
 		return nil, err
 	}
 	survey := s.mesh.Survey()
-	r.Backend, r.Algorithm, r.Tables = "simulator", algorithm, &Tables{survey.Connected, survey.Reached, survey.Looping}
+	r.Backend, r.Algorithm, r.Tables = Simulator, algorithm, &Tables{survey.Connected, survey.Reached, survey.Looping}
 	return r, nil
 }
 
@@ -109,21 +109,22 @@ func (s *simulated) apply(step scenario.Step) error {
 	return nil
 }
 
-func (s *simulated) send(id int, p scenario.Pair, flow, size int) {
+func (s *simulated) send(id int, p scenario.Pair, flow, size int) error {
 	s.mesh.Routers[p.From].Send(sim.Packet{
 		To: s.mesh.Routers[p.To].Addr, Size: size + ethernetHeader,
 		Flow:      uint64(flow+1)<<40 | uint64(p.From)<<16 | uint64(p.To),
 		Delivered: func(_ *sim.Router, hops int) { s.ledger.arrive(id, s.now(), hops) },
 		Expired:   func() { s.loops++ },
 	})
+	return nil
 }
 
-func (s *simulated) totals() totals {
+func (s *simulated) totals() (totals, error) {
 	t := totals{at: s.now(), routeChanges: s.routeChanges, loops: s.loops}
 	for _, r := range s.mesh.Routers {
 		for _, p := range r.Ports {
 			t.controlBytes, t.controlFrames = t.controlBytes+p.ControlBytes, t.controlFrames+p.ControlFrames
 		}
 	}
-	return t
+	return t, nil
 }

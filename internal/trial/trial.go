@@ -6,6 +6,7 @@ package trial
 import (
 	"container/heap"
 	"context"
+	"errors"
 	"time"
 
 	"hopd/internal/scenario"
@@ -29,8 +30,8 @@ type backend interface {
 	apply(scenario.Step) error
 	// send sends an IP packet, and tells the ledger if it arrives. flow is
 	// an index into the timeline's flows, or negative for a probe.
-	send(id int, p scenario.Pair, flow, size int)
-	totals() totals
+	send(id int, p scenario.Pair, flow, size int) error
+	totals() (totals, error)
 }
 
 // totals count from the start, over all routers.
@@ -88,7 +89,7 @@ func play(ctx context.Context, t *scenario.Timeline, mesh backend, l *ledger) (*
 		d.every(f.Start, f.Interval, f.End, func() { d.send(f.Pair, i, f.Size) })
 	}
 	slice := max(time.Second, (t.Duration / maxSamples).Round(time.Second))
-	d.every(0, slice, t.Duration+patience, func() { d.samples = append(d.samples, mesh.totals()) })
+	d.every(0, slice, t.Duration+patience, func() { d.samples = append(d.samples, d.totals()) })
 
 	for !d.over && d.err == nil {
 		next := heap.Pop(&d.agenda).(task)
@@ -120,7 +121,7 @@ func (d *driver) every(start, interval, end time.Duration, do func()) {
 }
 
 func (d *driver) take(step scenario.Step) {
-	d.err = d.mesh.apply(step)
+	d.check(d.mesh.apply(step))
 	d.truth.apply(step)
 	if step.Label != "" && len(d.Probed) > 0 {
 		d.recoveries = append(d.recoveries, d.startChase(step.At, step.Label))
@@ -132,9 +133,9 @@ func (d *driver) openWindow(now time.Duration) {
 		d.at(now+time.Second, func() { d.openWindow(now + time.Second) })
 		return
 	}
-	d.first = d.mesh.totals()
+	d.first = d.totals()
 	end := now + d.Duration - d.Warmup
-	d.at(end, func() { d.last, d.over = d.mesh.totals(), true })
+	d.at(end, func() { d.last, d.over = d.totals(), true })
 	for i, p := range d.Probed {
 		d.every(now+d.phase(i, d.ProbeInterval), d.ProbeInterval, end, func() {
 			if d.truth.fewestHops(p) > 0 {
@@ -151,5 +152,15 @@ func (d *driver) phase(pair int, interval time.Duration) time.Duration {
 
 func (d *driver) send(p scenario.Pair, flow, size int) {
 	fewest := d.truth.fewestHops(p)
-	d.mesh.send(d.ledger.enter(packet{sent: d.mesh.now(), flow: int32(flow), fewest: fewest}), p, flow, size)
+	id := d.ledger.enter(packet{sent: d.mesh.now(), flow: int32(flow), fewest: fewest})
+	d.check(d.mesh.send(id, p, flow, size))
 }
+
+func (d *driver) totals() totals {
+	t, err := d.mesh.totals()
+	d.check(err)
+	return t
+}
+
+// check ends the run on an error.
+func (d *driver) check(err error) { d.err = errors.Join(d.err, err) }
