@@ -31,6 +31,8 @@ type Config struct {
 	// AnnounceSet tells `announce = []` (nothing) from no such line (the
 	// router's own addresses).
 	AnnounceSet bool
+	// OnDemand is where algorithms that work on demand look for routes. The others ignore it.
+	OnDemand []netip.Prefix
 
 	Socket      string
 	SocketGroup string // a name or number, not looked up; empty for root alone

@@ -43,6 +43,7 @@ func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, err
 	hclfile.Set(root, "socket_group", &c.SocketGroup, hclfile.Text)
 	hclfile.Set(root, "state_dir", &c.StateDir, dir.parsePath)
 	c.decodeAnnounce(root)
+	c.decodeOnDemand(root)
 	c.decodeTimers(root)
 	c.decodeInterfaces(root)
 	c.decodeKeys(root, dir)

@@ -18,6 +18,20 @@ func (c *Config) decodeAnnounce(root *hclfile.Block) {
 	c.Announce = withoutRepeats(c.Announce)
 }
 
+// maxOnDemand keeps the list short enough to scan for each trapped packet.
+const maxOnDemand = 64
+
+func (c *Config) decodeOnDemand(root *hclfile.Block) {
+	hclfile.SetList(root, "on_demand", &c.OnDemand, maxOnDemand, func(text string) (netip.Prefix, error) {
+		p, err := parseRoutablePrefix(text)
+		if err == nil && p.IsSingleIP() {
+			err = fmt.Errorf(`%q is one address; give the network that holds the routers' addresses, such as "10.77.0.0/16"`, text)
+		}
+		return p, err
+	})
+	c.OnDemand = withoutRepeats(c.OnDemand)
+}
+
 func parsePrefix(text string) (netip.Prefix, error) {
 	if addr, err := netip.ParseAddr(text); err == nil && addr.Zone() == "" {
 		return netip.PrefixFrom(addr, addr.BitLen()), nil

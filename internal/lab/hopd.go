@@ -53,6 +53,9 @@ func (h Hopd) WriteConfig(r *Router) error {
 		config += h.PerRouter(r) + "\n"
 	}
 	config += h.Extra + "\n"
+	if !strings.Contains(config, "on_demand") { // which only some algorithms use
+		config += fmt.Sprintf("on_demand = [%q, %q]\n", Range4, Range6)
+	}
 	if everyEnd := `interface "eth*"`; !strings.Contains(config, everyEnd) {
 		config += everyEnd + " {}\n"
 	}

@@ -76,7 +76,7 @@ func (h *algorithmHost) Neighbor(id proto.NodeID) (proto.Neighbor, bool) {
 	return proto.Neighbor{}, false
 }
 
-func (h *algorithmHost) RoutesChanged()        { h.routing.changed = true }
+func (h *algorithmHost) RoutesChanged()        { (*Node)(h).algorithmChanged() }
 func (h *algorithmHost) TwinFound(boot uint32) { (*Node)(h).twinFound(boot, h.self.Boot) }
 func (h *algorithmHost) Rand() *rand.Rand      { return h.rand }
 func (h *algorithmHost) Report(e proto.Event)  { (*Node)(h).complain(e) }

@@ -34,6 +34,7 @@ func (n *Node) linkChanged(l *sense.Link) {
 		if nb == nil {
 			nb = &neighbor{best: l}
 			n.neighbors[id] = nb
+			n.demand.neighborFound()
 		}
 		if !slices.Contains(nb.links, l) {
 			nb.links = append(nb.links, l)
@@ -49,6 +50,7 @@ func (n *Node) linkChanged(l *sense.Link) {
 		nb.links = slices.DeleteFunc(nb.links, func(m *sense.Link) bool { return m == l })
 		n.routing.changed = true
 	}
+	defer n.tellServices(id)
 	if len(nb.links) == 0 {
 		delete(n.neighbors, id)
 		n.algorithm.NeighborLost(n.now, id)

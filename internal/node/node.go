@@ -56,6 +56,11 @@ type Node struct {
 	routing   routing
 	twin      twin
 
+	serving serving
+	post    *post
+	demand  *demand
+	listed  directory
+
 	counters   map[proto.Counter]uint64
 	complaints map[string]proto.Time
 }
@@ -77,6 +82,7 @@ func New(now proto.Time, id proto.NodeID, cfg config.Config, seed [32]byte, driv
 	}
 	n.sensor = sense.New(n.senseConfig(), n.identity(), (*sensorHost)(n), random)
 	n.setKeys()
+	n.startServices()
 	n.startAlgorithm()
 	return n, nil
 }
@@ -103,6 +109,7 @@ func (n *Node) startAlgorithm() {
 	n.self.Boot = n.boot
 	n.algorithm = settingsOf(&n.config).New((*algorithmHost)(n))
 	n.algorithm.SelfChanged(n.now, n.self)
+	n.algorithmChanged()
 	clear(n.neighbors)
 	for l := range n.sensor.Links() {
 		n.linkChanged(l)
@@ -125,6 +132,7 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 		n.boot = n.rand.Uint32()
 	}
 	n.config, n.self.Name, n.routing.changed = cfg, cfg.Name, true
+	n.demand.routesChanged()
 	n.setKeys()
 	n.sensor.Configure(now, n.senseConfig(), n.identity())
 	if switched {
@@ -141,6 +149,7 @@ func (n *Node) Announce(now proto.Time, prefixes []proto.Announcement) {
 		return
 	}
 	n.now, n.self.Prefixes, n.routing.changed = now, prefixes, true
+	n.demand.routesChanged()
 	n.algorithm.SelfChanged(now, n.self)
 }
 
@@ -181,10 +190,12 @@ func (n *Node) Run(now proto.Time) proto.Time {
 		n.flushTimed()
 		n.algorithm.Tick(now)
 	}
-	n.flush()
 	if now >= n.routing.formerUntil {
-		n.routing.former, n.routing.formerUntil, n.routing.changed = nil, proto.Never, true
+		n.routing.former, n.routing.formerUntil = nil, proto.Never
+		n.algorithmChanged()
 	}
+	next = min(next, n.runServices())
+	n.flush()
 	n.wakeAt = max(min(next, n.algorithm.Deadline(), n.routing.formerUntil), now)
 	return n.wakeAt
 }

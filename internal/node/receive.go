@@ -39,8 +39,8 @@ func (n *Node) Receive(now, arrived proto.Time, port sense.PortID, from proto.Li
 	l, err := n.sensor.Receive(now, arrived, port, from, f)
 	if l != nil && n.speaksOurs(l) {
 		for _, m := range f.Messages {
-			if m.Type >= proto.FirstAlgorithmType && err == nil {
-				err = n.algorithm.Receive(now, f.Sender, m)
+			if err == nil {
+				err = n.dispatch(f.Sender, m)
 			}
 		}
 	}

@@ -54,8 +54,8 @@ func (n *Node) keepRoutes() {
 	n.routing.former, n.routing.formerUntil = n.Routes(), n.now.Add(handOver)
 }
 
-// Routes is what the kernel should hold, in a repeatable order.
-func (n *Node) Routes() []Route {
+// allRoutes includes those that are veiled from the kernel.
+func (n *Node) allRoutes() []Route {
 	t, complete := n.buildTable(MaxRoutes)
 	if !complete {
 		n.counters["route_limit_hits"]++

@@ -51,12 +51,15 @@ type Mesh struct {
 	now      time.Duration
 	calendar calendar
 	prefixes prefixIndex
+
+	trapped     map[uint64]*Packet
+	lastTrapped uint64
 }
 
 // New builds a mesh whose agents get going within the first few milliseconds.
 func New(g *topology.Graph, options Options) (*Mesh, error) {
 	options.Queue = cmp.Or(options.Queue, 50*time.Millisecond)
-	m := &Mesh{options: options, rand: rand.New(rand.NewPCG(options.Seed, 0x686f7064))}
+	m := &Mesh{trapped: map[uint64]*Packet{}, options: options, rand: rand.New(rand.NewPCG(options.Seed, 0x686f7064))}
 	for i, n := range g.Nodes {
 		r := m.newRouter(i, n.Name)
 		if err := r.check(); err != nil {

@@ -18,12 +18,18 @@ type Packet struct {
 	// called where the TTL runs out, which only a loop brings about.
 	Delivered func(at *Router, hops int)
 	Expired   func()
+	// Unreachable, if set, is called when the sender learns that a search has failed.
+	Unreachable func()
 
-	hops int
+	source *Router
+	hops   int
 }
 
 // Send gives a packet to the router's kernel.
-func (r *Router) Send(p Packet) { r.forward(&p) }
+func (r *Router) Send(p Packet) {
+	p.source = r
+	r.forward(&p)
+}
 
 func (r *Router) forward(p *Packet) {
 	m := r.mesh
@@ -35,14 +41,18 @@ func (r *Router) forward(p *Packet) {
 			p.Delivered(r, p.hops)
 		}
 		return
-	case p.hops == initialTTL:
+	case p.hops >= initialTTL:
 		if p.Expired != nil {
 			p.Expired()
 		}
 		return
 	}
 	h := choose(r.kernel.lookUp(m.prefixes.covering(p.To)), p.Flow^uint64(r.Index)<<32)
-	if h == nil || h.from.down {
+	if h == nil {
+		r.trap(p)
+		return
+	}
+	if h.from.down {
 		return
 	}
 	p.hops++

@@ -3,6 +3,7 @@ package sim
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"time"
 
 	"hopd/internal/config"
@@ -40,6 +41,7 @@ func (m *Mesh) newRouter(index int, name string) *Router {
 		clock: clock{proto.Time(m.rand.Int64N(int64(1000 * time.Hour))), m.rand.Int64N(101)},
 	}
 	r.Config.Name, r.Config.Announce = name, []netip.Prefix{netip.PrefixFrom(r.Addr, 32)}
+	r.Config.OnDemand = slices.Clone(onDemand)
 	if m.options.IPv6 {
 		addr := netip.AddrFrom16([16]byte{0xfd, 0x77, 14: byte(host >> 8), 15: byte(host)})
 		r.Config.Announce = append(r.Config.Announce, netip.PrefixFrom(addr, 128))
@@ -87,6 +89,7 @@ func (r *Router) setUp(now proto.Time) {
 		announced = append(announced, proto.Announcement{Prefix: p})
 	}
 	r.node.Announce(now, announced)
+	r.node.SetTrapWorking(now, true)
 	for _, p := range r.Ports {
 		p.attach(now)
 	}
@@ -198,6 +201,7 @@ func (r *Router) run() {
 	if r.node.RoutesChanged() {
 		r.install(r.node.Routes())
 	}
+	r.release()
 	if next != proto.Never {
 		r.wake(r.mesh.now + max(r.clock.until(r.mesh.now, next), time.Microsecond))
 	}

@@ -1,0 +1,134 @@
+package node
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"hopd/proto"
+)
+
+// What Find's errors wrap.
+var (
+	ErrUnknownRouter = errors.New("no router is known")
+	ErrAmbiguousName = errors.New("several routers are called")
+)
+
+const (
+	maxLookups = 64
+	// rivalWait, and as long again as the first answer took, lets a second router of that name answer.
+	rivalWait = 50 * time.Millisecond
+)
+
+// Peer is a router of the mesh.
+type Peer struct {
+	ID   proto.NodeID
+	Name string
+}
+
+// ParseTarget takes 16 hex digits for an ID, and anything else for a name.
+func ParseTarget(text string) proto.Target {
+	if id, err := strconv.ParseUint(text, 16, 64); err == nil && len(text) == 16 && id != 0 {
+		return proto.Target{ID: proto.NodeID(id)}
+	}
+	return proto.Target{Name: text}
+}
+
+// Find looks for a router by name or ID, with a search if the algorithm needs
+// one. It calls done once, from a later Run; done may call the node.
+func (n *Node) Find(now proto.Time, nameOrID string, done func(Peer, error)) {
+	n.now = now
+	serviceOf[*finder](n).find(ParseTarget(nameOrID), done)
+}
+
+// known answers from what the algorithm and the neighbours have already said.
+func (n *Node) known(t proto.Target) (Peer, error) {
+	var found, suspects []Peer
+	consider := func(id proto.NodeID, name string, suspect bool) {
+		switch {
+		case !t.Matches(id, name, nil):
+		case suspect: // most often the same router, before it came back under a new ID
+			suspects = append(suspects, Peer{id, name})
+		default:
+			found = append(found, Peer{id, name})
+		}
+	}
+	consider(n.self.ID, n.self.Name, false)
+	for id, l := range n.directory() {
+		if id != n.self.ID && n.neighbors[id] == nil {
+			consider(id, l.name, l.suspect)
+		}
+	}
+	for id, nb := range n.neighbors {
+		consider(id, nb.best.Peer().Name, nb.best.Cost().Suspect())
+	}
+	if len(found) == 0 {
+		found = suspects
+	}
+	switch len(found) {
+	case 0:
+		return Peer{}, fmt.Errorf("%w as %q; check the name or ID, and that the router is running and within reach", ErrUnknownRouter, t)
+	case 1:
+		return found[0], nil
+	}
+	slices.SortFunc(found, func(a, b Peer) int { return cmp.Compare(a.ID, b.ID) })
+	var ids []string
+	for _, p := range found[:min(len(found), 8)] {
+		ids = append(ids, p.ID.String())
+	}
+	return Peer{}, fmt.Errorf("%w %q; give an ID instead, such as %s", ErrAmbiguousName, t, strings.Join(ids, " or "))
+}
+
+func init() { services = append(services, func(n *Node) service { return &finder{Node: n} }) }
+
+type finder struct {
+	*Node
+	lookups []*lookup
+}
+
+type lookup struct {
+	target proto.Target
+	dueAt  proto.Time // Never during its search
+	done   func(Peer, error)
+}
+
+func (f *finder) find(t proto.Target, done func(Peer, error)) {
+	l, started := &lookup{t, f.now, done}, f.now
+	f.lookups = append(f.lookups, l)
+	near := t.ID == f.self.ID || f.neighbors[t.ID] != nil || t.Name == f.self.Name
+	if near || t == (proto.Target{}) || len(t.Name) > proto.MaxName || len(f.lookups) > maxLookups || f.demand.found(t) {
+		return
+	}
+	if s := f.demand.search(t); s != nil {
+		l.dueAt = proto.Never
+		s.ended = append(s.ended, func(found bool) {
+			if l.dueAt = f.now; found && t.Name != "" {
+				l.dueAt = f.now.Add(rivalWait + f.now.Sub(started))
+			}
+		})
+	}
+}
+
+func (f *finder) deadline() proto.Time {
+	next := proto.Never
+	for _, l := range f.lookups {
+		next = min(next, l.dueAt)
+	}
+	return next
+}
+
+func (f *finder) tick() {
+	lookups := f.lookups
+	f.lookups = nil
+	for _, l := range lookups {
+		if f.now < l.dueAt {
+			f.lookups = append(f.lookups, l)
+		} else {
+			l.done(f.known(l.target))
+		}
+	}
+}

@@ -1,0 +1,100 @@
+package node
+
+import (
+	"net/netip"
+	"slices"
+
+	"hopd/proto"
+)
+
+// The kernel does not say which routes it uses. So after each UseInterval an
+// on-demand route is veiled: kept from the kernel, until a packet for it falls
+// into the trap, brings it back and is sent on.
+type use struct {
+	veilAt proto.Time
+	veiled bool
+}
+
+// refresh brings table and uses up to date with the algorithm.
+func (d *demand) refresh() {
+	if !d.stale {
+		return
+	}
+	old := d.uses
+	d.stale, d.table, d.uses = false, nil, nil
+	if _, ok := d.algorithm.(proto.Searcher); !ok {
+		return
+	}
+	d.table, d.uses = d.allRoutes(), map[netip.Prefix]use{}
+	var networks []netip.Prefix
+	for _, r := range d.table {
+		if !r.Prefix.IsSingleIP() && d.trapped(r.Prefix) {
+			networks = append(networks, r.Prefix)
+		}
+	}
+	for _, r := range d.table {
+		// Without its route, a packet must fall into the trap and nowhere else.
+		if !d.working || !d.trapped(r.Prefix) || inside(r.Prefix, networks) {
+			continue
+		}
+		u, known := old[r.Prefix]
+		if !known {
+			u.veilAt = d.now.Add(proto.UseInterval)
+		}
+		d.uses[r.Prefix] = u
+	}
+}
+
+func (d *demand) trapped(p netip.Prefix) bool { return inside(p, d.config.OnDemand) }
+
+func inside(p netip.Prefix, wider []netip.Prefix) bool {
+	return slices.ContainsFunc(wider, func(w netip.Prefix) bool { return w.Bits() < p.Bits() && w.Contains(p.Addr()) })
+}
+
+// routeTo returns the longest route to an address that beats the trap, or nil.
+func (d *demand) routeTo(addr netip.Addr) (best *Route) {
+	d.refresh()
+	for i := range d.table {
+		if r := &d.table[i]; r.Prefix.Contains(addr) && d.trapped(r.Prefix) && (best == nil || r.Prefix.Bits() > best.Prefix.Bits()) {
+			best = r
+		}
+	}
+	return best
+}
+
+func (d *demand) markUsed(r *Route) {
+	if u, tracked := d.uses[r.Prefix]; tracked {
+		next := d.now.Add(proto.UseInterval)
+		d.uses[r.Prefix], d.dueAt = use{veilAt: next}, min(d.dueAt, next)
+		d.routing.changed = d.routing.changed || u.veiled
+	}
+	if s, ok := d.algorithm.(proto.Searcher); ok {
+		s.Used(d.now, r.Dest)
+	}
+}
+
+// testUse veils the routes that are due, and returns when the next is.
+func (d *demand) testUse() proto.Time {
+	d.refresh()
+	next := proto.Never
+	for prefix, u := range d.uses {
+		switch {
+		case u.veiled:
+		case d.now >= u.veilAt:
+			d.uses[prefix], d.routing.changed = use{veiled: true}, true
+		default:
+			next = min(next, u.veilAt)
+		}
+	}
+	return next
+}
+
+// Routes is what the kernel should hold, in a repeatable order.
+func (n *Node) Routes() []Route {
+	n.demand.refresh()
+	routes := n.allRoutes()
+	if len(n.demand.uses) == 0 {
+		return routes
+	}
+	return slices.DeleteFunc(routes, func(r Route) bool { return n.demand.uses[r.Prefix].veiled })
+}
