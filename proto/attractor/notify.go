@@ -1,0 +1,95 @@
+package attractor
+
+import (
+	"time"
+
+	"hopd/internal/wire"
+	"hopd/proto"
+)
+
+// batchDelay lets notices share frames, and a better copy of a flood replace a worse.
+const batchDelay = 3 * time.Millisecond
+
+// owe queues a broadcast. It will describe the destination as it is when sent.
+func (r *router) owe(now proto.Time, d *destination, kind noticeKind) {
+	if d.owed == [noticeKinds]bool{} {
+		r.queued = append(r.queued, d)
+	}
+	d.owed[kind], r.flushAt = true, min(r.flushAt, now.Add(batchDelay))
+}
+
+func (d *destination) notice(kind noticeKind) notice {
+	switch kind {
+	case noticeSeek:
+		return notice{kind: kind, dest: d.id, seq: d.seekSeq, hops: d.seekHops}
+	case noticeRetract:
+		return notice{kind: kind, dest: d.id, seq: d.seq}
+	case noticeFlood:
+		// A later number would draw routers away from better copies of the flood. An earlier one is always safe.
+		if d.seq.after(d.flooded) {
+			return notice{kind, d.id, d.flooded, d.hops, d.cost}
+		}
+	default:
+	}
+	return notice{kind, d.id, d.seq, d.hops, d.cost}
+}
+
+// flush broadcasts what is owed, after this router's own flood if it is to announce itself.
+func (r *router) flush(announce bool) {
+	b := batch{body: r.buffer, send: r.host.Broadcast}
+	if announce {
+		r.seq++
+		r.host.Count("attractor_floods")
+		b.add(notice{kind: noticeFlood, dest: r.self, seq: r.seq})
+	}
+	for _, d := range r.queued {
+		flood := d.via != 0 && d.owed[noticeFlood]
+		if flood {
+			b.add(d.notice(noticeFlood))
+		}
+		switch {
+		case d.via != 0 && d.owed[noticeOffer] && (!flood || d.seq != d.flooded):
+			b.add(d.notice(noticeOffer))
+		case d.via == 0 && d.owed[noticeRetract]:
+			b.add(d.notice(noticeRetract))
+		}
+		if d.owed[noticeSeek] {
+			b.add(d.notice(noticeSeek))
+		}
+		d.owed = [noticeKinds]bool{}
+	}
+	b.finish()
+	r.queued, r.flushAt = nil, proto.Never
+}
+
+// sendHints tells a neighbour where this router can lead it. The hint about the
+// neighbour itself tells one that has restarted which numbers it used before.
+func (r *router) sendHints(to proto.NodeID) {
+	b := batch{body: r.buffer, send: func(m proto.Message) { r.host.Send(to, m) }}
+	b.add(notice{kind: noticeHint, dest: r.self, seq: r.seq})
+	for _, d := range r.table.agenda {
+		if d.id == to || !d.troubled() && d.via != to {
+			b.add(d.notice(noticeHint))
+		}
+	}
+	b.finish()
+}
+
+// A batch packs notices into as few messages as they fit.
+type batch struct {
+	body wire.Writer
+	send func(proto.Message)
+}
+
+func (b *batch) add(n notice) {
+	if b.body = n.encode(b.body); len(b.body)+longestNotice > proto.MaxBody {
+		b.finish()
+	}
+}
+
+func (b *batch) finish() {
+	if len(b.body) > 0 {
+		b.send(proto.Message{Type: typeDiscovery, Body: b.body})
+	}
+	b.body = b.body[:0]
+}

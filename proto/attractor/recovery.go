@@ -1,0 +1,113 @@
+package attractor
+
+import (
+	"slices"
+	"time"
+
+	"hopd/proto"
+)
+
+const (
+	// shortestDetection allows for routers that take longer to answer than their links do.
+	shortestDetection = 30 * time.Millisecond
+	longestDetection  = 5 * time.Second
+)
+
+// A recovery is a search for a next hop that does not loop (3.3).
+type recovery struct {
+	looping  []proto.NodeID // the paper's loop flags
+	failed   []proto.NodeID // the l-list that came with the request
+	trying   proto.NodeID
+	patience time.Duration
+}
+
+// nextHopFailed leaves the choice of another to the model (3.1.1).
+func (r *router) nextHopFailed(now proto.Time, d *destination) {
+	if r.fastRecovery {
+		r.beginRecovery(now, d, nil, []proto.NodeID{d.via})
+		r.seekSoon(now, d, 2*shortestDetection)
+		return
+	}
+	d.forget()
+	r.evaluate(d)
+	r.seekSoon(now, d, 0)
+}
+
+func (r *router) beginRecovery(now proto.Time, d *destination, failed, looping []proto.NodeID) {
+	_, greatest := d.spread()
+	d.recovery = &recovery{looping: looping, failed: failed, patience: min(max(4*greatest, shortestDetection), longestDetection)}
+	d.forget()
+	r.detect(now, d)
+}
+
+// detect tests the model's next choice for a loop (3.3.2).
+func (r *router) detect(now proto.Time, d *destination) {
+	r.evaluate(d)
+	if d.recovery.trying = r.choose(d); d.recovery.trying == 0 {
+		r.resolve(d)
+		return
+	}
+	r.host.Count("attractor_detections")
+	r.originate(d, d.recovery.trying, typeDetect)
+	r.table.set(d, detectionTimer, now.Add(d.recovery.patience))
+}
+
+func (r *router) loopFound(now proto.Time, d *destination, through proto.NodeID) {
+	if d != nil && d.recovery != nil && d.recovery.trying == through {
+		d.recovery.looping = append(d.recovery.looping, through)
+		r.detect(now, d)
+	}
+}
+
+// detectionSilent ends the wait. To the paper silence means a valid path; by
+// default a valid path would have brought feedback.
+func (r *router) detectionSilent(now proto.Time, d *destination) {
+	if r.noisy || !d.troubled() {
+		r.endRecovery(d)
+	} else {
+		r.loopFound(now, d, d.recovery.trying)
+	}
+}
+
+func (r *router) endRecovery(d *destination) {
+	d.recovery = nil
+	r.table.set(d, detectionTimer, proto.Never)
+}
+
+// resolve hands the search to a neighbour, when all of them loop (3.3.3).
+func (r *router) resolve(d *destination) {
+	a := avoidance{dest: d.id, failed: append(d.recovery.failed, r.self)}
+	r.endRecovery(d)
+	var untried []int
+	for j, n := range r.neighbors {
+		if len(a.neighbors) < maxList {
+			a.neighbors = append(a.neighbors, n.ID)
+		}
+		if !n.Cost.Suspect() && n.ID != d.id && !slices.Contains(a.failed, n.ID) {
+			untried = append(untried, j)
+		}
+	}
+	if len(untried) == 0 || len(a.failed) > maxList {
+		r.host.Count("attractor_resolutions_abandoned")
+		r.follow(d)
+		return
+	}
+	j := untried[r.host.Rand().IntN(len(untried))]
+	r.host.Count("attractor_resolutions")
+	r.send(r.neighbors[j].ID, typeAvoid, a.encode(r.buffer))
+	// Every state value is now zero, and any path that is found will start there.
+	d.state[j] = 1
+	r.follow(d)
+}
+
+func (r *router) receiveAvoidance(now proto.Time, from proto.NodeID, body []byte) error {
+	a, err := decodeAvoidance(body)
+	d := r.table.byID[a.dest]
+	if err != nil || d == nil || !r.fastRecovery || slices.Contains(a.failed, r.self) {
+		return err
+	}
+	d.doubted = !r.noisy && d.via != 0
+	r.beginRecovery(now, d, a.failed, append(a.neighbors, from, d.via))
+	r.seekSoon(now, d, firstSeek)
+	return nil
+}

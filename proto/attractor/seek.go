@@ -1,0 +1,66 @@
+package attractor
+
+import (
+	"time"
+
+	"hopd/proto"
+)
+
+// Seeks double their gap from firstSeek to longestSeek. All routers share one
+// series: whoever hears a seek for a destination holds back its own.
+const (
+	firstSeek   = 250 * time.Millisecond
+	longestSeek = 30 * time.Second
+	// seekQuiet outlasts the echoes of one seek, and ends before the next.
+	seekQuiet = 200 * time.Millisecond
+)
+
+// seekSoon asks a destination for a new flood, unless a route turns up within wait.
+func (r *router) seekSoon(now proto.Time, d *destination, wait time.Duration) {
+	running := d.seeks > 0 && d.at[seekTimer] != proto.Never
+	if r.rediscovery && !running {
+		r.table.set(d, seekTimer, min(d.at[seekTimer], now.Add(wait)))
+	}
+}
+
+func (r *router) seekDue(now proto.Time, d *destination) {
+	r.host.Count("attractor_seeks")
+	r.passSeek(now, d, d.seq, 0)
+	r.seekAgain(now, d)
+}
+
+func (r *router) seekHeard(now proto.Time, d *destination, n notice) {
+	if now < d.quietTill {
+		return
+	}
+	if d.least != 0 && (n.seq == 0 || d.seq.after(n.seq)) {
+		n.seq = d.seq
+	}
+	r.passSeek(now, d, n.seq, n.hops+1)
+	if d.at[seekTimer] != proto.Never {
+		r.seekAgain(now, d)
+	}
+}
+
+func (r *router) passSeek(now proto.Time, d *destination, seq sequence, hops uint8) {
+	quiet := seekQuiet
+	for i := range r.neighbors {
+		quiet = max(quiet, 2*r.neighbors[i].RTT)
+	}
+	d.seekSeq, d.seekHops, d.quietTill = seq, hops, now.Add(quiet)
+	r.owe(now, d, noticeSeek)
+}
+
+func (r *router) seekAgain(now proto.Time, d *destination) {
+	if !d.troubled() {
+		d.seeks = 0
+		r.table.set(d, seekTimer, proto.Never)
+		return
+	}
+	if d.seeks > 0 && d.via == 0 {
+		r.retract(now, d)
+	}
+	gap := min(firstSeek<<min(d.seeks, 8), longestSeek)
+	d.seeks++
+	r.table.set(d, seekTimer, now.Add(gap+r.upTo(gap/4)))
+}
