@@ -1,0 +1,75 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"hopd/internal/attractorpaper"
+	"hopd/internal/cli"
+)
+
+func init() {
+	program.Add(cli.Command{
+		Name:    "attractor",
+		Summary: "repeat the experiments of the attractor selection paper",
+		Help: "Simulates Waxman graphs with the paper's parameters, and prints our figures beside its own.\n" +
+			"The whole takes some minutes; progress goes to standard error.",
+		Flags: attractorFlags,
+	})
+}
+
+var attractorExperiments = []string{attractorpaper.Reduction, attractorpaper.Failure, attractorpaper.Growth}
+
+func attractorFlags(flags *pflag.FlagSet) func([]string) error {
+	o := attractorpaper.Options{Progress: func(done, total int, what string) {
+		fmt.Fprintf(os.Stderr, "%d/%d %s\n", done, total, what)
+	}}
+	flags.StringSliceVar(&o.Only, "only", attractorExperiments, "the experiments to run")
+	flags.Uint64Var(&o.Seed, "seed", 1, "the seed of the first graph and its run")
+	flags.IntVar(&o.Nodes, "nodes", 100, "routers in the reduction and failure experiments")
+	flags.IntVar(&o.Scenarios, "scenarios", 10, "failures, each on a graph of its own; the paper has 100")
+	flags.DurationVar(&o.Length, "length", 1000*time.Second, "simulated time after each failure")
+	flags.IntSliceVar(&o.Sizes, "sizes", []int{50, 100, 200, 300, 400}, "routers in the growth experiment")
+	asJSON := flags.Bool("json", false, "print every sample as JSON")
+	return func([]string) error {
+		if err := checkAttractorOptions(&o); err != nil {
+			return err
+		}
+		results, err := attractorpaper.Run(o)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return json.NewEncoder(os.Stdout).Encode(results)
+		}
+		return results.Write(os.Stdout)
+	}
+}
+
+func checkAttractorOptions(o *attractorpaper.Options) error {
+	const fewest, most = 10, 2000
+	for _, name := range o.Only {
+		if !slices.Contains(attractorExperiments, name) {
+			return cli.Unknown("experiment", name, attractorExperiments)
+		}
+	}
+	o.Sizes = slices.Compact(slices.Sorted(slices.Values(o.Sizes)))
+	switch {
+	case len(o.Only) == 0:
+		return cli.UsageError("--only needs the name of an experiment")
+	case len(o.Sizes) < 2:
+		return cli.UsageError("--sizes needs two different sizes, to fit a curve")
+	case min(o.Nodes, o.Sizes[0]) < fewest || max(o.Nodes, slices.Max(o.Sizes)) > most:
+		return cli.UsageError(fmt.Sprintf("--nodes and --sizes must be from %d to %d", fewest, most))
+	case o.Scenarios < 1:
+		return cli.UsageError("--scenarios must be at least 1")
+	case o.Length < 10*time.Second || o.Length > 24*time.Hour:
+		return cli.UsageError("--length must be from 10s to 24h")
+	}
+	return nil
+}
