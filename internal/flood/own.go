@@ -21,7 +21,7 @@ const (
 type own struct {
 	published bool
 
-	outbid     map[uint8]uint64 // by part: a sequence number that we must exceed
+	outbid     map[uint16]uint64 // by part: a sequence number that we must exceed
 	reassertAt proto.Time
 	rounds     int
 	roundAt    proto.Time
@@ -40,7 +40,7 @@ func (db *DB) Publish(now proto.Time, parts [][]byte) {
 		if i < len(parts) {
 			body = parts[i]
 		}
-		k := key{db.self, uint8(i)}
+		k := key{db.self, uint16(i)}
 		if old := db.record(k); old.raw == nil || old.boot() != db.boot || !bytes.Equal(old.body(), body) {
 			db.issue(now, k, old.seq, body)
 		}
@@ -61,7 +61,7 @@ func (db *DB) issue(now proto.Time, k key, after uint64, body []byte) {
 func (db *DB) contradicted(now proto.Time, k key, r record) {
 	o := &db.own
 	if o.outbid == nil {
-		o.outbid = map[uint8]uint64{}
+		o.outbid = map[uint16]uint64{}
 	}
 	o.outbid[k.part] = max(o.outbid[k.part], r.seq)
 	if o.reassertAt != proto.Never {

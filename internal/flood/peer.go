@@ -68,7 +68,7 @@ func (db *DB) owe(now proto.Time, p *peer, k key) {
 
 func (db *DB) oweAll(now proto.Time, p *peer, o *Origin) {
 	for part, r := range o.parts {
-		k := key{o.ID, uint8(part)}
+		k := key{o.ID, uint16(part)}
 		if _, owed := p.owed[k]; r.raw != nil && !owed {
 			db.owe(now, p, k)
 		}
@@ -151,8 +151,8 @@ func (db *DB) transmit(now proto.Time, p *peer, k key) {
 }
 
 func (db *DB) acknowledge(now proto.Time, p *peer, k key, seq uint64) {
-	const longestAck = 8 + 1 + 10
-	p.acks = p.acks.Uint64(uint64(k.origin)).Uint8(k.part).Varint(seq)
+	const longestAck = longestKey + 10
+	p.acks = k.append(p.acks).Varint(seq)
 	p.ackAt = min(p.ackAt, now.Add(ackDelay))
 	if len(p.acks)+longestAck > proto.MaxBody {
 		db.flushAcks(p)
@@ -177,7 +177,7 @@ func (db *DB) receiveAcks(now proto.Time, p *peer, body []byte) error {
 	read := func(each func(key, uint64)) error {
 		r := wire.NewReader(body)
 		for r.More() {
-			each(key{proto.NodeID(r.Uint64()), r.Uint8()}, r.Varint())
+			each(readKey(&r), r.Varint())
 		}
 		return r.Err()
 	}

@@ -10,14 +10,28 @@ import (
 
 const (
 	// MaxParts bounds the records of one router.
-	MaxParts = 256
+	MaxParts = 1024
 	// MaxPart is the most that one record holds, after the longest header.
-	MaxPart = proto.MaxBody - (8 + 1 + 10 + 4)
+	MaxPart = proto.MaxBody - (longestKey + 10 + 4)
+
+	longestKey = 8 + 2
 )
 
 type key struct {
 	origin proto.NodeID
-	part   uint8
+	part   uint16
+}
+
+func (k key) append(w wire.Writer) wire.Writer {
+	return w.Uint64(uint64(k.origin)).Varint(uint64(k.part))
+}
+
+func readKey(r *wire.Reader) key {
+	origin, part := proto.NodeID(r.Uint64()), r.Varint()
+	if origin == 0 || part >= MaxParts {
+		r.Fail()
+	}
+	return key{origin, uint16(part)}
 }
 
 // A record is one part of what a router publishes. It is relayed as it came,
@@ -30,7 +44,7 @@ type record struct {
 }
 
 func newRecord(k key, seq uint64, boot uint32, body []byte) record {
-	raw := make(wire.Writer, 0, proto.MaxBody-MaxPart+len(body)).Uint64(uint64(k.origin)).Uint8(k.part).Varint(seq).Uint32(boot)
+	raw := k.append(make(wire.Writer, 0, proto.MaxBody-MaxPart+len(body))).Varint(seq).Uint32(boot)
 	at := len(raw)
 	raw = raw.Raw(body)
 	return record{raw: raw, seq: seq, hash: crc32.ChecksumIEEE(raw), bodyAt: uint8(at)}
@@ -39,10 +53,10 @@ func newRecord(k key, seq uint64, boot uint32, body []byte) record {
 // decodeRecord does not copy raw.
 func decodeRecord(raw []byte) (key, record, error) {
 	r := wire.NewReader(raw)
-	k := key{proto.NodeID(r.Uint64()), r.Uint8()}
+	k := readKey(&r)
 	seq := r.Varint()
 	r.Uint32()
-	if k.origin == 0 || len(raw) > proto.MaxBody {
+	if len(raw) > proto.MaxBody {
 		r.Fail()
 	}
 	return k, record{raw: raw, seq: seq, hash: crc32.ChecksumIEEE(raw), bodyAt: uint8(len(raw) - r.Len())}, r.Err()

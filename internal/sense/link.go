@@ -28,19 +28,21 @@ type Link struct {
 	peer  Identity
 	state State
 
-	introduced bool // peer is complete and current
-	answered   bool // a probe of ours has come back since it was introduced
-	foundAt    proto.Time
-	heardAt    proto.Time // the last control frame: data does not prove that the agent lives
-	helloDue   proto.Time
-	changedAt  proto.Time
-	warned     struct{ oneWay, sharedAddr bool }
+	introduced   bool // peer is complete and current
+	answered     bool // a probe of ours has come back since it was introduced
+	foundAt      proto.Time
+	heardAt      proto.Time // the last control frame: data does not prove that the agent lives
+	introducedAt proto.Time
+	helloAt      proto.Time
+	helloDue     proto.Time
+	changedAt    proto.Time
+	warned       struct{ oneWay, sharedAddr bool }
 
 	probing
 	liveness
 	size sizeCheck
 
-	lossIn    lossHistory
+	lossIn    lossMeter
 	lossOut   float64
 	rtt       rttMeter
 	load      loadMeter

@@ -159,9 +159,9 @@ func (s *Sensor) checkLiveness(now proto.Time, l *Link) {
 }
 
 func (l *Link) missLimit(now proto.Time) int {
-	limit := missesToSuspect(l.lossIn.ratio(), l.lossOut, l.lossIn.samples)
+	limit := missesToSuspect(l.lossIn.unconfirmed.ratio(), l.lossOut, l.lossIn.samples)
 	if l.load.queueing(now) {
-		return 2 * limit // a full queue drops probes that the loss history leaves out
+		return max(limit, 20) // a full queue drops probes that the loss history leaves out
 	}
 	return limit
 }

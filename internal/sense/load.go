@@ -27,10 +27,10 @@ type loadMeter struct {
 	ratedAt   proto.Time
 	delivered uint64 // bit/s of out that the neighbour says arrives
 
-	// Round trips since the last reading, and those of them that showed a queue.
-	samples, queued int
-	queueSeen       proto.Time
-	lastFull        uint64 // delivered rate at the last reading if it was full, else 0
+	queued    bool // the latest round trip showed a queue
+	drained   bool // one since the last reading showed none
+	queueSeen proto.Time
+	lastFull  uint64 // delivered rate at the last reading if it was full, else 0
 
 	learned uint64 // bit/s; 0 if the link has not been seen full
 	fullAt  proto.Time
@@ -42,14 +42,15 @@ func (m *loadMeter) loaded() bool { return m.busier() >= loadedRate }
 
 // queueing reports whether our own traffic has lately filled a queue.
 func (m *loadMeter) queueing(now proto.Time) bool {
-	return m.queueSeen != 0 && now.Sub(m.queueSeen) < 2*loadInterval
+	// A full queue may drop every probe for a while.
+	return m.queued && m.loaded() || m.queueSeen != 0 && now.Sub(m.queueSeen) < 2*loadInterval
 }
 
 func (m *loadMeter) roundTrip(now proto.Time, queued bool) {
-	m.samples++
-	if queued {
-		m.queued++
+	if m.queued = queued; queued {
 		m.queueSeen = now
+	} else {
+		m.drained = true
 	}
 }
 
@@ -64,9 +65,12 @@ func (m *loadMeter) count(now proto.Time, sent, received uint64) {
 		m.out, m.in = perSecond(sent-m.sent), perSecond(received-m.received)
 		m.ratedAt = now
 		m.learn(now)
+		if !m.loaded() {
+			m.queueSeen = 0 // the delay was not of our making
+		}
 	}
 	m.sent, m.received, m.readAt, m.read = sent, received, now, true
-	m.samples, m.queued = 0, 0
+	m.drained = !m.queued
 }
 
 // learn takes a steady rate behind a standing queue for the link's capacity.
@@ -76,7 +80,7 @@ func (m *loadMeter) learn(now proto.Time) {
 		m.learned = rate
 	}
 	// A round trip cannot say which way the queue is; it is the busier way.
-	full := m.samples > 0 && m.queued == m.samples && rate >= loadedRate && m.out >= m.in/2
+	full := m.queued && !m.drained && rate >= loadedRate && m.out >= m.in/2
 	if !full {
 		m.lastFull = 0
 		return

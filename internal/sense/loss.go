@@ -66,6 +66,18 @@ func (h *lossHistory) ratio() float64 {
 	return float64(h.count()) / float64(max(h.samples, recentWindow))
 }
 
+// lossMeter keeps loss from our own load out of a link's cost, where it would
+// drive the load away and then draw it back. A loss on a busy link counts only
+// once a round trip has shown that no queue was full.
+type lossMeter struct {
+	lossHistory             // what counts
+	unconfirmed lossHistory // that, and all since
+}
+
+func (m *lossMeter) confirm() { m.lossHistory = m.unconfirmed }
+
+func (m *lossMeter) excuse() { m.unconfirmed = m.lossHistory }
+
 // missesToSuspect is how many probes in a row must go unanswered before a
 // link is suspect. A lossy link misses some in normal life, so it gets more
 // chances: enough that a check ends in a false alarm once in ten million.

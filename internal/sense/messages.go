@@ -14,6 +14,7 @@ const (
 	typeGoodbye
 	typeSizeProbe
 	typeSizeAck
+	typeTwin
 )
 
 // Long spans travel in hundredths of a second, and none is believed beyond maxSpan.
@@ -127,6 +128,11 @@ func sizeAck(size uint16) proto.Message {
 	return proto.Message{Type: typeSizeAck, Body: wire.Writer{}.Uint16(size)}
 }
 
+// A twin notice tells a neighbour of another with the same ID.
+func twinNotice(boot uint32) proto.Message {
+	return proto.Message{Type: typeTwin, Body: wire.Writer{}.Uint32(boot)}
+}
+
 // heard is all that one frame says to the sensor, decoded before any is acted on.
 type heard struct {
 	hello      *hello
@@ -135,6 +141,7 @@ type heard struct {
 	backWithin *time.Duration
 	sizeProbe  uint16
 	sizeAck    uint16
+	twinBoot   *uint32
 }
 
 func decode(f *proto.Frame) (heard, error) {
@@ -158,6 +165,8 @@ func decode(f *proto.Frame) (heard, error) {
 			h.sizeProbe = r.Uint16()
 		case typeSizeAck:
 			h.sizeAck = r.Uint16()
+		case typeTwin:
+			h.twinBoot = new(r.Uint32())
 		default:
 		}
 		if err != nil || r.Err() != nil {

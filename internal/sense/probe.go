@@ -8,9 +8,10 @@ import (
 
 // The gaps between the probes that measure a link.
 const (
-	idleGap  = 30 * time.Second // proves that unicast still works
-	watchGap = time.Second      // a lossy or loaded link
-	quickGap = 250 * time.Millisecond
+	idleGap    = 30 * time.Second // proves that unicast still works
+	watchGap   = time.Second      // a lossy or loaded link
+	quickGap   = 250 * time.Millisecond
+	crowdedGap = 50 * time.Millisecond // a queue so full that it drops most of them
 
 	firstRetryGap = 100 * time.Millisecond // a link that does not answer
 	// answerPatience without any answer turns measuring into checking.
@@ -46,6 +47,8 @@ func (p *probing) calibrate(probes int) {
 
 func (l *Link) askGap(now proto.Time) time.Duration {
 	switch {
+	case l.load.loaded() && now.Sub(l.echoAt) > watchGap+l.rtt.allowance():
+		return crowdedGap
 	case l.calibrating > 0, l.load.queueing(now):
 		return quickGap
 	case l.lossy(), l.load.loaded():
@@ -130,12 +133,16 @@ func (s *Sensor) heardProbe(now, arrived proto.Time, l *Link, p *probe) {
 }
 
 func (s *Sensor) heardEcho(now, arrived proto.Time, l *Link, p *probe) {
-	carrying := l.load.loaded() || l.trafficAt != 0 && now.Sub(l.trafficAt) < loadInterval && !l.load.settled(now)
-	rtt, ours := l.rtt.answered(arrived, p, carrying)
+	carrying := l.carrying(now)
+	rtt, ours := l.rtt.answered(arrived, p, l.load.loaded() || carrying && !l.load.settled(now))
 	if ours {
 		l.answered = true
 		l.load.delivered = p.received
-		l.load.roundTrip(now, carrying && l.rtt.showsQueue(rtt))
+		if l.load.roundTrip(now, carrying && l.rtt.showsQueue(rtt)); l.load.queueing(now) {
+			l.lossIn.excuse()
+		} else {
+			l.lossIn.confirm()
+		}
 		if !carrying && l.rtt.showsQueue(rtt) && l.calibrating == 0 && l.askGap(now) == idleGap {
 			l.calibrate(len(l.rtt.unloaded)) // has the path become longer?
 		}
@@ -159,18 +166,24 @@ func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
 	}
 	l.peerSeq, l.seqKnown = p.seq, true
 	if l.load.queueing(now) {
-		// Loss from our own load would drive the load away, then draw it back.
 		return
 	}
 	// An outage is not a loss rate: the hold-down answers for those.
-	if (wasSuspect || gap > 3) && !l.lossy() {
+	if (wasSuspect || gap > 3) && !l.lossy() && l.lossIn.unconfirmed.ratio() < negligibleLoss {
 		gap = min(gap, 1)
 	}
 	if gap > 0 && !l.lossy() {
 		l.calibrate(calibrationProbes)
 	}
 	for range min(gap, recentWindow/2) {
-		l.lossIn.add(true)
+		l.lossIn.unconfirmed.add(true)
 	}
-	l.lossIn.add(false)
+	if l.lossIn.unconfirmed.add(false); !l.carrying(now) {
+		l.lossIn.confirm()
+	}
+}
+
+// carrying reports whether the link has traffic, which may be filling a queue.
+func (l *Link) carrying(now proto.Time) bool {
+	return l.load.loaded() || l.trafficAt != 0 && now.Sub(l.trafficAt) < loadInterval
 }

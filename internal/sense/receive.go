@@ -23,8 +23,8 @@ func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr
 	}
 	if f.Sender == s.self.ID {
 		// Two interfaces on one segment hear each other, with the same Boot.
-		if boot, ok := h.boot(); ok && boot != s.self.Boot && boot != s.formerBoot {
-			s.host.TwinFound(boot)
+		if boot, ok := h.boot(); ok {
+			s.checkTwin(boot)
 		}
 		return nil, nil
 	}
@@ -50,6 +50,9 @@ func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr
 	}
 	if h.hello != nil {
 		s.heardHello(now, l, h.hello)
+	}
+	if h.twinBoot != nil {
+		s.checkTwin(*h.twinBoot)
 	}
 	return l, nil
 }
@@ -99,20 +102,6 @@ func (s *Sensor) makeRoom(now proto.Time, p *port) bool {
 	return false
 }
 
-// contest handles a second router at a working link's address. If the first
-// has been replaced it will fail the check; if it passes, they are clones.
-func (s *Sensor) contest(now proto.Time, l *Link) {
-	if l.contestedAt != 0 && l.echoAt > l.contestedAt && !l.warned.sharedAddr {
-		l.warned.sharedAddr = true
-		s.host.Report(l.Event(proto.Warning, "duplicate-mac",
-			fmt.Sprintf("shares the address %s with another router, which is ignored; give one of them another", l.addr)))
-	}
-	if l.contestedAt == 0 || now.Sub(l.contestedAt) > time.Second {
-		l.contestedAt = now
-		l.startCheck(now)
-	}
-}
-
 // identify notices restarts and takes introductions.
 func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 	boot, ok := h.boot()
@@ -125,7 +114,7 @@ func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 	if h.intro == nil || l.introduced {
 		return
 	}
-	l.peer, l.introduced = *h.intro, true
+	l.peer, l.introduced, l.introducedAt = *h.intro, true, now
 	if l.Usable() {
 		l.flaps, l.heldUntil, l.explained = tally{}, 0, true
 		s.host.LinkChanged(l)
@@ -171,7 +160,9 @@ func (s *Sensor) heardHello(now proto.Time, l *Link, h *hello) {
 		l.askAt = min(l.askAt, l.askedAt.Add(firstRetryGap))
 	}
 	if l.introduced {
+		l.helloAt = now
 		s.host.DigestHeard(l, h.digest)
+		s.pointOutTwin(l)
 	}
 }
 
