@@ -41,7 +41,31 @@ func eachSchedule(t *testing.T, run func(m *sim.Mesh, upTo func(time.Duration) t
 		})
 		m.Run(30 * time.Second)
 		converge(t, m, time.Minute)
+		if _, ok := m.RunUntil(time.Minute, time.Second, func() bool { return cheapest(m) }); !ok {
+			t.Errorf("seed %d: a cheaper route starves", seed)
+		}
 	}
+}
+
+// cheapest checks Bellman's condition: no neighbour leads anywhere for less.
+func cheapest(m *sim.Mesh) bool {
+	costs := map[proto.NodeID]map[proto.NodeID]proto.Cost{}
+	for _, r := range m.Routers {
+		costs[r.ID] = map[proto.NodeID]proto.Cost{r.ID: 0}
+		for _, route := range r.Node().Routes() {
+			costs[r.ID][route.Dest] = route.Cost
+		}
+	}
+	for _, r := range m.Routers {
+		for l := range r.Node().Links() {
+			for dest, onward := range costs[l.Peer().ID] {
+				if l.Usable() && l.Cost()+onward < costs[r.ID][dest] {
+					return false
+				}
+			}
+		}
+	}
+	return true
 }
 
 func TestNoLoopAtAnyInstantUnderOverlappingFaults(t *testing.T) {

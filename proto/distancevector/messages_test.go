@@ -155,3 +155,15 @@ func FuzzReceive(f *testing.F) {
 		}
 	})
 }
+
+func TestRecalledBoundKeepsARestartedRouterFromItsOwnUpstream(t *testing.T) {
+	r := newRig(t)
+	r.hear(recallField(7, distance{200, 5}), offerOf(7))
+	if r.pass(time.Second); r.routeCount() != 0 || r.counts["sequence_requests"] != 1 {
+		t.Fatalf("an offer no nearer than our old bound gave %d routes, and the counters are %v", r.routeCount(), r.counts)
+	}
+	r.hear(routeField(7, route{bound: distance{300, 6}, cost: 300, hops: 2}, false))
+	if r.pass(time.Second); r.routeCount() != 1 {
+		t.Error("a later sequence number did not make the offer feasible")
+	}
+}

@@ -1,0 +1,23 @@
+package static_test
+
+import (
+	"fmt"
+	"path/filepath"
+	"testing"
+
+	"hopd/internal/conformance"
+	"hopd/internal/lab/labtest"
+	"hopd/internal/topology"
+)
+
+func TestOnKernels(t *testing.T) {
+	g, err := topology.Load(conformance.KernelTopology, 0)
+	labtest.Check(t, err)
+	conformance.OnKernels(t, profile(t), fmt.Sprintf("topology = %q", writeGraph(t, tableOf(t, g))))
+}
+
+func TestOnYunMesh(t *testing.T) {
+	path, err := filepath.Abs(conformance.YunMeshFile)
+	labtest.Check(t, err)
+	conformance.OnYunMesh(t, profile(t), fmt.Sprintf("topology = %q", path))
+}
