@@ -1,0 +1,185 @@
+// Package bench measures real hopd agents beside babeld and BIRD in network
+// namespaces, and holds the figures against hopd's targets. docs/lab.md gives
+// the method of each case.
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"hopd/internal/cli"
+	"hopd/internal/lab"
+	"hopd/internal/topology"
+)
+
+// Options choose what to measure.
+type Options struct {
+	Cases, Daemons []string // all, if empty
+	Topologies     string   // the directory of the real meshes; may be empty
+	Hopd           lab.Hopd
+	Method         Method
+	Progress       io.Writer
+}
+
+// Check refuses unknown names, and daemons that were asked for but are not installed.
+func (o Options) Check() error {
+	for _, name := range o.Cases {
+		if !slices.Contains(CaseNames(), name) {
+			return cli.Unknown("case", name, CaseNames())
+		}
+	}
+	for _, name := range o.Daemons {
+		if !slices.Contains(DaemonNames(), name) {
+			return cli.Unknown("daemon", name, DaemonNames())
+		}
+		if err := daemonNamed(name).installed(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// A job takes some figures of one daemon in a lab of its own.
+type job struct {
+	daemon daemon
+	// topology is a generator, or a file in Options.Topologies. If it is empty, the job gets no lab.
+	topology string
+	lossless bool // ignore the topology's losses
+	// Jobs of one stage run at the same time; see stage.
+	stage stage
+	run   func(*session) error
+
+	caseName string
+}
+
+// A stage is a set of jobs that mostly wait, and so do not disturb each other.
+// All their labs are built before the first starts, and stand until the last ends.
+type stage string
+
+const (
+	alone        stage = ""
+	idling       stage = "idle"
+	hopdFaults   stage = "hopd's faults"
+	peerFaults   stage = "peers' faults"
+	lossyRadios  stage = "lossy radios"
+	movingRadios stage = "moving radios"
+)
+
+// session is a running job.
+type session struct {
+	job
+	*lab.Lab
+	Method
+	ctx    context.Context
+	runner *runner
+	graph  *topology.Graph
+}
+
+type runner struct {
+	Options
+	started time.Time
+	mu      sync.Mutex // guards report and Progress
+	report  Report
+}
+
+// Run measures. A job that fails is listed in the report, and the others go on.
+// The process needs the privileges that lab.Enter obtains.
+func Run(ctx context.Context, o Options) (*Report, error) {
+	if err := o.Check(); err != nil {
+		return nil, err
+	}
+	r := &runner{Options: o, started: time.Now(), report: newReport(o)}
+	batches := r.plan()
+	if len(batches) == 0 {
+		reasons := append([]string{"none of these cases can run with these daemons"}, r.report.Skipped...)
+		return nil, errors.New(strings.Join(reasons, "; "))
+	}
+	for i, batch := range batches {
+		r.say("step %d of %d: %s", i+1, len(batches), describe(batch))
+		if r.runTogether(ctx, batch); ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+	}
+	r.report.Took = time.Since(r.started).Seconds()
+	r.report.Targets = judge(&r.report)
+	return &r.report, nil
+}
+
+func chosen(names []string, name string) bool { return len(names) == 0 || slices.Contains(names, name) }
+
+func (r *runner) plan() (batches [][]job) {
+	for _, c := range cases {
+		if !chosen(r.Cases, c.name) {
+			continue
+		}
+		for _, j := range c.jobs(r.Method) {
+			if j.caseName = c.name; !chosen(r.Daemons, j.daemon.name) || !r.available(&j) {
+				continue
+			}
+			i := slices.IndexFunc(batches, func(b []job) bool { return j.stage != alone && b[0].stage == j.stage })
+			if i < 0 {
+				i, batches = len(batches), append(batches, nil)
+			}
+			batches[i] = append(batches[i], j)
+		}
+	}
+	return batches
+}
+
+// available finds the job's daemon and topology, or notes why it is skipped.
+func (r *runner) available(j *job) bool {
+	err := j.daemon.installed()
+	if file := j.topology; err == nil && filepath.Ext(file) == ".json" {
+		j.topology = filepath.Join(r.Topologies, file)
+		if _, missing := os.Stat(j.topology); r.Topologies == "" || errors.Is(missing, fs.ErrNotExist) {
+			err = fmt.Errorf("the case %s needs %s; name its directory with --topologies", j.caseName, file)
+		}
+	}
+	if err != nil && !slices.Contains(r.report.Skipped, err.Error()) {
+		r.report.Skipped = append(r.report.Skipped, err.Error())
+		r.say("skipped: %v", err)
+	}
+	return err == nil
+}
+
+func (j job) String() string { return j.caseName + " of " + j.daemon.name }
+
+func describe(batch []job) string {
+	names := make([]string, len(batch))
+	for i, j := range batch {
+		names[i] = j.String()
+	}
+	return strings.Join(slices.Compact(names), ", ")
+}
+
+func (r *runner) runTogether(ctx context.Context, batch []job) {
+	var ready []*session
+	for _, j := range batch {
+		s := &session{job: j, Method: r.Method, ctx: ctx, runner: r}
+		defer s.close()
+		if err := s.build(); err != nil {
+			s.fail(err)
+			continue
+		}
+		ready = append(ready, s)
+	}
+	var running sync.WaitGroup
+	for _, s := range ready {
+		running.Go(func() { s.fail(s.run(s)) })
+	}
+	running.Wait()
+}
+
+func (r *runner) say(format string, args ...any) {
+	elapsed := int(time.Since(r.started).Seconds())
+	fmt.Fprintf(r.Progress, "%2d:%02d  %s\n", elapsed/60, elapsed%60, fmt.Sprintf(format, args...))
+}

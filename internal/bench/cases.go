@@ -1,0 +1,78 @@
+package bench
+
+import (
+	"time"
+)
+
+const (
+	smallGrid = "grid:5x5"
+	largeGrid = "grid:10x10"
+	leipzig   = "leipzig-radio.json"
+)
+
+// Method is how often and how long the cases measure.
+type Method struct {
+	Runs      int // of what varies, and is cheap or central
+	LongRuns  int // of what varies, and takes long
+	Unplugged int // carrier losses
+
+	Settle                   time.Duration // after convergence or a repair
+	Busy                     time.Duration // of traffic before a fault
+	IdleFrom, IdleWindow     time.Duration
+	LoadFrom, LoadWindow     time.Duration
+	SteadyWindow             time.Duration // in which next hops are watched
+	RadioWarmup, RadioWindow time.Duration
+}
+
+// Full is the method of the published figures.
+func Full() Method {
+	const s = time.Second
+	return Method{
+		Runs: 5, LongRuns: 3, Unplugged: 10, Settle: 2 * s, Busy: 2 * s, IdleFrom: 20 * s, IdleWindow: 48 * s,
+		LoadFrom: 20 * s, LoadWindow: 8 * s, SteadyWindow: 60 * s, RadioWarmup: 40 * s, RadioWindow: 20 * s,
+	}
+}
+
+// Short shows that the cases work. Its figures are not comparable with the targets.
+func Short() Method {
+	const s = time.Second
+	return Method{
+		Runs: 1, LongRuns: 1, Unplugged: 2, Settle: s / 2, Busy: s, IdleFrom: 3 * s, IdleWindow: 5 * s,
+		LoadFrom: 2 * s, LoadWindow: 2 * s, SteadyWindow: 3 * s, RadioWarmup: 10 * s, RadioWindow: 4 * s,
+	}
+}
+
+var cases = []struct {
+	name string
+	jobs func(Method) []job
+}{
+	{"start", smallStartJobs},
+	{"start-large", largeStartJobs},
+	{"leipzig", leipzigJobs},
+	{"idle", smallIdleJobs},
+	{"idle-large", largeIdleJobs},
+	{"silent", silentJobs},
+	{"carrier", carrierJobs},
+	{"probes", probeJobs},
+	{"restart", restartJobs},
+	{"stop", stopJobs},
+	{"load", loadJobs},
+	{"equal", equalJobs},
+	{"lossy", lossyJobs},
+}
+
+// CaseNames lists the cases.
+func CaseNames() (names []string) {
+	for _, c := range cases {
+		names = append(names, c.name)
+	}
+	return names
+}
+
+// each gives every daemon the same job.
+func each(j job, daemons ...daemon) (jobs []job) {
+	for _, j.daemon = range daemons {
+		jobs = append(jobs, j)
+	}
+	return jobs
+}

@@ -1,0 +1,117 @@
+package bench
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"hopd/internal/units"
+)
+
+type column struct {
+	heading string
+	metric  metric
+	// second, if set, gives another summary to show in brackets after the median.
+	second func(samples) float64
+}
+
+func gridColumns(m gridMetrics) []column {
+	return []column{
+		{"Cold start, median (worst)", m.start, samples.highest}, {"Idle per router", m.idleBytes, nil}, {"Idle per link", m.idleLinkBytes, nil},
+		{"Idle CPU", m.idleCPU, nil}, {"RSS", m.rss, nil}, {"RssAnon", m.rssAnon, nil},
+	}
+}
+
+var tables = []struct {
+	title   string
+	columns []column
+}{
+	{"A 5×5 grid", append(gridColumns(small),
+		column{"Carrier loss, median (worst)", carrierOutage, samples.highest}, column{"Silent loss, median (worst)", silentOutage, samples.highest})},
+	{"A 10×10 grid", gridColumns(large)},
+	{"Control traffic on one link", []column{{"Without data", quietLink, nil}, {"Data one way", oneWayLink, nil}, {"Data both ways", twoWayLink, nil}}},
+	{"Load on paths of 5 and 20 Mbit/s", []column{{"Median (best)", unequalGoodput, samples.highest}, {"Median (worst)", unequalGoodput, samples.lowest}}},
+	{"Load on two paths of 10 Mbit/s", []column{
+		{"16 flows", equalGoodput, nil}, {"Most changes of a next hop", hopChanges, nil},
+		{"One flow: reorderings", reorderings, nil}, {"One flow: retransmitted", retransmitted, nil},
+	}},
+	{"Leipzig", []column{{"Cold start without loss", leipzigStart, nil}, {"Largest RSS", leipzigRSS, nil}, {"Delivery with its losses", leipzigDelivery, nil}}},
+	{"One router of Aachen", []column{{"Kernel routes", aachenRoutes, nil}, {"RSS", aachenRSS, nil}, {"RssAnon", aachenRssAnon, nil}}},
+	{"Movement", []column{{"Delivery", movingDelivery, nil}}},
+}
+
+// Markdown has a table for each subject that was measured, and one of the targets.
+func (r *Report) Markdown() string {
+	var out strings.Builder
+	fmt.Fprintf(&out, "Measured with %s on Linux %s and %d CPUs, in %s.\n", r.Algorithm, r.Kernel, r.CPUs, units.FormatDuration(time.Duration(r.Took)*time.Second))
+	if r.Shortened {
+		out.WriteString("The run was shortened, so its figures are only a rough guide.\n")
+	}
+	for _, t := range tables {
+		writeTable(&out, t.title, r.rows(t.columns))
+	}
+	rows := [][]string{{"Case", "Measured", "Must reach", "", "Aim for", ""}}
+	for _, v := range r.Targets {
+		rows = append(rows, []string{v.Case, v.Shown, v.Must.Limit, v.Must.Result, v.Aim.Limit, v.Aim.Result})
+	}
+	writeTable(&out, "Targets", rows)
+	writeList(&out, "Skipped", r.Skipped)
+	writeList(&out, "Failed", r.Failed)
+	return out.String()
+}
+
+// rows leaves out the daemons and the columns that have no figure.
+func (r *Report) rows(columns []column) [][]string {
+	columns = slices.DeleteFunc(slices.Clone(columns), func(c column) bool {
+		return !slices.ContainsFunc(r.Series, func(s Series) bool { return s.Metric == c.metric.name })
+	})
+	rows := [][]string{{""}}
+	for _, c := range columns {
+		rows[0] = append(rows[0], c.heading)
+	}
+	for _, d := range daemons {
+		row, measured := []string{d.title}, false
+		for _, c := range columns {
+			s := r.samples(d, c.metric)
+			cell := c.metric.unit.format(s.median())
+			if c.second != nil && len(s) > 1 {
+				cell += " (" + count.format(c.second(s)) + ")"
+			}
+			row, measured = append(row, cell), measured || len(s) > 0
+		}
+		if measured {
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
+// writeTable pads the cells, so that the table reads well in a terminal too.
+func writeTable(out *strings.Builder, title string, rows [][]string) {
+	if len(rows) < 2 {
+		return
+	}
+	rule := make([]string, len(rows[0]))
+	for i := range rule {
+		width := 3
+		for _, row := range rows {
+			width = max(width, utf8.RuneCountInString(row[i]))
+		}
+		rule[i] = strings.Repeat("-", width)
+	}
+	fmt.Fprintf(out, "\n## %s\n\n", title)
+	for _, row := range slices.Insert(rows, 1, rule) {
+		for i, cell := range row {
+			fmt.Fprintf(out, "| %-*s ", len(rule[i]), cell)
+		}
+		out.WriteString("|\n")
+	}
+}
+
+func writeList(out *strings.Builder, title string, items []string) {
+	if len(items) > 0 {
+		fmt.Fprintf(out, "\n## %s\n\n- %s\n", title, strings.Join(items, "\n- "))
+	}
+}

@@ -1,0 +1,85 @@
+package bench
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+)
+
+// A unit follows a figure directly, so most begin with a space.
+type unit string
+
+const (
+	seconds   unit = " s"
+	byteRate  unit = " B/s"
+	percent   unit = "%"
+	megabytes unit = " MB"
+	megabits  unit = " Mbit/s"
+	packets   unit = " lost"
+	times     unit = " ×"
+	count     unit = ""
+
+	mega = 1e6
+)
+
+// never is the time of something that had not happened when patience ran out.
+var never = math.Inf(1)
+
+// format keeps three significant digits, and all that stand before the point.
+func (u unit) format(value float64) string {
+	switch {
+	case math.IsNaN(value):
+		return "–"
+	case value == never:
+		return "never"
+	case math.Abs(value) >= 100:
+		return fmt.Sprintf("%.0f%s", value, u)
+	}
+	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.3g", value), 64) // which parses
+	return strconv.FormatFloat(rounded, 'f', -1, 64) + string(u)
+}
+
+type metric struct {
+	name string
+	unit unit
+}
+
+// gridMetrics are taken on both grids.
+type gridMetrics struct{ start, idleBytes, idleLinkBytes, idleCPU, rss, rssAnon metric }
+
+func metricsOf(grid string) gridMetrics {
+	return gridMetrics{
+		metric{grid + "_start", seconds}, metric{grid + "_idle_per_router", byteRate}, metric{grid + "_idle_per_link", byteRate},
+		metric{grid + "_idle_cpu", percent}, metric{grid + "_rss", megabytes}, metric{grid + "_rss_anon", megabytes},
+	}
+}
+
+var (
+	small, large = metricsOf("5x5"), metricsOf("10x10")
+
+	silentOutage  = metric{"silent_outage", seconds}
+	carrierOutage = metric{"carrier_outage", seconds}
+
+	quietLink  = metric{"control_without_data", byteRate}
+	oneWayLink = metric{"control_with_data_one_way", byteRate}
+	twoWayLink = metric{"control_with_data_both_ways", byteRate}
+
+	lostToKill    = metric{"relay_killed", packets}
+	lostToUpgrade = metric{"relay_upgraded", packets}
+	lostToStop    = metric{"relay_stopped", packets}
+
+	unequalGoodput = metric{"load_goodput", megabits}
+	equalGoodput   = metric{"equal_goodput", megabits}
+	hopChanges     = metric{"equal_next_hop_changes", count}
+	reorderings    = metric{"single_flow_reorderings", count}
+	retransmitted  = metric{"single_flow_retransmitted", percent}
+
+	leipzigStart    = metric{"leipzig_start", seconds}
+	leipzigRSS      = metric{"leipzig_largest_rss", megabytes}
+	leipzigDelivery = metric{"lossy_delivery", percent}
+	movingDelivery  = metric{"movement_delivery", percent}
+
+	aachenRoutes  = metric{"aachen_kernel_routes", count}
+	aachenRSS     = metric{"aachen_rss", megabytes}
+	aachenRssAnon = metric{"aachen_rss_anon", megabytes}
+)

@@ -1,0 +1,113 @@
+package bench
+
+import (
+	"fmt"
+	"math"
+)
+
+// Verdict holds one of hopd's figures against its target.
+type Verdict struct {
+	Case     string `json:"case"`
+	Measured Figure `json:"measured"`
+	Shown    string `json:"shown"`
+	Must     Bound  `json:"must,omitzero"`
+	Aim      Bound  `json:"aim,omitzero"`
+}
+
+// Bound is a limit, and how the figure stands to it.
+type Bound struct {
+	Limit  string `json:"limit"`
+	Result string `json:"result"` // "met", "missed", or "unjudged" without the peer's figure
+}
+
+// A limit's value is NaN if it rests on a peer that was not measured.
+type limit struct {
+	value float64
+	holds func(measured, limit float64) bool
+	basis string
+}
+
+func atMost(v float64) limit {
+	return limit{value: v, holds: func(m, l float64) bool { return m <= l }}
+}
+func atLeast(v float64) limit {
+	return limit{value: v, holds: func(m, l float64) bool { return m >= l }}
+}
+func below(v float64) limit { return limit{value: v, holds: func(m, l float64) bool { return m < l }} }
+func above(v float64) limit { return limit{value: v, holds: func(m, l float64) bool { return m > l }} }
+
+func (l limit) being(basis string) limit {
+	l.basis = basis
+	return l
+}
+
+func (l limit) judge(measured float64, u unit) Bound {
+	switch {
+	case l.holds == nil:
+		return Bound{}
+	case math.IsNaN(l.value):
+		return Bound{l.basis, "unjudged"}
+	}
+	b := Bound{u.format(l.value), "missed"}
+	if l.basis != "" {
+		b.Limit = fmt.Sprintf("%s (%s)", l.basis, b.Limit)
+	}
+	if measured != never && l.holds(measured, l.value) {
+		b.Result = "met"
+	}
+	return b
+}
+
+const (
+	// Two windows of the same length may differ by a hello from each end.
+	helloNoise = 10
+	// So may two grids, which are held to be equal within this ratio.
+	gridNoise = 1.05
+)
+
+// judge leaves out the targets whose figure was not taken.
+func judge(r *Report) (verdicts []Verdict) {
+	var none limit
+	of := func(d daemon, m metric) float64 { return r.samples(d, m).median() }
+	row := func(name string, measured float64, u unit, must, aim limit) {
+		if !math.IsNaN(measured) {
+			verdicts = append(verdicts, Verdict{name, Figure(measured), u.format(measured), must.judge(measured, u), aim.judge(measured, u)})
+		}
+	}
+	median := func(name string, m metric, must, aim limit) { row(name, of(hopd, m), m.unit, must, aim) }
+	worst := func(name string, m metric, must, aim limit) {
+		s := r.samples(hopd, m)
+		row(fmt.Sprintf("%s, worst of %d", name, len(s)), s.highest(), m.unit, must, aim)
+	}
+
+	median("Silent failure of a busy link, median", silentOutage, atMost(0.3), atMost(0.15))
+	worst("Carrier loss", carrierOutage, atMost(0.1), atMost(0.02))
+	median("Idle bytes per router, 5×5", small.idleBytes,
+		atMost(0.3*of(babeld, small.idleBytes)).being("0.3 × babeld"), atMost(of(bird, small.idleBytes)/2).being("half of OSPF"))
+	row("Idle bytes per link, 10×10 over 5×5", of(hopd, large.idleLinkBytes)/of(hopd, small.idleLinkBytes), times,
+		atMost(1.2), atMost(gridNoise).being("equal"))
+	probes := func(m metric) float64 { return max(0, of(hopd, m)-of(hopd, quietLink)) }
+	row("Probes on a busy link, data one way", probes(oneWayLink), byteRate, atMost(2000), none)
+	row("Probes on a busy link, data both ways", probes(twoWayLink), byteRate, atMost(2000), atMost(helloNoise).being("none"))
+	cpu := of(babeld, small.idleCPU)
+	median("Idle CPU, 5×5", small.idleCPU, atMost(2*cpu).being("2 × babeld"), below(cpu).being("below babeld"))
+	median("Private memory (RssAnon), 5×5", small.rssAnon, atMost(4), atMost(2))
+	start := func(name string, m metric) {
+		median(name, m, atMost(of(babeld, m)).being("babeld"), atMost(of(babeld, m)/2).being("half of babeld"))
+	}
+	start("Cold start, 5×5, median", small.start)
+	start("Cold start, 10×10, median", large.start)
+	worst("The only relay is killed, and started 2 s later", lostToKill, atMost(0), none)
+	worst("The only relay is upgraded", lostToUpgrade, atMost(0), none)
+	worst("A relay with an alternative is stopped", lostToStop, atMost(0), none)
+	median("Paths of 5 and 20 Mbit/s, 16 flows, median", unequalGoodput, atLeast(17), atLeast(21))
+	median("Two paths of 10 Mbit/s, 16 flows", equalGoodput, atLeast(16), atLeast(18))
+	median("Most changes of one primary next hop under that load", hopChanges, atMost(1), none)
+	median("Reorderings of a single TCP flow on those paths", reorderings, atMost(0), none)
+	median("RSS of one router that holds Aachen", aachenRSS, atMost(20), none)
+	median("Cold start, Leipzig without loss", leipzigStart, atMost(15), none)
+	median("Largest RSS, Leipzig without loss", leipzigRSS, below(12), none)
+	median("Delivery, Leipzig with its losses", leipzigDelivery, atLeast(of(babeldWireless, leipzigDelivery)).being("babeld"), none)
+	median("Delivery under movement", movingDelivery, above(of(babeldWireless, movingDelivery)).being("above babeld"), none)
+	return verdicts
+}
