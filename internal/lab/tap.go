@@ -54,7 +54,8 @@ func tapFilter() ([]bpf.RawInstruction, error) {
 func (l *Lab) NewTap() (*Tap, error) {
 	t := &Tap{}
 	for _, r := range l.Routers {
-		if err := r.Do(t.open); err != nil {
+		// A packet that loops through its own source would otherwise be dropped there, unseen.
+		if err := errors.Join(r.SetSysctl("net.ipv4.conf.all.accept_local", "1"), r.Do(t.open)); err != nil {
 			return nil, errors.Join(fmt.Errorf("%s: cannot count frames: %w", r, err), t.Close())
 		}
 	}

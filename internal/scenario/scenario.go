@@ -4,6 +4,7 @@
 package scenario
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -111,7 +112,7 @@ func decode(file *hclfile.File, path string) (*Scenario, error) {
 	d.Warmup = min(20*time.Second, d.Duration/3)
 	hclfile.Set(root, "warmup", &d.Warmup, hclfile.Duration(0, d.Duration-time.Second/2))
 	hclfile.Set(root, "costs", &d.costs, hclfile.OneOf(costsAuto, costsConfigured, costsMeasured))
-	hclfile.Set(root, "agent", &d.Agent, parseAgent)
+	d.Agent = root.Verbatim("agent")
 
 	links := root.Single("links")
 	hclfile.Set(links, "delay", &d.defaults.Delay, hclfile.Duration(0, time.Minute))
@@ -127,7 +128,7 @@ func decode(file *hclfile.File, path string) (*Scenario, error) {
 	d.decodeFlows(root)
 	d.decodeFaults(root)
 	d.decodeMoves(root)
-	if err := file.Err(); err != nil {
+	if err := errors.Join(file.Err(), checkAgent(path, d.Agent)); err != nil {
 		return nil, err
 	}
 	return d.Scenario, nil

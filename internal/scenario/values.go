@@ -49,21 +49,20 @@ func parseShare(text string) (float64, error) {
 	return x, nil
 }
 
-// parseAgent finds mistakes now, and not in the logs of a hundred routers.
-func parseAgent(text string) (string, error) {
-	const name = "line" // so that a mistake reads "line:2: ..."
-	text += "\n"
-	file, err := hclfile.Parse(name, []byte(text))
+// checkAgent finds mistakes now, and not in the logs of a hundred routers.
+func checkAgent(path, text string) error {
+	file, err := hclfile.Parse(path, []byte(text))
 	if err != nil {
-		return "", err
+		return err
 	}
-	for _, key := range []string{"name", "algorithm", "announce", "socket", "state_dir", "topology"} {
+	for _, key := range []string{"name", "algorithm", "announce", "socket", "state_dir", "topology", "on_demand"} {
 		if file.Root().Has(key) {
-			return "", fmt.Errorf("hoplab sets %s for each router; remove it", key)
+			return fmt.Errorf("%s: hoplab sets %s for each router; remove it from the agent block", path, key)
 		}
 	}
-	_, err = config.Parse(name, []byte(text), ".", node.Algorithms())
-	return text, err
+	// Each router's configuration has a folder of its own, in which a relative path finds nothing.
+	_, err = config.Parse(path, []byte(text), "/", node.Algorithms())
+	return err
 }
 
 func (d *decoder) parseNode(name string) (int, error) {

@@ -1,0 +1,19 @@
+package hclfile
+
+import "strings"
+
+// Verbatim returns the unread body of the one unnamed block of a kind, for
+// another reader. Empty lines come first, so that line numbers stay true.
+func (b *Block) Verbatim(kind string) string {
+	var text string
+	for i, child := range b.ofKind(kind) {
+		line := child.TypeRange.Start.Line
+		if i > 0 || len(child.Labels) > 0 {
+			b.file.errorf(line, "there is one %s block, and it takes no name; write %[1]s { ... } once", kind)
+			continue
+		}
+		body := b.file.source[child.OpenBraceRange.End.Byte:child.CloseBraceRange.Start.Byte]
+		text = strings.Repeat("\n", line-1) + string(body) + "\n"
+	}
+	return text
+}
