@@ -36,7 +36,7 @@ type drawing struct {
 // draw shows the mesh as it is at the start.
 func draw(t *scenario.Timeline) drawing {
 	g := t.Graph
-	d := drawing{Radius: pixel(min(5, max(1, 36/math.Sqrt(float64(len(g.Nodes))))))}
+	d := drawing{Radius: pixel(min(5, max(1, 28/math.Sqrt(float64(len(g.Nodes))))))}
 	opening := t.Opening()
 	for i, p := range layout.Place(opening, drawingWidth-2*drawingMargin, drawingHeight-2*drawingMargin) {
 		node := dot{X: pixel(p.X + drawingMargin), Y: pixel(p.Y + drawingMargin), Name: g.Nodes[i].Name}

@@ -42,7 +42,10 @@ func hostileComparison(t *testing.T) *Comparison {
 // render returns the document as Chromium has parsed it.
 func render(t *testing.T, page []byte) string {
 	browser, err := exec.LookPath("chromium")
-	labtest.Require(t, err)
+	if err != nil && os.Getenv("CI") != "true" {
+		t.Skip("install Debian's package chromium")
+	}
+	labtest.Check(t, err)
 	dir := t.TempDir()
 	path := filepath.Join(dir, "report.html")
 	labtest.Check(t, os.WriteFile(path, page, 0o600))

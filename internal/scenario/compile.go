@@ -135,10 +135,10 @@ func (c *compiler) steps() (steps []Step, err error) {
 			if f.holds(now) {
 				f.impose(c.graph, links, agents)
 			}
-			switch now {
-			case f.start:
+			if now == f.start {
 				labels = append(labels, f.label)
-			case f.end:
+			}
+			if now == f.end {
 				labels = append(labels, "end of "+f.label)
 			}
 		}

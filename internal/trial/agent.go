@@ -10,6 +10,9 @@ import (
 	"hopd/internal/scenario"
 )
 
+// readsTopology is the algorithm that is given the graph in a file.
+const readsTopology = "static"
+
 // agentSettings are what every hopd of a run is given, apart from its name and algorithm.
 type agentSettings struct {
 	text   string
@@ -22,7 +25,7 @@ func settingsFor(t *scenario.Timeline, algorithm, dir string) (s agentSettings, 
 		return s, err
 	}
 	s.text = t.Agent
-	if algorithm == "static" {
+	if algorithm == readsTopology {
 		path := filepath.Join(dir, "topology.json")
 		graph, err := t.Opening().NetJSON()
 		if err != nil {

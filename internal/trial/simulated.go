@@ -38,8 +38,10 @@ type simulated struct {
 
 func newSimulated(t *scenario.Timeline, algorithm string) (_ *simulated, err error) {
 	s := &simulated{}
-	if s.dir, err = os.MkdirTemp("", "hoplab-"); err != nil {
-		return nil, err
+	if algorithm == readsTopology {
+		if s.dir, err = os.MkdirTemp("", "hoplab-"); err != nil {
+			return nil, err
+		}
 	}
 	defer func() {
 		if err != nil {
@@ -56,7 +58,7 @@ func newSimulated(t *scenario.Timeline, algorithm string) (_ *simulated, err err
 		Configure: func(_ *sim.Router, c *config.Config) {
 			own := *c
 			*c = settings.parsed
-			c.Name, c.Announce = own.Name, own.Announce
+			c.Name, c.Announce, c.OnDemand = own.Name, own.Announce, own.OnDemand
 		},
 		OnRouteChange: func(_ *sim.Router, p netip.Prefix) {
 			if p.Addr().Is4() && p.IsSingleIP() {

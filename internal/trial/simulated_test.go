@@ -111,11 +111,11 @@ func TestPartitionCountsAgainstFlowsButNotProbes(t *testing.T) {
 }
 
 func TestAgentSettingsReachEveryRouter(t *testing.T) {
-	const text = `topology = "ring:4"; duration = "30s"; cut {; at = "12s"; link = [n0, n1]; };`
-	quick := simulate(t, compile(t, "", text, 1), "link-state")
-	slow := simulate(t, compile(t, "", text+`agent {; fast_failover = false; hello_interval = "1s"; dead_time = "6s";}`, 1), "link-state")
-	within(t, "recovery with fast failover", quick.Recoveries[0].Took, 0, 2)
-	within(t, "recovery without", slow.Recoveries[0].Took, 2, 7)
+	const text = `topology = "ring:4"; duration = "30s"; probes { pairs = 0 };`
+	quiet := simulate(t, compile(t, "", text, 1), "link-state")
+	chatty := simulate(t, compile(t, "", text+`agent { hello_interval = "100ms" }`, 1), "link-state")
+	within(t, "frames a second by default", quiet.ControlFrameRate, 0.1, 3)
+	within(t, "frames a second on two links", chatty.ControlFrameRate, 18, 50)
 }
 
 // lateMesh delivers nothing before a time, and everything at once after it.
