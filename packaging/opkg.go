@@ -1,0 +1,83 @@
+package main
+
+import (
+	"bytes"
+	"crypto/md5"
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+)
+
+var installedSize = regexp.MustCompile(`(?m)^Installed-Size: \d+$`)
+
+// correctInstalledSize replaces nfpm's KiB by the bytes that opkg compares with the free flash.
+func correctInstalledSize(archive []byte) ([]byte, error) {
+	outer, control, fields, err := openControl(archive)
+	if err != nil {
+		return nil, err
+	}
+	data, err := outer.open("data.tar.gz")
+	if err != nil {
+		return nil, err
+	}
+	fields = installedSize.ReplaceAll(fields, fmt.Appendf(nil, "Installed-Size: %d", flashNeeded(data)))
+	packed, err := control.with("control", fields)
+	if err != nil {
+		return nil, err
+	}
+	return outer.with("control.tar.gz", packed)
+}
+
+// flashNeeded estimates what the files take on JFFS2, which compresses page by page.
+// Their plain size would have opkg refuse a Yun that has room for them.
+func flashNeeded(data tarball) (size int) {
+	const pageSize, nodeHeader = 4096, 68
+	for _, m := range data {
+		for page := range slices.Chunk(m.body, pageSize) {
+			size += nodeHeader + min(len(page), len(compress(page)))
+		}
+	}
+	return size
+}
+
+// openControl unpacks an ipk as far as the fields of its control file.
+func openControl(archive []byte) (outer, control tarball, fields []byte, err error) {
+	if outer, err = unpack(archive); err != nil {
+		return nil, nil, nil, err
+	}
+	if control, err = outer.open("control.tar.gz"); err != nil {
+		return nil, nil, nil, err
+	}
+	m, err := control.find("control")
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	return outer, control, m.body, nil
+}
+
+// writeFeed indexes this version's ipks, those of earlier runs included.
+func (r release) writeFeed() error {
+	var index []byte
+	err := r.eachOutput([]string{"hopd_" + r.version + "_*.ipk"}, func(name string, archive []byte) error {
+		_, _, fields, err := openControl(archive)
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		// Package goes first, as tools that split an index expect. Old opkg checks the MD5, newer the SHA-256.
+		const first = "Package: hopd\n"
+		index = fmt.Appendf(index, "%s%s\nFilename: %s\nSize: %d\nMD5Sum: %x\nSHA256sum: %x\n\n",
+			first, bytes.TrimSpace(bytes.Replace(fields, []byte(first), nil, 1)),
+			name, len(archive), md5.Sum(archive), sha256.Sum256(archive))
+		return nil
+	})
+	if err != nil || index == nil {
+		return err
+	}
+	if err := os.WriteFile(filepath.Join(r.out, "Packages"), index, 0o644); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(r.out, "Packages.gz"), compress(index), 0o644)
+}

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"archive/tar"
+	"bytes"
+	"crypto/md5"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+const noiseSize = 100_000
+
+// sample is a release from a fresh copy of the sources, with noise for a binary.
+func sample(t *testing.T) (r release, binary string) {
+	r = release{root: t.TempDir(), out: t.TempDir(), scratch: t.TempDir(), version: "1.2.3", time: time.Unix(1e9, 0)}
+	for _, dir := range []string{"openwrt", "systemd", "packaging"} {
+		if err := os.CopyFS(r.path(dir), os.DirFS("../"+dir)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	noise := make([]byte, noiseSize)
+	must(rand.NewChaCha8([32]byte{}).Read(noise))
+	for name, body := range map[string][]byte{"hopd": noise, "docs/hopd.8": []byte(".TH"), "packaging/completion/hopd.bash": []byte("#")} {
+		if err := os.MkdirAll(filepath.Dir(r.path(name)), 0o755); err != nil {
+			t.Fatal(err)
+		}
+		if err := os.WriteFile(r.path(name), body, 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return r, r.path("hopd")
+}
+
+func named(name string) target { return must(choose([]string{name}))[0] }
+
+func TestPackagesAreReproducible(t *testing.T) {
+	first, firstBinary := sample(t)
+	early := map[format][]byte{}
+	for _, f := range []format{ipk, apk, deb} {
+		early[f] = must(first.pack(named("x86_64"), f, firstBinary))
+	}
+	time.Sleep(1100 * time.Millisecond) // archives count whole seconds
+	second, secondBinary := sample(t)
+	for f, archive := range early {
+		if !bytes.Equal(archive, must(second.pack(named("x86_64"), f, secondBinary))) {
+			t.Errorf("the %s differs between two checkouts", f)
+		}
+	}
+}
+
+func TestIpkSuitsOldOpkg(t *testing.T) {
+	r, binary := sample(t)
+	outer, control, fields, err := openControl(must(r.pack(named("ar71xx"), ipk, binary)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, archive := range []tarball{outer, control, must(outer.open("data.tar.gz"))} {
+		for _, m := range archive {
+			if m.header.Format == tar.FormatPAX || !strings.HasPrefix(m.header.Name, "./") {
+				t.Errorf("opkg cannot read %s in format %v", m.header.Name, m.header.Format)
+			}
+		}
+	}
+	var size int
+	must(fmt.Sscanf(string(installedSize.Find(fields)), "Installed-Size: %d", &size))
+	if size < noiseSize || size > noiseSize*11/10 {
+		t.Errorf("Installed-Size is %d for %d incompressible bytes", size, noiseSize)
+	}
+	if !bytes.Contains(fields, []byte("Architecture: ar71xx\n")) {
+		t.Errorf("wrong architecture:\n%s", fields)
+	}
+	if got := string(must(control.find("conffiles")).body); got != "/etc/hopd/hopd.hcl\n" {
+		t.Errorf("conffiles is %q", got)
+	}
+}
+
+func TestApkHasOpenWrtsArchitectureAndUpgradeScripts(t *testing.T) {
+	r, binary := sample(t)
+	archive := must(unpack(must(r.pack(named("mipsel_24kc"), apk, binary))))
+	if info := must(archive.find(".PKGINFO")).body; !bytes.Contains(info, []byte("arch = mipsel_24kc\n")) {
+		t.Errorf("wrong architecture:\n%s", info)
+	}
+	for _, name := range []string{".pre-install", ".post-install", ".pre-upgrade", ".post-upgrade", ".pre-deinstall", "etc/init.d/hopd"} {
+		if _, err := archive.find(name); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestFeedAndChecksums(t *testing.T) {
+	r, binary := sample(t)
+	for _, err := range []error{
+		r.write(named("x86_64"), ipk, binary), r.write(named("aarch64_generic"), ipk, binary), r.write(named("amd64"), deb, binary),
+		r.writeFeed(), r.writeChecksums(),
+	} {
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	index := string(must(os.ReadFile(filepath.Join(r.out, "Packages"))))
+	archive := must(os.ReadFile(filepath.Join(r.out, "hopd_1.2.3_x86_64.ipk")))
+	want := fmt.Sprintf("\nFilename: hopd_1.2.3_x86_64.ipk\nSize: %d\nMD5Sum: %x\nSHA256sum: %x\n\n", len(archive), md5.Sum(archive), sha256.Sum256(archive))
+	if !strings.HasSuffix(index, want) || strings.Count(index, "\n\n") != 2 || strings.Count(index, "Package: hopd\n") != 2 {
+		t.Errorf("the index is:\n%s", index)
+	}
+
+	verify := exec.Command("sh", "-c", "sha256sum -c SHA256SUMS && dpkg-deb -c *.deb")
+	verify.Dir = r.out
+	output := string(must(verify.Output()))
+	if strings.Count(output, ": OK") != 5 || !strings.Contains(output, "man8/hopd.8.gz") || !strings.Contains(output, "completions/hopd") {
+		t.Errorf("checksums and the deb's files:\n%s", output)
+	}
+}
+
+func TestSizeLimits(t *testing.T) {
+	if err := (sizes{8 << 20, 3 << 20, 2<<20 - 1}).check(io.Discard); err != nil {
+		t.Error(err)
+	}
+	for what, s := range map[string]sizes{"binary": {binary: 8<<20 + 1}, "ipk": {ipk: 3<<20 + 1}, "zeroed": {zeroed: 2 << 20}} {
+		if err := s.check(io.Discard); err == nil || !strings.Contains(err.Error(), what) {
+			t.Errorf("too large a %s gave %v", what, err)
+		}
+	}
+}
+
+func TestUnknownArchitectureListsTheKnown(t *testing.T) {
+	if _, err := choose([]string{"mips"}); err == nil || !strings.Contains(err.Error(), "mips_24kc") {
+		t.Errorf("got %v", err)
+	}
+}
