@@ -1,0 +1,41 @@
+//go:build platforms
+
+package platforms
+
+import (
+	"path/filepath"
+	"testing"
+
+	"hopd/internal/lab"
+	"hopd/internal/lab/labtest"
+)
+
+// bootDebian starts a fresh guest without a network card, with the package as /hopd.deb.
+func bootDebian(t *testing.T) machine {
+	t.Helper()
+	root := t.TempDir()
+	host(t, `units=$1/extra/etc/systemd/system
+		install -D testdata/guest.service "$units/guest.service" -m 644
+		mkdir "$units/multi-user.target.wants"; ln -s ../guest.service "$units/multi-user.target.wants"
+		ln -s /dev/null "$units/serial-getty@.service"
+		cp "$2" "$1/extra/hopd.deb"`, root, dist(t, "amd64", "deb"))
+	buildGuest(t, "amd64", filepath.Join(root, "extra", "guest"))
+	isolated, err := labtest.New(t).AddRouter("qemu", lab.NoAddress)
+	labtest.Check(t, err)
+	return boot(t, isolated, "qemu-system-x86_64", "-m", "512",
+		"-kernel", prepared(t, "debian/kernel"), "-initrd", initrd(t, root, prepared(t, "debian/initrd")),
+		"-drive", "if=virtio,format=raw,snapshot=on,file="+prepared(t, "debian/disk"),
+		"-append", "console=ttyS0 panic=-1 quiet mitigations=off no_timer_check systemd.journald.forward_to_console=1")
+}
+
+// namespace is a script that adds a router inside the guest.
+func namespace(name, address string) string {
+	return "ip netns add " + name + "; ip -n " + name + " link set lo up; ip -n " + name + " address add " + address + "/32 dev lo\n"
+}
+
+// agent is a script that runs a copy of hopd in such a router, where the package's removal will not end it.
+func agent(name, link string) string {
+	return "n=" + name + `; cp /usr/sbin/hopd /tmp/agent-$n
+		printf 'name = "%s"\nsocket = "/run/%s.sock"\nstate_dir = "/tmp/%s"\n' $n $n $n >/tmp/$n.hcl
+		systemd-run --quiet --unit $n -p Type=notify ip netns exec $n /tmp/agent-$n run --config /tmp/$n.hcl ` + link + "\n"
+}
