@@ -120,8 +120,9 @@ func (l *Link) reprice(now proto.Time) bool {
 	p.capacity, _ = l.capacity()
 	exact := true
 	if p.cost == 0 {
-		p.cost = linkCost(p.capacity, l.rtt.base(), l.lossOut, l.lossIn.ratio())
-		exact = !l.lossy() && !p.contended && l.radioRate == 0 && l.rtt.base() <= freeDelay
+		out, in := l.pricedOut.follow(now, l.lossOut, l.lossIn.samples), l.pricedIn.follow(now, l.lossIn.ratio(), l.lossIn.samples)
+		p.cost = linkCost(p.capacity, l.rtt.base(), out, in)
+		exact = max(out, in) < negligibleLoss && !p.contended && l.radioRate == 0 && l.rtt.base() <= freeDelay
 	}
 	return l.tag.offer(now, p, exact)
 }

@@ -42,12 +42,13 @@ type Link struct {
 	liveness
 	size sizeCheck
 
-	lossIn    lossMeter
-	lossOut   float64
-	rtt       rttMeter
-	load      loadMeter
-	radioRate uint64
-	tag       priceTag
+	lossIn              lossMeter
+	lossOut             float64
+	pricedIn, pricedOut pricedLoss
+	rtt                 rttMeter
+	load                loadMeter
+	radioRate           uint64
+	tag                 priceTag
 }
 
 // Port is the interface that the link is on.

@@ -3,6 +3,9 @@ package sense
 import (
 	"math"
 	"math/bits"
+	"time"
+
+	"hopd/proto"
 )
 
 const (
@@ -12,6 +15,8 @@ const (
 	recentWindow = 32
 	// negligibleLoss is one or two strays, which are worth neither cost nor probes.
 	negligibleLoss = 0.02
+
+	fewestMisses, mostMisses = 5, 60
 )
 
 // lossHistory records which of a neighbour's latest probes were lost. A long
@@ -78,19 +83,36 @@ func (m *lossMeter) confirm() { m.lossHistory = m.unconfirmed }
 
 func (m *lossMeter) excuse() { m.unconfirmed = m.lossHistory }
 
+// A pricedLoss is the loss that a link's cost is based on. It follows the
+// measurement only when that has moved by more than chance would move it.
+type pricedLoss struct {
+	value float64
+	setAt proto.Time
+}
+
+func (p *pricedLoss) follow(now proto.Time, measured float64, samples int) float64 {
+	const sigmas, lifetime = 2.5, 30 * time.Minute
+	mean := (measured + p.value) / 2
+	chance := sigmas * math.Sqrt(2*mean*(1-mean)/float64(max(samples, recentWindow)))
+	healed := measured < negligibleLoss
+	if healed || math.Abs(measured-p.value) > chance || now.Sub(p.setAt) > lifetime {
+		p.value, p.setAt = measured, now
+	}
+	return p.value
+}
+
 // missesToSuspect is how many probes in a row must go unanswered before a
 // link is suspect. A lossy link misses some in normal life, so it gets more
 // chances: enough that a check ends in a false alarm once in ten million.
 func missesToSuspect(lossIn, lossOut float64, samples int) int {
-	const fewest, most = 5, 60
 	miss := 1 - (1-lossIn)*(1-lossOut)
 	// The estimate may be low by chance; assume that it is.
 	miss += 2 * math.Sqrt(miss*(1-miss)/float64(max(samples, recentWindow)))
 	switch {
 	case miss <= 0:
-		return fewest
+		return fewestMisses
 	case miss >= 0.9:
-		return most
+		return mostMisses
 	}
-	return min(max(int(math.Ceil(math.Log(1e-7)/math.Log(miss))), fewest), most)
+	return min(max(int(math.Ceil(math.Log(1e-7)/math.Log(miss))), fewestMisses), mostMisses)
 }

@@ -42,7 +42,8 @@ func (s *Sensor) checkSize(now proto.Time, l *Link) {
 		s.host.Send(l.port.ID, l.addr, sizeProbe(l.probeSize(), s.host.Overhead()))
 	default:
 		c.dueAt = proto.Never
-		if !c.failed {
+		// On the very worst links, chance alone loses every try.
+		if !c.failed && c.tries < mostMisses {
 			c.failed = true
 			s.host.Report(l.Event(proto.Warning, "small-mtu",
 				fmt.Sprintf("gets small frames but none of %d bytes; lower the interface's MTU", l.probeSize())))

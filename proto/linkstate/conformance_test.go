@@ -13,3 +13,5 @@ func TestMain(m *testing.M) { labtest.Main(m) }
 var profile = conformance.Profile{Algorithm: "link-state", Settle: 40 * time.Second, Withdraw: 25 * time.Second, StatePerRouter: 2}
 
 func TestConformance(t *testing.T) { conformance.Simulate(t, profile) }
+
+func TestOnKernels(t *testing.T) { conformance.OnKernels(t, profile, "") }
