@@ -13,6 +13,15 @@ const (
 	udpHeaders = 20 + 8
 )
 
+// LuckyFlow is spared random loss, so that its packets fail only for want of a working path.
+const LuckyFlow = -2
+
+// The media know its frames by their EtherType, IP version and type of service.
+const (
+	luckyOffset = 12
+	luckyMark   = "\x08\x00\x45\x60"
+)
+
 // Courier carries numbered IPv4 datagrams between any of a lab's routers, one
 // at a time, and tells of each arrival. Use it from one goroutine.
 type Courier struct {
@@ -63,7 +72,11 @@ func (c *Courier) Send(from, to *Router, flow int, number uint64, size int) (err
 			return err
 		}
 		c.outboxes[outbox{from, flow}] = socket
-		if err := ipv4.NewPacketConn(socket.UDPConn).SetTTL(initialTTL); err != nil {
+		conn := ipv4.NewPacketConn(socket.UDPConn)
+		if flow == LuckyFlow {
+			err = conn.SetTOS(int(luckyMark[3]))
+		}
+		if err := errors.Join(err, conn.SetTTL(initialTTL)); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"math"
@@ -25,7 +26,8 @@ type faults struct {
 
 // drops is the relay's equivalent of the filter's rules.
 func (f faults) drops(frame []byte) bool {
-	return f.noUnicast && frame[0]&1 == 0 || f.mtu > 0 && len(frame)-ethernetHeader > f.mtu || rand.Float64() < f.loss
+	spared := f.loss < 1 && bytes.HasPrefix(frame[luckyOffset:], []byte(luckyMark))
+	return f.noUnicast && frame[0]&1 == 0 || f.mtu > 0 && len(frame)-ethernetHeader > f.mtu || !spared && rand.Float64() < f.loss
 }
 
 type shaper struct {

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
@@ -25,10 +26,21 @@ func (f faults) rules() (rules []rule) {
 	if f.mtu > 0 {
 		rules = append(rules, append(compare(&expr.Meta{Key: expr.MetaKeyLEN, Register: 1}, expr.CmpOpGt, uint32(f.mtu)), drop))
 	}
-	if f.loss > 0 {
-		rules = append(rules, append(byChance(f.loss), drop))
+	switch {
+	case f.loss == 1:
+		rules = append(rules, rule{drop})
+	case f.loss > 0:
+		rules = append(rules, slices.Concat(ofLuck(expr.CmpOpNeq), byChance(f.loss), rule{drop}))
 	}
 	return rules
+}
+
+// ofLuck matches the frames that are lucky, or with CmpOpNeq the others.
+func ofLuck(op expr.CmpOp) rule {
+	return rule{
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseLLHeader, Offset: luckyOffset, Len: uint32(len(luckyMark))},
+		&expr.Cmp{Register: 1, Op: op, Data: []byte(luckyMark)},
+	}
 }
 
 func interfaceKey(index int) []byte { return binary.NativeEndian.AppendUint32(nil, uint32(index)) }

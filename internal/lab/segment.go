@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/google/nftables/expr"
 	"github.com/vishvananda/netlink"
 )
 
@@ -83,6 +84,9 @@ func (s *Segment) update(loss func(from, to int) float64) error {
 				}
 				if row[j] < 1 {
 					rules = append(rules, slices.Concat(leavingBy(receiver.port), byChance(1-row[j]), rule{accept}))
+				}
+				if row[j] > 0 && row[j] < 1 {
+					rules = append(rules, slices.Concat(leavingBy(receiver.port), ofLuck(expr.CmpOpEq), rule{accept}))
 				}
 			}
 			if slices.Equal(row, s.loss[i]) {

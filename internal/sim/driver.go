@@ -28,7 +28,7 @@ func (d *driver) Transmit(id sense.PortID, to proto.LinkAddr, frame []byte) {
 	}
 	for _, h := range p.paths {
 		if h.to.MAC == to.MAC {
-			m.unicast(h, size, func() { h.to.Inject(p.MAC, frame) })
+			m.unicast(h, size, false, func() { h.to.Inject(p.MAC, frame) })
 		}
 	}
 }

@@ -174,18 +174,18 @@ func (m *Mesh) occupy(p *Port, capacity uint64, size int) (wait time.Duration, o
 }
 
 // carries draws whether a frame gets across.
-func (m *Mesh) carries(h *Path, size int) bool {
+func (m *Mesh) carries(h *Path, size int, lucky bool) bool {
 	switch {
 	case h.link.Cut, h.link.noCarrier, h.MTU != 0 && size > h.MTU+ethernetHeader:
 		return false
 	}
-	return h.Loss == 0 || m.rand.Float64() >= h.Loss
+	return h.Loss == 0 || lucky && h.Loss < 1 || m.rand.Float64() >= h.Loss
 }
 
 // unicast sends size bytes along a path, and calls arrive if they get there.
-func (m *Mesh) unicast(h *Path, size int, arrive func()) {
+func (m *Mesh) unicast(h *Path, size int, lucky bool, arrive func()) {
 	h.bytes += uint64(size)
-	if wait, ok := m.occupy(h.from, h.Capacity, size); ok && !h.NoUnicast && m.carries(h, size) {
+	if wait, ok := m.occupy(h.from, h.Capacity, size); ok && !h.NoUnicast && m.carries(h, size, lucky) {
 		m.After(wait+h.Delay, func() {
 			h.arrived += uint64(size)
 			arrive()
@@ -199,7 +199,7 @@ func (m *Mesh) broadcast(p *Port, size int, arrive func(to *Port)) {
 	}
 	wait, ok := m.occupy(p, p.paths[0].Capacity, size)
 	for _, h := range p.paths {
-		if ok && !h.NoBroadcast && m.carries(h, size) {
+		if ok && !h.NoBroadcast && m.carries(h, size, false) {
 			m.After(wait+h.Delay, func() { arrive(h.to) })
 		}
 	}

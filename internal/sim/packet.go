@@ -21,6 +21,9 @@ type Packet struct {
 	// Unreachable, if set, is called when the sender learns that a search has failed.
 	Unreachable func()
 
+	// Lucky spares the packet random loss, so that it fails only for want of a working path.
+	Lucky bool
+
 	source *Router
 	hops   int
 }
@@ -57,7 +60,7 @@ func (r *Router) forward(p *Packet) {
 	}
 	p.hops++
 	h.trip(sense.Outbound)
-	m.unicast(h, p.Size, func() {
+	m.unicast(h, p.Size, p.Lucky, func() {
 		h.back.trip(sense.Inbound)
 		h.to.Router.forward(p)
 	})

@@ -40,7 +40,7 @@ func (d *driver) retry(c *chase, pair int) {
 		return
 	}
 	c.tried[pair] = true
-	d.check(d.mesh.send(c.tries[pair], d.Probed[pair], probeFlow, probeSize))
+	d.check(d.mesh.send(c.tries[pair], d.Probed[pair], chaseFlow, probeSize))
 	now := d.mesh.now()
 	d.at(now+c.gap(now), func() { d.retry(c, pair) })
 }

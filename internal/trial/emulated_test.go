@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -112,6 +113,37 @@ func TestTimelinePlaysOnKernels(t *testing.T) {
 			within(t, "control frames", r.ControlFrames, 10, 10_000)
 		})
 	}
+}
+
+func TestOnlyLuckyPacketsAreSparedRandomLoss(t *testing.T) {
+	mesh := labtest.Build(t, "line:3", lab.NoIPv6)
+	labtest.Check(t, mesh.RouteStatically())
+	far, err := mesh.AddRouter("far", lab.NoIPv6)
+	labtest.Check(t, err)
+	first, last := mesh.Routers[0], mesh.Routers[2]
+	radio, err := mesh.AddSegment(last, far)
+	labtest.Check(t, err)
+	host := netip.PrefixFrom(far.IPv4, 32)
+	wire, relayed := mesh.Links[0], mesh.Links[1]
+	labtest.Check(t, errors.Join(
+		wire.A.Route(host, wire.B), relayed.A.Route(host, relayed.B), radio.Ends[0].Route(host, radio.Ends[1]),
+		wire.SetLoss(0.5), relayed.SetLoss(0.5), relayed.SetDelay(time.Millisecond), radio.SetLoss(last, far, 0.5),
+	))
+	var arrived [2]atomic.Int64
+	courier, err := mesh.NewCourier(func(number uint64, _ int) { arrived[number].Add(1) })
+	labtest.Check(t, err)
+	defer courier.Close()
+	const packets = 40
+	for range packets {
+		labtest.Check(t, errors.Join(courier.Send(first, far, 0, 0, 100), courier.Send(first, far, lab.LuckyFlow, 1, 100)))
+	}
+	labtest.Eventually(t, func() error {
+		if n := arrived[1].Load(); n != packets {
+			return fmt.Errorf("%d of %d lucky packets arrived", n, packets)
+		}
+		return nil
+	})
+	within(t, "the ordinary packets that arrived", int(arrived[0].Load()), 0, packets/2)
 }
 
 func TestTapTellsLoopsFromControl(t *testing.T) {

@@ -3,10 +3,16 @@ package trial
 import (
 	"sync"
 	"time"
+
+	"hopd/internal/lab"
 )
 
-// probeFlow stands for a flow's index in the packets that measure delivery.
-const probeFlow = -1
+// These stand in for a flow's index.
+const (
+	probeFlow = -1 // measures delivery
+	// chaseFlow measures convergence. Random loss spares it, or a lossy mesh would seem slow.
+	chaseFlow = lab.LuckyFlow
+)
 
 type packet struct {
 	sent, arrived time.Duration

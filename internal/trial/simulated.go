@@ -113,8 +113,8 @@ func (s *simulated) apply(step scenario.Step) error {
 
 func (s *simulated) send(id int, p scenario.Pair, flow, size int) error {
 	s.mesh.Routers[p.From].Send(sim.Packet{
-		To: s.mesh.Routers[p.To].Addr, Size: size + ethernetHeader,
-		Flow:      uint64(flow+1)<<40 | uint64(p.From)<<16 | uint64(p.To),
+		To: s.mesh.Routers[p.To].Addr, Size: size + ethernetHeader, Lucky: flow == chaseFlow,
+		Flow:      uint64(flow-chaseFlow)<<40 | uint64(p.From)<<16 | uint64(p.To),
 		Delivered: func(_ *sim.Router, hops int) { s.ledger.arrive(id, s.now(), hops) },
 		Expired:   func() { s.loops++ },
 	})

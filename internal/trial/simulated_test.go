@@ -118,6 +118,12 @@ func TestAgentSettingsReachEveryRouter(t *testing.T) {
 	within(t, "frames a second on two links", chatty.ControlFrameRate, 18, 50)
 }
 
+func TestLossLowersDeliveryButDoesNotHideConvergence(t *testing.T) {
+	r := simulate(t, compile(t, "", `topology = "line:16"; duration = "45s"; links { loss = "30%" }; probes { pairs = 60 }`, 1), "link-state")
+	within(t, "convergence", r.Converged, 0, 20)
+	within(t, "delivery", r.Delivery, 0.1, 0.4)
+}
+
 // lateMesh delivers nothing before a time, and everything at once after it.
 type lateMesh struct {
 	ledger       ledger
