@@ -46,6 +46,7 @@ type agent struct {
 	fib           *tables
 	routeCount    int
 	announcer     announcer
+	trapping      trapping
 
 	server  *control.Server
 	service service
@@ -74,6 +75,8 @@ func (a *agent) loop() {
 			a.handle(e)
 		case a.interfaces = <-a.watcher.Updates():
 			a.syncInterfaces()
+		case packet := <-a.trapping.packets:
+			a.takeTrapped(packet)
 		case task := <-a.tasks:
 			task()
 		case s := <-a.signals:
@@ -97,6 +100,7 @@ func (a *agent) step() proto.Time {
 			return a.now() // the routes may have changed what is announced
 		}
 	}
+	a.releasePackets()
 	return next
 }
 

@@ -35,7 +35,7 @@ func (a *agent) syncInterfaces() {
 	wanted := map[int]bool{}
 	for _, iface := range a.interfaces {
 		c, chosen := a.config.InterfaceFor(iface.Name)
-		if !chosen || iface.Loopback && c.IsGlob() {
+		if !chosen || iface.Loopback && c.IsGlob() || a.trapping.isDevice(iface.Index) {
 			continue
 		}
 		if problem := a.syncPort(iface, c); problem != "" {
@@ -60,6 +60,7 @@ func (a *agent) syncInterfaces() {
 		}
 	}
 	a.problems = problems
+	a.syncTrap()
 	a.announce()
 }
 

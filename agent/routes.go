@@ -19,7 +19,9 @@ func (a *agent) installRoutes() {
 		a.fib.external.Set(a.wanted(external))
 		routes = slices.DeleteFunc(routes, func(r node.Route) bool { return r.External })
 	}
-	a.fib.native.Set(a.wanted(routes))
+	state := a.wanted(routes)
+	state.Routes = append(state.Routes, a.trapping.routes()...)
+	a.fib.native.Set(state)
 }
 
 func (a *agent) wanted(routes []node.Route) fib.State {

@@ -14,6 +14,7 @@ func (a *agent) serve() {
 	answer(a, control.ShowNeighbors, plain(a.neighbors))
 	answer(a, control.ShowRoutes, plain(a.routes))
 	answer(a, control.Reload, func(control.None) (control.None, error) { return control.None{}, a.reload() })
+	a.servePing()
 	go a.server.Serve()
 }
 

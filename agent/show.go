@@ -36,6 +36,9 @@ func (a *agent) status() control.Status {
 	for _, an := range self.Prefixes {
 		s.Announced = append(s.Announced, an.Prefix)
 	}
+	if dropped := a.trapping.dropped.Load(); dropped > 0 {
+		s.Counters["packets_not_resent"] = uint64(dropped)
+	}
 	for name, count := range a.node.Counters() {
 		s.Counters[string(name)] = count
 	}

@@ -39,6 +39,7 @@ func (a *agent) shutDown() error {
 	close(a.done)
 	defer a.server.Close()
 	defer a.watcher.Close()
+	defer a.trapping.close()
 	if a.stop.keepRoutes {
 		a.node.Goodbye(node.RestartNotice)
 		a.fib.Detach()

@@ -23,7 +23,8 @@ type Target struct {
 	Addr netip.Addr
 }
 
-// Matches reports whether a router with this ID, name and prefixes is the target.
+// Matches reports whether a router with this ID, name and prefixes is the
+// target. A default route matches no address, or it would end every search.
 func (t Target) Matches(id NodeID, name string, prefixes []Announcement) bool {
 	switch {
 	case t.ID != 0:
@@ -31,7 +32,7 @@ func (t Target) Matches(id NodeID, name string, prefixes []Announcement) bool {
 	case t.Name != "":
 		return t.Name == name
 	}
-	return slices.ContainsFunc(prefixes, func(a Announcement) bool { return a.Prefix.Contains(t.Addr) })
+	return slices.ContainsFunc(prefixes, func(a Announcement) bool { return a.Prefix.Bits() > 0 && a.Prefix.Contains(t.Addr) })
 }
 
 func (t Target) String() string {

@@ -2,6 +2,7 @@
 package ippacket
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 
@@ -75,4 +76,16 @@ func Checksum(b []byte) uint16 {
 		sum = sum>>16 + sum&0xffff
 	}
 	return ^uint16(sum)
+}
+
+// FinishChecksum does what the kernel leaves to a network card: the TCP or UDP
+// checksum holds the pseudo-header's sum, and gets the rest.
+func FinishChecksum(packet []byte) {
+	const tcp, udp = 6, 17
+	h, _ := Parse(packet) // or else there is no protocol
+	at, known := map[uint8]int{tcp: 16, udp: 6}[h.Protocol]
+	if known && at+2 <= len(h.Payload) {
+		// To UDP a zero means no checksum; all ones is the same number.
+		binary.BigEndian.PutUint16(h.Payload[at:], cmp.Or(Checksum(h.Payload), 0xffff))
+	}
 }

@@ -99,7 +99,7 @@ type lookup struct {
 func (f *finder) find(t proto.Target, done func(Peer, error)) {
 	l, started := &lookup{t, f.now, done}, f.now
 	f.lookups = append(f.lookups, l)
-	near := t.ID == f.self.ID || f.neighbors[t.ID] != nil || t.Name == f.self.Name
+	near := t.ID == f.self.ID || f.neighbors[t.ID] != nil
 	if near || t == (proto.Target{}) || len(t.Name) > proto.MaxName || len(f.lookups) > maxLookups || f.demand.found(t) {
 		return
 	}

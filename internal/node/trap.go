@@ -16,7 +16,9 @@ const maxOutgoingBytes = 2 * maxHeldBytes
 
 // Trap says which packets the node wants from the kernel.
 type Trap struct {
-	// Prefixes need routes into the trap. There are none unless the algorithm works on demand.
+	// Needed means that the algorithm works on demand.
+	Needed bool
+	// Prefixes need routes into the trap.
 	Prefixes []netip.Prefix
 	// Carried means that the algorithm carries all packets, of at most
 	// proto.MaxPacket bytes. Otherwise only those without a route pass here.
@@ -48,7 +50,7 @@ func (n *Node) Trap() Trap {
 	if !searches && !carries {
 		return Trap{}
 	}
-	return Trap{n.config.OnDemand, carries}
+	return Trap{true, n.config.OnDemand, carries}
 }
 
 // SetTrapWorking says whether packets without a route do reach Trapped.
@@ -69,6 +71,10 @@ func (n *Node) Trapped(now proto.Time, packet []byte) {
 	}
 	n.counters["packets_trapped"]++
 	if c, ok := n.algorithm.(proto.PacketCarrier); ok {
+		if d.owns(h.To) {
+			d.refusePacket(packet)
+			return
+		}
 		if len(packet) > proto.MaxPacket {
 			n.counters["packets_too_big"]++
 			return
@@ -86,10 +92,9 @@ func (n *Node) Trapped(now proto.Time, packet []byte) {
 		}
 		return
 	}
-	target := proto.Target{Addr: h.To}
-	if target.Matches(0, "", n.self.Prefixes) {
-		d.refusePacket(packet) // ours to deliver, and the kernel cannot
-	} else if s := d.search(target); s == nil {
+	if d.owns(h.To) {
+		d.refusePacket(packet)
+	} else if s := d.search(proto.Target{Addr: h.To}); s == nil {
 		d.refusePacket(packet)
 	} else if d.admit(s, len(packet)) {
 		s.packets = append(s.packets, packet)
@@ -101,6 +106,12 @@ func (n *Node) TakePackets() []Packet {
 	packets := n.demand.outgoing
 	n.demand.outgoing, n.demand.outgoingBytes = nil, 0
 	return packets
+}
+
+// owns reports whether this router is to deliver an address itself. A prefix
+// as wide as on_demand says nothing of where in the mesh the address is.
+func (d *demand) owns(addr netip.Addr) bool {
+	return slices.ContainsFunc(d.self.Prefixes, func(a proto.Announcement) bool { return a.Prefix.Contains(addr) && d.trapped(a.Prefix) })
 }
 
 func (d *demand) emit(p Packet) {
@@ -133,7 +144,7 @@ func (d *demand) refusePacket(packet []byte) {
 
 // DeliverPacket lets in only what is for this router's own prefixes.
 func (h *algorithmHost) DeliverPacket(packet []byte, hops int) {
-	if ip, ok := ippacket.Parse(packet); ok && (proto.Target{Addr: ip.To}).Matches(0, "", h.self.Prefixes) {
+	if ip, ok := ippacket.Parse(packet); ok && h.demand.owns(ip.To) {
 		h.counters["packets_delivered"]++
 		h.demand.emit(Packet{bytes.Clone(packet), true, hops})
 	}
