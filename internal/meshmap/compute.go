@@ -14,10 +14,12 @@ import (
 // A view is the map as it was at the last search.
 type view struct {
 	origins []*flood.Origin // by node number, which is by rising ID
+	changed []*flood.Origin // since then
 	leaving []bool
 	graph   paths.Graph
 	search  paths.Search
 	scratch advert.Advert
+	edges   []paths.Edge
 }
 
 func (v *view) find(id proto.NodeID) (int32, bool) {
@@ -27,10 +29,10 @@ func (v *view) find(id proto.NodeID) (int32, bool) {
 
 func (r *router) recompute(now proto.Time) {
 	v := &r.view
-	v.origins = append(v.origins[:0], r.db.Origins()...)
+	r.updateGraph()
 	root := r.db.Origin(r.self).Index()
 	width := 2 // a route and its backup
-	if r.buildGraph() {
+	if v.resetEdges() {
 		width = maxShares
 	}
 	v.confirmEdges(root)
@@ -46,29 +48,61 @@ func (r *router) recompute(now proto.Time) {
 	r.host.RoutesChanged()
 }
 
-// buildGraph enters each router's links as it reports them, and says whether any is contended.
-func (r *router) buildGraph() (contended bool) {
+// fewChanges are patched into the graph. Beyond them it is quicker to build it anew.
+const fewChanges = 32
+
+func (v *view) noteChange(o *flood.Origin) {
+	if len(v.changed) <= fewChanges {
+		v.changed = append(v.changed, o)
+	}
+}
+
+// updateGraph enters each router's links as it reports them. Decoding all
+// adverts takes longer than the search, so it rereads only those that changed.
+func (r *router) updateGraph() {
 	v := &r.view
-	v.graph.Reset()
-	v.leaving = v.leaving[:0]
-	for node, o := range v.origins {
-		said := &r.own
-		if o.ID != r.self {
-			said = &v.scratch
-			said.ReadLinks(o.Bodies())
-		}
-		v.graph.AddNode()
-		v.leaving = append(v.leaving, said.Leaving)
-		sorted, last := true, int32(-1)
-		for _, l := range said.Links {
-			if to := r.db.Origin(l.To); to != nil && to != o {
-				v.graph.AddEdge(paths.Edge{To: to.Index(), Cost: l.Cost, Limit: l.Limit})
-				contended = contended || l.Limit != 0
-				sorted, last = sorted && to.Index() > last, to.Index()
+	if origins := r.db.Origins(); len(v.changed) <= fewChanges && slices.Equal(origins, v.origins) {
+		for _, o := range append(v.changed, r.db.Origin(r.self)) {
+			if r.db.Origin(o.ID) == o { // else it has come and gone since
+				v.graph.SetEdges(o.Index(), r.readEdges(o))
 			}
 		}
-		if !sorted {
-			slices.SortStableFunc(v.graph.Edges(int32(node)), func(a, b paths.Edge) int { return cmp.Compare(a.To, b.To) })
+	} else {
+		v.origins = append(v.origins[:0], origins...)
+		v.leaving = slices.Grow(v.leaving[:0], len(origins))[:len(origins)]
+		v.graph.Reset()
+		for _, o := range origins {
+			v.graph.AddNode()
+			v.graph.SetEdges(o.Index(), r.readEdges(o))
+		}
+	}
+	v.changed = v.changed[:0]
+}
+
+// readEdges returns a router's links by rising node, valid until the next call.
+func (r *router) readEdges(o *flood.Origin) []paths.Edge {
+	v, said := &r.view, &r.own
+	if o.ID != r.self {
+		said = &v.scratch
+		said.ReadLinks(o.Bodies())
+	}
+	v.leaving[o.Index()], v.edges = said.Leaving, v.edges[:0]
+	for _, l := range said.Links {
+		if to := r.db.Origin(l.To); to != nil && to != o {
+			v.edges = append(v.edges, paths.Edge{To: to.Index(), Stated: l.Cost, Limit: l.Limit})
+		}
+	}
+	slices.SortStableFunc(v.edges, func(a, b paths.Edge) int { return cmp.Compare(a.To, b.To) })
+	return v.edges
+}
+
+// resetEdges undoes the last search's costs, and says whether any link is contended.
+func (v *view) resetEdges() (contended bool) {
+	for node := range int32(v.graph.Len()) {
+		edges := v.graph.Edges(node)
+		for i := range edges {
+			e := &edges[i]
+			e.Cost, e.Back, contended = e.Stated, 0, contended || e.Limit != 0
 		}
 	}
 	return contended

@@ -1,13 +1,19 @@
 // Package paths finds shortest paths, and the next best through other neighbours.
 package paths
 
-import "hopd/proto"
+import (
+	"slices"
+
+	"hopd/proto"
+)
 
 // Edge is a link in one direction.
 type Edge struct {
 	Cost proto.Cost // at least 1
 	Back proto.Cost // of the same link the other way
-	To   int32
+	// Stated is for the caller: what Cost was made from.
+	Stated proto.Cost
+	To     int32
 	// Limit is the link's capacity in kbit/s if it has been seen full, else 0.
 	Limit uint32
 }
@@ -29,6 +35,15 @@ func (g *Graph) AddNode() { g.ends = append(g.ends, int32(len(g.edges))) }
 func (g *Graph) AddEdge(e Edge) {
 	g.edges = append(g.edges, e)
 	g.ends[len(g.ends)-1]++
+}
+
+// SetEdges replaces the edges from a node.
+func (g *Graph) SetEdges(node int32, edges []Edge) {
+	end, old := int(g.ends[node]), len(g.Edges(node))
+	g.edges = slices.Replace(g.edges, end-old, end, edges...)
+	for i := int(node); i < len(g.ends) && len(edges) != old; i++ {
+		g.ends[i] += int32(len(edges) - old)
+	}
 }
 
 // Len counts the nodes.

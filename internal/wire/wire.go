@@ -13,12 +13,13 @@ var ErrMalformed = errors.New("malformed message")
 // Reader takes fields from the front of a buffer. After one bad field every
 // read gives zero, so a decoder can read everything and check Err once.
 type Reader struct {
-	rest []byte
-	bad  bool
+	buf []byte
+	at  int // moving an index is much cheaper than slicing through a pointer
+	bad bool
 }
 
 // NewReader reads from b, which it does not copy.
-func NewReader(b []byte) Reader { return Reader{rest: b} }
+func NewReader(b []byte) Reader { return Reader{buf: b} }
 
 // Err reports whether any read failed.
 func (r *Reader) Err() error {
@@ -29,34 +30,35 @@ func (r *Reader) Err() error {
 }
 
 // Fail marks the input as malformed.
-func (r *Reader) Fail() { r.rest, r.bad = nil, true }
+func (r *Reader) Fail() { r.at, r.bad = len(r.buf), true }
 
 // More reports whether unread bytes remain.
-func (r *Reader) More() bool { return len(r.rest) > 0 }
+func (r *Reader) More() bool { return r.at < len(r.buf) }
 
 // Len is the number of unread bytes.
-func (r *Reader) Len() int { return len(r.rest) }
+func (r *Reader) Len() int { return len(r.buf) - r.at }
 
 // Take reads n bytes.
 func (r *Reader) Take(n int) []byte {
-	if n > len(r.rest) {
+	if n > r.Len() {
 		r.Fail()
 		return nil
 	}
-	b := r.rest[:n:n]
-	r.rest = r.rest[n:]
-	return b
+	r.at += n
+	return r.buf[r.at-n : r.at : r.at]
 }
 
 // Rest reads all that remains.
-func (r *Reader) Rest() []byte { return r.Take(len(r.rest)) }
+func (r *Reader) Rest() []byte { return r.Take(r.Len()) }
 
 // Uint8 reads one byte.
 func (r *Reader) Uint8() uint8 {
-	if b := r.Take(1); b != nil {
-		return b[0]
+	if !r.More() {
+		r.bad = true
+		return 0
 	}
-	return 0
+	r.at++
+	return r.buf[r.at-1]
 }
 
 // Uint16 reads two bytes, big-endian.
@@ -85,12 +87,16 @@ func (r *Reader) Uint64() uint64 {
 
 // Varint reads an unsigned LEB128 number.
 func (r *Reader) Varint() uint64 {
-	v, n := binary.Uvarint(r.rest)
+	if r.More() && r.buf[r.at] < 0x80 {
+		r.at++
+		return uint64(r.buf[r.at-1])
+	}
+	v, n := binary.Uvarint(r.buf[r.at:])
 	if n <= 0 {
 		r.Fail()
 		return 0
 	}
-	r.rest = r.rest[n:]
+	r.at += n
 	return v
 }
 
@@ -107,7 +113,7 @@ func (r *Reader) Varint32() uint32 {
 // Bytes reads a varint length and that many bytes.
 func (r *Reader) Bytes() []byte {
 	n := r.Varint()
-	if n > uint64(len(r.rest)) {
+	if n > uint64(r.Len()) {
 		r.Fail()
 		return nil
 	}
@@ -115,7 +121,16 @@ func (r *Reader) Bytes() []byte {
 }
 
 // Field reads a type byte and a length-prefixed value.
-func (r *Reader) Field() (kind uint8, value []byte) { return r.Uint8(), r.Bytes() }
+func (r *Reader) Field() (kind uint8, value []byte) {
+	// Nearly all are short, and a large mesh has tens of thousands to read at each change.
+	if rest := r.buf[r.at:]; len(rest) >= 2 && rest[1] < 0x80 {
+		if end := 2 + int(rest[1]); end <= len(rest) {
+			r.at += end
+			return rest[0], rest[2:end:end]
+		}
+	}
+	return r.Uint8(), r.Bytes()
+}
 
 // Writer appends the fields that Reader reads.
 type Writer []byte

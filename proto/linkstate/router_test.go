@@ -187,6 +187,18 @@ func BenchmarkRecompute(b *testing.B) {
 	if reached := len(router.costs()); reached != len(g.Nodes)-1 {
 		b.Fatalf("%d routers are reached", reached)
 	}
+	// The other neighbours get all this relayed, and would be sent it for ever.
+	for _, id := range neighbors[1:] {
+		for i := range adverts {
+			for part := range 4 {
+				ack := wire.Writer{}.Uint64(uint64(i + 1)).Varint(uint64(part)).Varint(1)
+				if err := router.Receive(router.now, id, proto.Message{Type: typeAck, Body: ack}); err != nil {
+					b.Fatal(err)
+				}
+			}
+			router.run(time.Millisecond)
+		}
+	}
 	last, seq := adverts[len(adverts)-1].Split(flood.MaxPart)[0], uint64(1)
 	before := router.counters["route_computations"]
 	for b.Loop() {
