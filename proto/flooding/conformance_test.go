@@ -19,3 +19,5 @@ func TestOnKernels(t *testing.T) {
 	t.Parallel()
 	conformance.OnKernels(t, profile, "")
 }
+
+func TestOnYunMesh(t *testing.T) { conformance.OnYunMesh(t, profile, "") }
