@@ -1,10 +1,12 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"github.com/mdlayher/netlink"
 )
 
 // filter holds the hidden namespace's nftables rules, with a chain for each port.
@@ -27,7 +29,10 @@ var (
 func newFilter(ns *Namespace) (*filter, error) {
 	f := &filter{chains: map[int]*nftables.Chain{}}
 	err := ns.Do(func() (err error) {
-		f.conn, err = nftables.New(nftables.AsLasting())
+		f.conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
+			// A sender on a segment has two rules for each receiver, and the kernel echoes them all at once.
+			return errors.Join(c.SetReadBuffer(socketBuffer), c.SetWriteBuffer(socketBuffer))
+		}))
 		return err
 	})
 	if err != nil {
