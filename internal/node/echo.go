@@ -94,7 +94,7 @@ func (p *pinger) hear(d proto.Datagram) {
 		p.echoes, result.RTT = slices.Delete(p.echoes, at, at+1), p.now.Sub(e.sentAt)
 		e.done(result, nil)
 	} else if len(result.Trail) >= len(e.trail) && len(result.Trail) < proto.MaxTrail {
-		e.trail = append(result.Trail, d.From)
+		e.trail = slices.Concat(result.Trail, []proto.NodeID{d.From})
 	}
 }
 

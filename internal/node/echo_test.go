@@ -33,10 +33,11 @@ func echoRig(t *testing.T, graph, algorithm string) *rig {
 	return r
 }
 
-func (r *rig) lookUp(from, text string) (peer node.Peer, err error) {
+// lookUp asks the first router.
+func (r *rig) lookUp(text string) (peer node.Peer, err error) {
 	r.t.Helper()
 	calls := 0
-	r.router(from).Do(func(now proto.Time, n *node.Node) {
+	r.Routers[0].Do(func(now proto.Time, n *node.Node) {
 		n.Find(now, text, func(p node.Peer, e error) { peer, err, calls = p, e, calls+1 })
 	})
 	r.within(2*proto.SearchTimeout, "the look-up ends", func() bool { return calls == 1 })
@@ -86,7 +87,7 @@ func TestFindPingAndTraceUnderEveryAlgorithm(t *testing.T) {
 		t.Run(algorithm, func(t *testing.T) {
 			r := echoRig(t, `{"a": {"b": 1}, "b": {"c": 1}, "c": {"d": 1}, "d": {"e": 1}}`, algorithm)
 			for _, text := range []string{"e", r.router("d").ID.String(), "b", "a"} {
-				peer, err := r.lookUp("a", text)
+				peer, err := r.lookUp(text)
 				if err != nil {
 					t.Fatal(err)
 				}
@@ -101,7 +102,7 @@ func TestFindPingAndTraceUnderEveryAlgorithm(t *testing.T) {
 				}
 			}
 			for _, text := range []string{"nobody", "", strings.Repeat("x", 500), "0123456789abcdef"} {
-				if peer, err := r.lookUp("a", text); !errors.Is(err, node.ErrUnknownRouter) {
+				if peer, err := r.lookUp(text); !errors.Is(err, node.ErrUnknownRouter) {
 					t.Errorf("%q: got %+v (%v)", text, peer, err)
 				}
 			}
@@ -116,10 +117,10 @@ func TestSharedNameIsAnError(t *testing.T) {
 		d.Config.Name = "c"
 		r.reload(d)
 		r.Run(10 * time.Second)
-		if peer, err := r.lookUp("a", c.ID.String()); err != nil || peer.ID != c.ID {
+		if peer, err := r.lookUp(c.ID.String()); err != nil || peer.ID != c.ID {
 			t.Errorf("%s, by ID: %+v (%v)", algorithm, peer, err)
 		}
-		_, err := r.lookUp("a", "c")
+		_, err := r.lookUp("c")
 		if !errors.Is(err, node.ErrAmbiguousName) || !strings.Contains(err.Error(), c.ID.String()) || !strings.Contains(err.Error(), d.ID.String()) {
 			t.Errorf("%s, by name: %v", algorithm, err)
 		}
