@@ -54,6 +54,7 @@ type job struct {
 	// topology is a generator, or a file in Options.Topologies. If it is empty, the job gets no lab.
 	topology string
 	lossless bool // ignore the topology's losses
+	imagined bool // build only two routers, and leave the topology to the job
 	// Jobs of one stage run at the same time; see stage.
 	stage stage
 	run   func(*session) error
@@ -100,14 +101,18 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	r := &runner{Options: o, started: time.Now(), report: newReport(o)}
 	batches := r.plan()
 	if len(batches) == 0 {
-		reasons := append([]string{"none of these cases can run with these daemons"}, r.report.Skipped...)
+		reasons := append([]string{"none of these cases can run with these daemons"}, r.report.Notes...)
 		return nil, errors.New(strings.Join(reasons, "; "))
 	}
+	overflows := neighbourOverflows()
 	for i, batch := range batches {
 		r.say("step %d of %d: %s", i+1, len(batches), describe(batch))
 		if r.runTogether(ctx, batch); ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
+	}
+	if neighbourOverflows() > overflows {
+		r.note("the machine's neighbour table overflowed, which spoils figures; raise net.ipv4.neigh.default.gc_thresh3 and its IPv6 twin")
 	}
 	r.report.Took = time.Since(r.started).Seconds()
 	r.report.Targets = judge(&r.report)
@@ -144,11 +149,21 @@ func (r *runner) available(j *job) bool {
 			err = fmt.Errorf("the case %s needs %s; name its directory with --topologies", j.caseName, file)
 		}
 	}
-	if err != nil && !slices.Contains(r.report.Skipped, err.Error()) {
-		r.report.Skipped = append(r.report.Skipped, err.Error())
-		r.say("skipped: %v", err)
+	if err != nil {
+		r.skip(err)
 	}
 	return err == nil
+}
+
+func (r *runner) skip(reason error) { r.note("skipped: " + reason.Error()) }
+
+func (r *runner) note(text string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !slices.Contains(r.report.Notes, text) {
+		r.report.Notes = append(r.report.Notes, text)
+		r.say("%s", text)
+	}
 }
 
 func (j job) String() string { return j.caseName + " of " + j.daemon.name }

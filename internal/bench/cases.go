@@ -1,10 +1,10 @@
 package bench
 
-import (
-	"time"
-)
+import "time"
 
 const (
+	linkState = "link-state"
+
 	smallGrid = "grid:5x5"
 	largeGrid = "grid:10x10"
 	leipzig   = "leipzig-radio.json"
@@ -58,7 +58,9 @@ var cases = []struct {
 	{"stop", stopJobs},
 	{"load", loadJobs},
 	{"equal", equalJobs},
+	{"aachen", aachenJobs},
 	{"lossy", lossyJobs},
+	{"movement", movementJobs},
 }
 
 // CaseNames lists the cases.

@@ -32,7 +32,7 @@ var tables = []struct {
 		column{"Carrier loss, median (worst)", carrierOutage, samples.highest}, column{"Silent loss, median (worst)", silentOutage, samples.highest})},
 	{"A 10×10 grid", gridColumns(large)},
 	{"Control traffic on one link", []column{{"Without data", quietLink, nil}, {"Data one way", oneWayLink, nil}, {"Data both ways", twoWayLink, nil}}},
-	{"Load on paths of 5 and 20 Mbit/s", []column{{"Median (best)", unequalGoodput, samples.highest}, {"Median (worst)", unequalGoodput, samples.lowest}}},
+	{"Load on paths of 5 and 20 Mbit/s", []column{{"Goodput, median (best)", unequalGoodput, samples.highest}}},
 	{"Load on two paths of 10 Mbit/s", []column{
 		{"16 flows", equalGoodput, nil}, {"Most changes of a next hop", hopChanges, nil},
 		{"One flow: reorderings", reorderings, nil}, {"One flow: retransmitted", retransmitted, nil},
@@ -57,7 +57,7 @@ func (r *Report) Markdown() string {
 		rows = append(rows, []string{v.Case, v.Shown, v.Must.Limit, v.Must.Result, v.Aim.Limit, v.Aim.Result})
 	}
 	writeTable(&out, "Targets", rows)
-	writeList(&out, "Skipped", r.Skipped)
+	writeList(&out, "Notes", r.Notes)
 	writeList(&out, "Failed", r.Failed)
 	return out.String()
 }

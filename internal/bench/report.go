@@ -24,8 +24,9 @@ type Report struct {
 
 	Series  []Series  `json:"series"`
 	Targets []Verdict `json:"targets"`
-	Skipped []string  `json:"skipped,omitempty"`
-	Failed  []string  `json:"failed,omitempty"`
+	// Notes say what was skipped, or was not measured as planned.
+	Notes  []string `json:"notes,omitempty"`
+	Failed []string `json:"failed,omitempty"`
 }
 
 // Series is every sample of one metric for one daemon.
@@ -52,7 +53,7 @@ func newReport(o Options) Report {
 	_ = unix.Uname(&machine) // fails only for a bad pointer
 	return Report{
 		Format: reportFormat, Kernel: unix.ByteSliceToString(machine.Release[:]), CPUs: runtime.NumCPU(),
-		Algorithm: cmp.Or(o.Hopd.Algorithm, "link-state"), Shortened: o.Method != Full(),
+		Algorithm: cmp.Or(o.Hopd.Algorithm, linkState), Shortened: o.Method != Full(),
 	}
 }
 
@@ -86,5 +87,4 @@ func (s samples) at(i int) float64 {
 }
 
 func (s samples) median() float64  { return (s.at((len(s)-1)/2) + s.at(len(s)/2)) / 2 }
-func (s samples) lowest() float64  { return s.at(0) }
 func (s samples) highest() float64 { return s.at(len(s) - 1) }

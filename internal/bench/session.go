@@ -28,6 +28,9 @@ func (s *session) build() (err error) {
 	if s.Lab, err = lab.New(); err != nil {
 		return err
 	}
+	if s.imagined {
+		return s.Build(&topology.Graph{Nodes: []topology.Node{{Name: "agent"}, {Name: "mesh"}}, Links: []topology.Link{{A: 0, B: 1}}})
+	}
 	return s.Build(s.graph)
 }
 
@@ -47,6 +50,10 @@ func (s *session) start() error {
 // converge starts the daemons, and waits until all pairs have been reached and the dust has settled.
 func (s *session) converge() error {
 	if err := s.start(); err != nil {
+		return err
+	}
+	// Asking the kernels first spares the other labs of the stage a storm of retries.
+	if _, err := s.poll(time.Second/4, s.fullyRouted); err != nil {
 		return err
 	}
 	if _, err := s.WaitAllPairs(s.ctx, patience); err != nil {

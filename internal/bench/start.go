@@ -2,6 +2,7 @@ package bench
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"hopd/internal/lab"
@@ -45,6 +46,7 @@ func (s *session) coldStart(m metric) error {
 	took, err := s.WaitAllPairs(s.ctx, patience)
 	if _, unreached := errors.AsType[*lab.UnreachedError](err); unreached {
 		s.record(m, never)
+		s.runner.note(fmt.Sprintf("%s: %v", s.job, err))
 		return s.allRunning()
 	}
 	if err == nil {
