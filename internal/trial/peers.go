@@ -38,3 +38,6 @@ func Check(name string) error {
 	}
 	return nil
 }
+
+// Peer returns the daemon of a name among PeerNames.
+func Peer(name string) lab.Daemon { return peers[name] }

@@ -1,0 +1,73 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/pflag"
+	"golang.org/x/sys/unix"
+
+	"hopd/internal/cli"
+	"hopd/internal/lab"
+	"hopd/internal/node"
+	"hopd/internal/playground"
+	"hopd/internal/topology"
+	"hopd/internal/trial"
+)
+
+func init() {
+	program.Add(cli.Command{
+		Name: "up", Args: "TOPOLOGY", MinArgs: 1, MaxArgs: 1, Summary: "Start a mesh in network namespaces, to play with",
+		Help: "TOPOLOGY is a file, or a generator such as grid:3x3. Commands come from a prompt, or from standard\n" +
+			"input, where the first that fails ends the run. The mesh is removed when the input ends.\n\n" + playground.Help(),
+		Flags: func(flags *pflag.FlagSet) func([]string) error {
+			algorithm := flags.String("algorithm", "", "the `NAME` of hopd's algorithm (default: link-state)")
+			daemon := flags.String("daemon", "hopd", "the `NAME` of the daemon: hopd, babeld, babeld-wireless, bird or bird-bfd")
+			seed := flags.Uint64("seed", 1, "the seed `N` of a random topology")
+			return func(args []string) error {
+				d, err := daemonToBringUp(*daemon, *algorithm)
+				if err != nil {
+					return err
+				}
+				// Before the file is read, since a pipe can be read only once.
+				if err := lab.Enter(); err != nil {
+					return err
+				}
+				g, err := topology.Load(args[0], *seed)
+				if err != nil {
+					return err
+				}
+				return bringUp(g, d)
+			}
+		},
+	})
+}
+
+func daemonToBringUp(name, algorithm string) (lab.Daemon, error) {
+	switch {
+	case name == "hopd":
+		return lab.Hopd{Algorithm: algorithm}, node.CheckAlgorithm(cmp.Or(algorithm, "link-state"))
+	case !trial.IsPeer(name):
+		return nil, cli.Unknown("daemon", name, append([]string{"hopd"}, trial.PeerNames()...))
+	case algorithm != "":
+		return nil, cli.UsageError("--algorithm is for hopd, not for " + name)
+	}
+	return trial.Peer(name), trial.Check(name)
+}
+
+func bringUp(g *topology.Graph, d lab.Daemon) error {
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	// With a handler, a closed output is an error that ends the run in good order.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	mesh, err := playground.Start(g, d)
+	if err != nil {
+		return err
+	}
+	_, noTerminal := unix.IoctlGetTermios(syscall.Stdin, unix.TCGETS)
+	console := playground.Console{Mesh: mesh, In: os.Stdin, Out: os.Stdout, Err: os.Stderr, Interactive: noTerminal == nil, Signals: signals}
+	return errors.Join(console.Run(), mesh.Close())
+}
