@@ -5,6 +5,7 @@
 package agent
 
 import (
+	"net/netip"
 	"os"
 	"time"
 
@@ -44,6 +45,7 @@ type agent struct {
 	settings      *sysctl.Settings
 	settingErrors []string
 	fib           *tables
+	unrouted      map[netip.Prefix]bool // see linkPeers
 	routeCount    int
 	announcer     announcer
 	trapping      trapping

@@ -19,6 +19,9 @@ func (a *agent) handle(e linkmon.Event) {
 	case p == nil || p.Port != e.Port: // closed since
 	case e.Frame != nil:
 		a.node.Receive(a.now(), proto.Time(max(e.Arrived.Sub(a.started), 0)), id, e.Peer, e.Frame)
+		if p.Moved() {
+			a.installRoutes()
+		}
 	case e.Outbound:
 		a.node.Traffic(a.now(), id, e.Peer, sense.Outbound)
 	default:

@@ -3,7 +3,8 @@ package agent
 import (
 	"cmp"
 	"fmt"
-	"reflect"
+	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -62,6 +63,10 @@ func (a *agent) syncInterfaces() {
 	a.problems = problems
 	a.syncTrap()
 	a.announce()
+	if peers := a.linkPeers(); !maps.Equal(peers, a.unrouted) {
+		a.unrouted = peers
+		a.installRoutes()
+	}
 }
 
 const missing = "does not exist; it will be used when it appears"
@@ -81,23 +86,44 @@ func (a *agent) syncPort(iface linkmon.Interface, c config.Interface) (problem s
 		settings.UDPPort, settings.Peers = cmp.Or(c.Port, config.DefaultPort), c.Peers
 	}
 	p := a.ports[iface.Index]
-	if p != nil && (p.iface.Name != iface.Name || p.iface.MAC != iface.MAC || !reflect.DeepEqual(p.settings, settings)) {
+	if p != nil && (p.iface.Name != iface.Name || p.iface.MAC != iface.MAC || p.settings.UDPPort != settings.UDPPort) {
 		a.closePort(p, "the interface has changed")
 		p = nil
 	}
+	var err error
 	if p == nil {
-		open, err := linkmon.Open(iface, settings, a.events)
-		if err != nil {
-			a.retryLater()
-			return "cannot be used: " + err.Error()
-		}
-		p = &port{Port: open, settings: settings}
-		a.ports[iface.Index] = p
+		p = &port{}
+		p.Port, err = linkmon.Open(iface, settings, a.events)
+	} else {
+		err = p.Update(iface, settings)
+	}
+	if err != nil {
+		a.retryLater()
+		return "cannot be used: " + err.Error()
+	}
+	// Network managers apply their own settings as they bring an interface up, and a small MTU resets IPv6's.
+	if a.ports[iface.Index] == nil || iface.Changes != p.iface.Changes {
 		a.prepareKernel(iface.Name)
 	}
-	p.iface, p.configured = iface, c
+	a.ports[iface.Index] = p
+	p.iface, p.settings, p.configured = iface, settings, c
 	a.attach(p)
 	return ""
+}
+
+// linkPeers are the listed IPv6 peers that must get no route from the mesh. It
+// would capture the frames meant for them, and IPv6 has no way to send past it.
+// A peer of an interface without addresses has no other route, so it is not among them.
+func (a *agent) linkPeers() map[netip.Prefix]bool {
+	peers := map[netip.Prefix]bool{}
+	for _, p := range a.ports {
+		for _, peer := range p.settings.Peers {
+			if peer.Addr().Is6() && slices.ContainsFunc(p.iface.Addresses, netip.Addr.Is6) {
+				peers[netip.PrefixFrom(peer.Addr(), 128)] = true
+			}
+		}
+	}
+	return peers
 }
 
 func (a *agent) retryLater() {

@@ -9,7 +9,7 @@ import (
 )
 
 func (a *agent) installRoutes() {
-	routes := a.node.Routes()
+	routes := slices.DeleteFunc(a.node.Routes(), func(r node.Route) bool { return a.unrouted[r.Prefix] })
 	a.routeCount = len(routes)
 	if a.announcer.redistribution.noteNative(routes) {
 		a.announce()
@@ -46,8 +46,9 @@ func (a *agent) kernelHops(via []node.Hop) []fib.Hop {
 	for i, h := range via {
 		index, peer := int(h.Link.Port().ID), h.Link.Addr()
 		hops[i] = fib.Hop{Interface: index, MAC: a.ports[index].MAC(peer), Weight: h.Weight}
-		if hops[i].MAC == [6]byte{} {
-			hops[i].Gateway = peer.UDP.Addr()
+		// The kernel refuses a global IPv6 gateway that no subnet covers, and a tunnel does not need it.
+		if addr := peer.UDP.Addr(); hops[i].MAC == [6]byte{} && (addr.Is4() || addr.IsLinkLocalUnicast() || a.ports[index].iface.Ethernet) {
+			hops[i].Gateway = addr
 		}
 	}
 	return hops

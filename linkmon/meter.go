@@ -38,7 +38,7 @@ func (p *Port) Counters(peer proto.LinkAddr) (Counters, bool) {
 			m.whole = Counters{Sent: link.Attrs().Statistics.TxBytes, Received: link.Attrs().Statistics.RxBytes}
 		}
 		if m.radio != nil {
-			m.radio.read()
+			_ = m.radio.read() // without its stations, the whole interface's counters serve
 		}
 	}
 	if m.radio != nil {

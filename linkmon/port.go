@@ -31,19 +31,21 @@ type transport interface {
 	send(to proto.LinkAddr, frame []byte) error
 	// receive blocks for a frame. It fails only once the transport is closed.
 	receive() (from proto.LinkAddr, frame []byte, arrived time.Time, err error)
+	update(Interface, Settings) error
 	close()
 }
 
 // Port is an open interface. Its methods are for one goroutine, and none blocks.
 type Port struct {
-	iface     Interface
-	settings  Settings
-	transport transport
-	taps      [2]*tap // outbound, inbound
-	meter     meter
-	macs      map[proto.LinkAddr][6]byte // of the neighbours being watched
-	events    chan<- Event
-	done      chan struct{}
+	iface             Interface
+	settings          Settings
+	transport         transport
+	outbound, inbound *tap // nil unless data is watched
+	meter             meter
+	macs              map[proto.LinkAddr][6]byte // of the neighbours in use
+	resolvedAt        time.Time
+	events            chan<- Event
+	done              chan struct{}
 }
 
 // Open starts to deliver an interface's events.
@@ -59,17 +61,20 @@ func Open(iface Interface, settings Settings, events chan<- Event) (*Port, error
 		return nil, err
 	}
 	go p.read()
-	for i := 0; i < len(p.taps) && settings.WatchData; i++ {
-		outbound := i == 0
-		p.taps[i], err = openTap(iface, outbound, settings.UDPPort, func(peer proto.LinkAddr) {
-			p.deliver(Event{Port: p, Peer: peer, Outbound: outbound})
-		})
-		if err != nil {
-			p.Close()
-			return nil, err
-		}
+	if err := p.Update(iface, settings); err != nil {
+		p.Close()
+		return nil, err
 	}
 	return p, nil
+}
+
+// Update follows a change of the interface or of its settings, other than the UDP port, without missing a frame.
+func (p *Port) Update(iface Interface, settings Settings) error {
+	p.iface, p.settings = iface, settings
+	if err := p.transport.update(iface, settings); err != nil {
+		return err
+	}
+	return p.setTaps(settings.WatchData)
 }
 
 // Index is the interface's index.
@@ -104,53 +109,10 @@ func (p *Port) MaxFrame(mtu int) int {
 	return mtu
 }
 
-// Watch asks for one Event, at the next data packet to or from a neighbour.
-func (p *Port) Watch(peer proto.LinkAddr, outbound bool) {
-	t := p.taps[1]
-	if outbound {
-		t = p.taps[0]
-	}
-	mac := p.MAC(peer)
-	p.macs[peer] = mac
-	switch {
-	case t == nil:
-	case mac != [6]byte{}, !p.iface.Ethernet && len(p.macs) == 1:
-		t.arm(mac, peer)
-	default:
-		// Without a link header, nothing says which of several neighbours a packet is for.
-		t.disarm(mac)
-	}
-}
-
-// Unwatch withdraws both directions.
-func (p *Port) Unwatch(peer proto.LinkAddr) {
-	for _, t := range p.taps {
-		if mac, watched := p.macs[peer]; watched && t != nil {
-			t.disarm(mac)
-		}
-	}
-	delete(p.macs, peer)
-}
-
-// MAC is a neighbour's hardware address, or zero if the link has none.
-func (p *Port) MAC(peer proto.LinkAddr) [6]byte {
-	if !peer.UDP.IsValid() || !p.iface.Ethernet {
-		return peer.MAC
-	}
-	if mac := p.macs[peer]; mac != [6]byte{} {
-		return mac
-	}
-	return resolved(p.iface.Index, peer.UDP.Addr())
-}
-
 // Close releases the interface. Events already on their way may still arrive.
 func (p *Port) Close() {
 	close(p.done)
 	p.transport.close()
-	for _, t := range p.taps {
-		if t != nil {
-			t.close()
-		}
-	}
+	p.closeTaps()
 	p.meter.close()
 }

@@ -43,7 +43,7 @@ func (t *rawTransport) send(to proto.LinkAddr, frame []byte) error {
 	networkOrder := binary.NativeEndian.Uint16([]byte{proto.EtherType >> 8, proto.EtherType & 0xff})
 	addr := unix.SockaddrLinklayer{Protocol: networkOrder, Ifindex: t.index, Halen: 6}
 	copy(addr.Addr[:], to.MAC[:])
-	return t.sendTo(frame, &addr)
+	return t.sendTo(frame, nil, &addr, 0)
 }
 
 func (t *rawTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
@@ -59,6 +59,8 @@ func (t *rawTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
 		}
 	}
 }
+
+func (*rawTransport) update(Interface, Settings) error { return nil }
 
 // close does not wait: the kernel takes tens of milliseconds to release a packet socket.
 func (t *rawTransport) close() { go t.conn.Close() }

@@ -60,8 +60,8 @@ func (s *socket) set(level, option, value int) error {
 	return withDescriptor(s.raw, func(fd int) error { return unix.SetsockoptInt(fd, level, option, value) })
 }
 
-func (s *socket) sendTo(frame []byte, to unix.Sockaddr) error {
-	return withDescriptor(s.raw, func(fd int) error { return unix.Sendto(fd, frame, unix.MSG_DONTWAIT, to) })
+func (s *socket) sendTo(frame, control []byte, to unix.Sockaddr, flags int) error {
+	return withDescriptor(s.raw, func(fd int) error { return unix.Sendmsg(fd, frame, control, to, flags|unix.MSG_DONTWAIT) })
 }
 
 // read fails only once the socket is closed. Other errors, such as the one

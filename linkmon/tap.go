@@ -26,13 +26,13 @@ type tap struct {
 
 	mu       sync.Mutex
 	changed  sync.Cond
-	armed    map[[6]byte]proto.LinkAddr
-	filtered [][6]byte // what the kernel's filter passes
+	armed    map[proto.LinkAddr][6]byte // several may have one MAC, or none
+	filtered map[proto.LinkAddr][6]byte // what the kernel's filter passes
 	closed   bool
 }
 
 func openTap(iface Interface, outbound bool, controlPort uint16, trip func(proto.LinkAddr)) (*tap, error) {
-	t := &tap{filter: tapFilter{outbound, iface.Ethernet, controlPort}, trip: trip, armed: map[[6]byte]proto.LinkAddr{}}
+	t := &tap{filter: tapFilter{outbound, iface.Ethernet, controlPort}, trip: trip, armed: map[proto.LinkAddr][6]byte{}}
 	t.changed.L = &t.mu
 	var err error
 	t.conn, err = packet.Listen(&net.Interface{Index: iface.Index}, packet.Raw, unix.ETH_P_ALL, &packet.Config{Filter: t.filter.program(nil)})
@@ -51,11 +51,11 @@ func openTap(iface Interface, outbound bool, controlPort uint16, trip func(proto
 	return t, nil
 }
 
-func (t *tap) arm(mac [6]byte, peer proto.LinkAddr) {
+func (t *tap) arm(peer proto.LinkAddr, mac [6]byte) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	idle := len(t.armed) == 0
-	t.armed[mac] = peer
+	t.armed[peer] = mac
 	t.refilter()
 	if idle {
 		t.discard()
@@ -63,25 +63,17 @@ func (t *tap) arm(mac [6]byte, peer proto.LinkAddr) {
 	}
 }
 
-func (t *tap) disarm(mac [6]byte) {
+func (t *tap) disarm(peer proto.LinkAddr) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	delete(t.armed, mac)
+	delete(t.armed, peer)
 	t.refilter()
 }
 
 func (t *tap) refilter() {
-	same := len(t.filtered) == len(t.armed)
-	for _, mac := range t.filtered {
-		_, armed := t.armed[mac]
-		same = same && armed
-	}
-	if same {
-		return
-	}
 	// If the kernel refuses, hellos still find a dead link, and the next arming tries again.
-	if macs := slices.Collect(maps.Keys(t.armed)); t.conn.SetBPF(t.filter.program(macs)) == nil {
-		t.filtered = macs
+	if !maps.Equal(t.filtered, t.armed) && t.conn.SetBPF(t.filter.program(slices.Collect(maps.Values(t.armed)))) == nil {
+		t.filtered = maps.Clone(t.armed)
 	}
 }
 
@@ -107,7 +99,7 @@ func (t *tap) watch() {
 		return err == nil
 	}
 	for t.awaitArming() && t.raw.Read(read) == nil {
-		if peer, armed := t.spring(t.filter.peer(header)); armed {
+		for _, peer := range t.spring(t.filter.peer(header)) {
 			t.trip(peer)
 		}
 	}
@@ -122,16 +114,20 @@ func (t *tap) awaitArming() bool {
 	return !t.closed
 }
 
-func (t *tap) spring(mac [6]byte) (proto.LinkAddr, bool) {
+func (t *tap) spring(mac [6]byte) (peers []proto.LinkAddr) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	peer, armed := t.armed[mac]
-	delete(t.armed, mac)
+	for peer, theirs := range t.armed {
+		if theirs == mac {
+			peers = append(peers, peer)
+			delete(t.armed, peer)
+		}
+	}
 	// With nobody left to crowd out, the filter can stay for the next arming.
 	if len(t.armed) > 0 {
 		t.refilter()
 	}
-	return peer, armed
+	return peers
 }
 
 func (t *tap) close() {

@@ -7,10 +7,10 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"syscall"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"hopd/proto"
@@ -21,12 +21,18 @@ var groupIP = netip.MustParseAddr("ff02::686f:7064")
 // A datagram that still has the highest hop limit has crossed no router (RFC 5082).
 const onLink = 255
 
+const minMTU6 = 1280
+
 type udpTransport struct {
 	*socket
-	conn     net.PacketConn
-	index    int
-	ipv6     bool // the socket takes both families; else the kernel has only IPv4
-	settings Settings
+	conn      net.PacketConn
+	index     int
+	ipv6      bool // the socket takes both families; else the kernel has only IPv4
+	port      uint16
+	peers     atomic.Pointer[[]netip.AddrPort] // the reader uses them too
+	addresses []netip.Addr
+	joined    bool
+	joinedAt  uint32 // the interface's Changes
 }
 
 func openUDP(iface Interface, settings Settings) (transport, error) {
@@ -38,7 +44,8 @@ func openUDP(iface Interface, settings Settings) (transport, error) {
 		return nil, err
 	}
 	udp := conn.(*net.UDPConn)
-	t := &udpTransport{conn: conn, index: iface.Index, settings: settings}
+	t := &udpTransport{conn: conn, index: iface.Index, port: settings.UDPPort}
+	t.peers.Store(&settings.Peers)
 	t.ipv6 = udp.LocalAddr().(*net.UDPAddr).IP.To4() == nil
 	if t.socket, err = newSocket(udp); err == nil {
 		err = t.configure()
@@ -52,50 +59,85 @@ func openUDP(iface Interface, settings Settings) (transport, error) {
 
 func (t *udpTransport) configure() error {
 	err := errors.Join(t.set(unix.IPPROTO_IP, unix.IP_TTL, onLink), t.set(unix.IPPROTO_IP, unix.IP_RECVTTL, 1))
-	multicast := len(t.settings.Peers) == 0
-	switch {
-	case err != nil:
+	if err != nil || !t.ipv6 {
 		return err
-	case !t.ipv6 && multicast:
-		return errors.New("multicast needs IPv6, which this kernel lacks; list the neighbours in peers")
-	case !t.ipv6:
-		return nil
 	}
-	err = errors.Join(
+	return errors.Join(
 		t.set(unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, onLink), t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, onLink),
 		t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_LOOP, 0), t.set(unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1))
-	if err != nil || !multicast {
-		return err
+}
+
+func (t *udpTransport) update(iface Interface, settings Settings) error {
+	t.addresses = nil // with multicast, the kernel picks one source for all frames
+	t.peers.Store(&settings.Peers)
+	switch {
+	case len(settings.Peers) > 0:
+		t.addresses = slices.Concat(iface.Addresses, iface.linkLocal)
+		return nil
+	case !t.ipv6:
+		return errors.New("multicast needs IPv6, which this kernel lacks; list the neighbours in peers")
+	case iface.MTU < minMTU6:
+		return fmt.Errorf("multicast needs IPv6, and so an MTU of at least %d; raise it, or list IPv4 neighbours in peers", minMTU6)
+	case t.joined && t.joinedAt == iface.Changes:
+		return nil
 	}
-	return withDescriptor(t.raw, func(fd int) error {
-		return unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_JOIN_GROUP, &unix.IPv6Mreq{Multiaddr: groupIP.As16(), Interface: uint32(t.index)})
+	// A spell without IPv6, however short, takes the interface out of its groups, unknown to the socket.
+	err := withDescriptor(t.raw, func(fd int) error {
+		group := &unix.IPv6Mreq{Multiaddr: groupIP.As16(), Interface: uint32(t.index)}
+		_ = unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_LEAVE_GROUP, group) // it may not have joined
+		return unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_JOIN_GROUP, group)
 	})
+	t.joined, t.joinedAt = err == nil, iface.Changes
+	return err
 }
 
 func (t *udpTransport) send(to proto.LinkAddr, frame []byte) error {
 	if !to.IsGroup() {
 		return t.sendOne(to.UDP, frame)
 	}
-	if len(t.settings.Peers) == 0 {
-		if err := t.sendOne(netip.AddrPortFrom(groupIP, t.settings.UDPPort), frame); err != nil {
+	peers := *t.peers.Load()
+	if len(peers) == 0 {
+		if err := t.sendOne(netip.AddrPortFrom(groupIP, t.port), frame); err != nil {
 			return fmt.Errorf("%w; give it an IPv6 link-local address, or list its neighbours in peers", err)
 		}
 	}
 	var errs []error
-	for _, peer := range t.settings.Peers {
+	for _, peer := range peers {
 		errs = append(errs, t.sendOne(peer, frame))
 	}
 	return errors.Join(errs...)
 }
 
+// sendOne keeps clear of the mesh's own route to the peer's address, which has
+// another source, and may lead through a third router.
 func (t *udpTransport) sendOne(to netip.AddrPort, frame []byte) error {
+	source := sourceFor(to.Addr(), t.addresses)
+	var control []byte
 	switch {
-	case t.ipv6:
-		return t.sendTo(frame, &unix.SockaddrInet6{Addr: to.Addr().As16(), Port: int(to.Port()), ZoneId: uint32(t.index)})
 	case to.Addr().Is4():
-		return t.sendTo(frame, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())})
+		if source.IsValid() {
+			control = unix.PktInfo4(&unix.Inet4Pktinfo{Ifindex: int32(t.index), Spec_dst: source.As4()})
+		}
+		// A socket of both families takes this form too.
+		return t.sendTo(frame, control, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())}, unix.MSG_DONTROUTE)
+	case !t.ipv6:
+		return fmt.Errorf("peer %s needs IPv6, which this kernel lacks", to)
+	case source.IsValid():
+		control = unix.PktInfo6(&unix.Inet6Pktinfo{Ifindex: uint32(t.index), Addr: source.As16()})
 	}
-	return fmt.Errorf("peer %s needs IPv6, which this kernel lacks", to)
+	return t.sendTo(frame, control, &unix.SockaddrInet6{Addr: to.Addr().As16(), Port: int(to.Port()), ZoneId: uint32(t.index)}, 0)
+}
+
+// sourceFor picks the interface's address that is most like the peer's. Without one, the kernel chooses.
+func sourceFor(peer netip.Addr, addresses []netip.Addr) netip.Addr {
+	for bits := peer.BitLen(); bits >= 0; bits-- {
+		for _, own := range addresses {
+			if own.IsLinkLocalUnicast() == peer.IsLinkLocalUnicast() && netip.PrefixFrom(peer, bits).Contains(own) {
+				return own
+			}
+		}
+	}
+	return netip.Addr{}
 }
 
 func (t *udpTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
@@ -111,21 +153,10 @@ func (t *udpTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
 		case *unix.SockaddrInet6:
 			from = netip.AddrPortFrom(netip.AddrFrom16(a.Addr).Unmap(), uint16(a.Port))
 		}
-		if r.hopLimit == onLink && (len(t.settings.Peers) == 0 || slices.Contains(t.settings.Peers, from)) {
+		if peers := *t.peers.Load(); r.hopLimit == onLink && (len(peers) == 0 || slices.Contains(peers, from)) {
 			return proto.LinkAddr{UDP: from}, r.frame, r.arrived, nil
 		}
 	}
 }
 
 func (t *udpTransport) close() { t.conn.Close() }
-
-// resolved finds the MAC that the kernel has learned for an address, or zero.
-func resolved(index int, addr netip.Addr) [6]byte {
-	entries, _ := netlink.NeighList(index, netlink.FAMILY_ALL) // what there is will do; the next call tries again
-	for _, e := range entries {
-		if e.IP.Equal(addr.AsSlice()) && len(e.HardwareAddr) == 6 {
-			return [6]byte(e.HardwareAddr)
-		}
-	}
-	return [6]byte{}
-}

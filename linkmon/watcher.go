@@ -30,6 +30,9 @@ type Interface struct {
 	PortOf   string // the bridge or bond that takes its frames, if any
 	// Addresses are its global, lasting ones.
 	Addresses []netip.Addr
+	linkLocal []netip.Addr
+	// Changes counts the kernel's news of it. A change that is already undone may still have reset its groups and settings.
+	Changes uint32
 }
 
 const (
@@ -44,6 +47,7 @@ type Watcher struct {
 	handle  *netlink.Handle
 	updates chan []Interface
 	last    []Interface
+	changes map[int]uint32 // by index, for the interfaces in last
 	closed  atomic.Bool
 }
 
@@ -84,7 +88,7 @@ func (w *Watcher) follow() {
 	var retryAt time.Time
 	for {
 		// An event is only a hint to look again, so none can be missed or misread.
-		w.events.Wait(retryAt, func(rtnl.Event) {})
+		w.events.Wait(retryAt, w.note)
 		if w.closed.Load() {
 			return
 		}
@@ -100,6 +104,14 @@ func (w *Watcher) follow() {
 			w.updates <- list
 		}
 		time.Sleep(listGap)
+	}
+}
+
+func (w *Watcher) note(e rtnl.Event) {
+	for index := range w.changes {
+		if e.Kind == rtnl.Overflow || e.Kind == rtnl.LinkEvent && int(e.Interface) == index {
+			w.changes[index]++
+		}
 	}
 }
 
@@ -124,9 +136,13 @@ func (w *Watcher) listOnce() ([]Interface, error) {
 	}
 	list := make([]Interface, len(links))
 	at := make(map[int]int, len(links))
+	changes := make(map[int]uint32, len(links))
 	for i, l := range links {
-		list[i], at[l.Attrs().Index] = describe(l.Attrs()), i
+		index := l.Attrs().Index
+		list[i], at[index], changes[index] = describe(l.Attrs()), i, w.changes[index]
+		list[i].Changes = changes[index]
 	}
+	w.changes = changes
 	for i, l := range links {
 		if master, ok := at[l.Attrs().MasterIndex]; ok && links[master].Type() != "vrf" {
 			list[i].PortOf = list[master].Name
@@ -136,7 +152,11 @@ func (w *Watcher) listOnce() ([]Interface, error) {
 		ip, ok := netip.AddrFromSlice(a.IP)
 		ip = ip.Unmap()
 		passing := ip.Is6() && a.Flags&(unix.IFA_F_TEMPORARY|unix.IFA_F_TENTATIVE|unix.IFA_F_DADFAILED) != 0
-		if i, known := at[a.LinkIndex]; ok && known && !passing && a.Scope == unix.RT_SCOPE_UNIVERSE && ip.IsGlobalUnicast() {
+		switch i, known := at[a.LinkIndex]; {
+		case !ok || !known || passing:
+		case ip.IsLinkLocalUnicast():
+			list[i].linkLocal = append(list[i].linkLocal, ip)
+		case a.Scope == unix.RT_SCOPE_UNIVERSE && ip.IsGlobalUnicast():
 			list[i].Addresses = append(list[i].Addresses, ip)
 		}
 	}
