@@ -50,8 +50,14 @@ func (h *sensorHost) DigestHeard(l *sense.Link, digest uint32) {
 }
 
 func (h *sensorHost) TwinFound(boot uint32) { (*Node)(h).twinFound(boot, h.boot) }
-func (h *sensorHost) Report(e proto.Event)  { h.driver.Report(e) }
 func (h *sensorHost) Count(c proto.Counter) { h.counters[c]++ }
+
+func (h *sensorHost) Report(e proto.Event) {
+	// Strangers can hit the limit with every frame.
+	if e.Kind != "neighbor-limit" || (*Node)(h).mayComplain(e.Kind) {
+		h.driver.Report(e)
+	}
+}
 
 func (h *algorithmHost) Send(to proto.NodeID, m proto.Message) {
 	if nb := h.neighbors[to]; nb != nil {
