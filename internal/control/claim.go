@@ -39,10 +39,14 @@ func ClaimSocket(socket string) (*Claim, error) {
 		}
 		// The last holder may have removed the file between our open and our lock.
 		held, _ := lock.Stat()
-		if named, err := os.Stat(lock.Name()); !errors.Is(err, fs.ErrNotExist) && (err != nil || os.SameFile(held, named)) {
+		named, err := os.Stat(lock.Name())
+		if err == nil && os.SameFile(held, named) {
 			return &Claim{socket, lock}, nil
 		}
 		lock.Close()
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("cannot make the control socket: %w", err)
+		}
 	}
 }
 
