@@ -89,11 +89,21 @@ func (p *Program) commandFirst(args []string) []string {
 	if !strings.HasPrefix(args[0], "-") {
 		return args
 	}
-	at := slices.IndexFunc(args, func(arg string) bool { return p.find(arg) >= 0 })
-	if at < 0 {
-		return args
+	for at, arg := range args {
+		if found := p.find(arg); found >= 0 && !p.Commands[found].wantsValue(args[at-1]) {
+			return slices.Concat(args[at:at+1], args[:at], args[at+1:])
+		}
 	}
-	return slices.Concat(args[at:at+1], args[:at], args[at+1:])
+	return args
+}
+
+// wantsValue reports whether arg is a flag of the command's that takes the next word.
+func (c Command) wantsValue(arg string) bool {
+	flags := pflag.NewFlagSet(c.Name, pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	c.Flags(flags)
+	_, wants := errors.AsType[*pflag.ValueRequiredError](flags.Parse([]string{arg}))
+	return wants
 }
 
 // Unknown is the error for a word that is not among the known ones.
