@@ -2,6 +2,7 @@ package agent_test
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
 	"strings"
 	"testing"
@@ -15,7 +16,10 @@ import (
 	"hopd/internal/lab/labtest"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m) }
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "10") // the tests mostly wait; the command line still wins
+	labtest.Main(m)
+}
 
 // start runs agents with the given HCL on a topology, and waits until all pairs are reached.
 func start(t *testing.T, topology, extra string) (*lab.Lab, lab.Hopd) {
