@@ -6,7 +6,9 @@ package flood
 import (
 	"bytes"
 	"slices"
+	"time"
 
+	"hopd/internal/pace"
 	"hopd/proto"
 )
 
@@ -23,6 +25,13 @@ type Client interface {
 	Validate(body []byte) error
 	// Changed reports a new record from another router, or from an earlier life of this one.
 	Changed(now proto.Time, o *Origin)
+}
+
+// Mapper is a Client that knows its neighbours' links.
+type Mapper interface {
+	// Serves returns a test, valid until the next call, for the neighbours of
+	// ours to which the given one has a link that is about as good.
+	Serves(relay *Origin) func(proto.NodeID) bool
 }
 
 // DB is one router's copy of the records.
@@ -42,6 +51,7 @@ type DB struct {
 	peers  []*peer
 	sendAt proto.Time // no peer needs attention before this
 	synced bool
+	calm   pace.Bucket
 
 	own own
 }
@@ -51,7 +61,8 @@ func New(host proto.Host, client Client, self proto.Self) *DB {
 	return &DB{
 		host: host, client: client, self: self.ID, boot: self.Boot,
 		origins: map[proto.NodeID]*Origin{}, expireAt: proto.Never, sendAt: proto.Never,
-		own: own{reassertAt: proto.Never},
+		calm: pace.Bucket{Every: time.Second, Burst: 8},
+		own:  own{reassertAt: proto.Never},
 	}
 }
 
@@ -102,9 +113,20 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, raw []byte) error {
 	return nil
 }
 
-func (db *DB) spread(now proto.Time, k key, except *peer) {
+// spread owes a record to the neighbours, except the one that it came from, if any.
+//
+// Where many routers hear each other, most copies are needless. They are worth
+// sending in a calm, in case a link has died unnoticed. In a storm, those that
+// the sender can reach are left to it, and the digests mend any gap.
+func (db *DB) spread(now proto.Time, k key, from *peer) {
+	served := func(proto.NodeID) bool { return false }
+	if mapper, ok := db.client.(Mapper); ok && from != nil && len(db.peers) > 1 && !db.calm.Allow(now) {
+		if relay := db.origins[from.id]; relay != nil {
+			served = mapper.Serves(relay)
+		}
+	}
 	for _, p := range db.peers {
-		if p != except {
+		if p != from && !served(p.id) {
 			db.owe(now, p, k)
 		}
 	}

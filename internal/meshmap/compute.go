@@ -62,7 +62,7 @@ func (v *view) noteChange(o *flood.Origin) {
 func (r *router) updateGraph() {
 	v := &r.view
 	if origins := r.db.Origins(); len(v.changed) <= fewChanges && slices.Equal(origins, v.origins) {
-		for _, o := range append(v.changed, r.db.Origin(r.self)) {
+		for _, o := range v.changed {
 			if r.db.Origin(o.ID) == o { // else it has come and gone since
 				v.graph.SetEdges(o.Index(), r.readEdges(o))
 			}
@@ -81,11 +81,8 @@ func (r *router) updateGraph() {
 
 // readEdges returns a router's links by rising node, valid until the next call.
 func (r *router) readEdges(o *flood.Origin) []paths.Edge {
-	v, said := &r.view, &r.own
-	if o.ID != r.self {
-		said = &v.scratch
-		said.ReadLinks(o.Bodies())
-	}
+	v, said := &r.view, &r.view.scratch
+	said.ReadLinks(o.Bodies())
 	v.leaving[o.Index()], v.edges = said.Leaving, v.edges[:0]
 	for _, l := range said.Links {
 		if to := r.db.Origin(l.To); to != nil && to != o {

@@ -34,7 +34,7 @@ type router struct {
 func New(host proto.Host) proto.Algorithm {
 	return &router{
 		host:    host,
-		publish: pace.Throttle{Shortest: 10 * time.Millisecond, Longest: 200 * time.Millisecond},
+		publish: pace.Throttle{Shortest: 10 * time.Millisecond, Longest: 500 * time.Millisecond},
 		compute: pace.Throttle{Shortest: 5 * time.Millisecond},
 		start:   startup{giveUpAt: proto.Never},
 	}
@@ -57,6 +57,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	r.start.neighborFound(now)
 	link := advert.LinkTo(n)
 	at, known := r.findLink(n.ID)
+	failed := known && n.Cost.Suspect() && !r.own.Links[at].Cost.Suspect()
 	switch {
 	case !known:
 		r.own.Links = slices.Insert(r.own.Links, at, link)
@@ -65,21 +66,21 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	default:
 		r.own.Links[at] = link
 	}
-	r.linksChanged(now, n.Cost.Suspect())
+	r.linksChanged(now, failed)
 }
 
 func (r *router) NeighborLost(now proto.Time, id proto.NodeID) {
 	r.db.RemoveNeighbor(id)
 	if at, known := r.findLink(id); known {
+		unexpected := !r.own.Links[at].Cost.Suspect()
 		r.own.Links = slices.Delete(r.own.Links, at, at+1)
-		r.linksChanged(now, true)
+		r.linksChanged(now, unexpected)
 	}
 }
 
 // linksChanged passes on a change in our own links. A failure waits for nothing.
 func (r *router) linksChanged(now proto.Time, failure bool) {
 	r.publish.Trigger(now)
-	r.compute.Trigger(now.Add(computeDelay))
 	if failure {
 		r.leavers.holdUntil = 0
 		r.publish.Force(now)
@@ -91,7 +92,7 @@ func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) err
 	return r.db.Receive(now, from, m)
 }
 
-// Validate and Changed make the router the client of its database.
+// Validate, Changed and Serves make the router the client of its database.
 func (r *router) Validate(body []byte) error { return advert.Validate(body) }
 
 func (r *router) Changed(now proto.Time, o *flood.Origin) {
@@ -101,12 +102,25 @@ func (r *router) Changed(now proto.Time, o *flood.Origin) {
 	r.compute.Trigger(now.Add(computeDelay))
 }
 
+func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
+	said := &r.view.scratch
+	said.ReadLinks(relay.Bodies())
+	return func(id proto.NodeID) bool {
+		theirs := slices.IndexFunc(said.Links, func(l advert.Link) bool { return l.To == id })
+		ours, known := r.findLink(id)
+		return theirs >= 0 && known && !said.Links[theirs].Cost.Suspect() && said.Links[theirs].Cost <= 2*r.own.Links[ours].Cost
+	}
+}
+
 func (r *router) Tick(now proto.Time) {
 	if !r.start.done {
 		r.tryToStart(now)
 	}
 	if r.start.done && r.publish.Take(now) {
+		// We too route by what we have published, or our neighbours' routes and ours could loop.
 		r.db.Publish(now, r.own.Split(flood.MaxPart))
+		r.view.noteChange(r.db.Origin(r.self))
+		r.compute.Trigger(now.Add(computeDelay))
 	}
 	if r.db.Tick(now) {
 		r.compute.Trigger(now)
