@@ -65,7 +65,7 @@ func (p *Port) Capacity() uint64 {
 
 func (m *meter) close() {
 	if m.radio != nil {
-		m.radio.client.Close()
+		m.radio.close()
 	}
 }
 
