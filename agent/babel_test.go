@@ -2,6 +2,7 @@ package agent_test
 
 import (
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
@@ -22,11 +23,9 @@ func startBabeld(t *testing.T, r *lab.Router, ends ...*lab.End) {
 	t.Helper()
 	argv, err := lab.Babeld{}.Prepare(r)
 	labtest.Check(t, err)
-	// With split horizon, or without IPv4 addresses on its links, babeld 1.12 leaves some withdrawn routes to expire.
-	config := "default type wired split-horizon false hello-interval 0.2\nredistribute proto 104\n" +
+	config := "default type wired hello-interval 0.2\nredistribute proto 104\n" +
 		fmt.Sprintf("redistribute local ip %s\nredistribute local ip %s\nredistribute local deny\n", lab.Range4, lab.Range6)
 	for _, end := range ends {
-		labtest.Check(t, end.AddAddress(netip.PrefixFrom(netip.AddrFrom4([4]byte{100, 64, byte(r.Index), byte(end.Index())}), 32)))
 		config += "interface " + end.Name() + "\n"
 	}
 	path := filepath.Join(r.Dir, "babeld.conf")
@@ -58,29 +57,34 @@ func TestTwoBordersWithBabeldDoNotEcho(t *testing.T) {
 	}
 	t.Log("all pairs reached in", labtest.Reach(t, mesh.Routers...))
 
-	for i, origin := range []*lab.Router{inner, outer} {
-		addrs := []netip.Addr{netip.AddrFrom4([4]byte{10, 77, 9, byte(i)}), netip.MustParseAddr(fmt.Sprint("fd77::9:", i))}
-		var pairs []lab.Pair
-		for _, addr := range addrs {
-			labtest.Check(t, origin.AddAddress(netip.PrefixFrom(addr, addr.BitLen())))
-			for _, r := range mesh.Routers {
-				if r != origin {
-					pairs = append(pairs, lab.Pair{From: r, To: origin, Target: addr})
-				}
+	origins := map[netip.Addr]*lab.Router{
+		netip.MustParseAddr("10.77.9.1"): inner, netip.MustParseAddr("fd77::9:1"): inner,
+		netip.MustParseAddr("10.77.9.2"): outer, netip.MustParseAddr("fd77::9:2"): outer,
+	}
+	var pairs []lab.Pair
+	for addr, origin := range origins {
+		labtest.Check(t, origin.AddAddress(netip.PrefixFrom(addr, addr.BitLen())))
+		for _, r := range mesh.Routers {
+			if r != origin {
+				pairs = append(pairs, lab.Pair{From: r, To: origin, Target: addr})
 			}
 		}
-		_, err := lab.WaitPairs(t.Context(), labtest.Patience, pairs...)
-		labtest.Check(t, err)
-		time.Sleep(time.Second) // for an echo to form
+	}
+	_, err = lab.WaitPairs(t.Context(), labtest.Patience, pairs...)
+	labtest.Check(t, err)
+	time.Sleep(time.Second) // for an echo to form
+	began := time.Now()
+	for addr, origin := range origins {
 		loopback, err := origin.Netlink.LinkByName("lo")
 		labtest.Check(t, err)
-		began := time.Now()
-		for _, addr := range addrs {
-			labtest.Check(t, origin.Netlink.AddrDel(loopback, &netlink.Addr{IPNet: netlink.NewIPNet(addr.AsSlice())}))
-		}
-		labtest.Eventually(t, func() error { return vanished(mesh, addrs) })
-		t.Logf("a prefix of %s vanished in %s", origin, time.Since(began))
+		labtest.Check(t, origin.Netlink.AddrDel(loopback, &netlink.Addr{IPNet: netlink.NewIPNet(addr.AsSlice())}))
 	}
+	// babeld 1.12 does not always retract a route of its own, and its neighbours then keep it for 15 s.
+	labtest.Eventually(t, func() error {
+		time.Sleep(200 * time.Millisecond)
+		return vanished(mesh, slices.Collect(maps.Keys(origins)))
+	})
+	t.Log("the withdrawn prefixes vanished in", time.Since(began))
 
 	labtest.Check(t, mesh.Between(borders[0], outer).Down())
 	t.Log("all pairs reached through one border in", labtest.Reach(t, mesh.Routers...))

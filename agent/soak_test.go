@@ -39,17 +39,18 @@ func TestSoak(t *testing.T) {
 	defer stream.Stop()
 
 	samples := map[*lab.Router][]footprint{}
-	var slowest time.Duration
+	slowest := map[string]time.Duration{}
 	for end := time.Now().Add(duration); time.Now().Before(end); s.round++ {
-		s.disturb()
-		slowest = max(slowest, labtest.Reach(t, mesh.Routers...))
+		kind := disturbances[s.round%len(disturbances)]
+		s.disturb(kind)
+		slowest[kind] = max(slowest[kind], labtest.Reach(t, mesh.Routers...).Round(time.Millisecond))
 		time.Sleep(time.Second)
 		for _, r := range s.steady {
 			ask(t, r, control.ShowRoutes)
 			samples[r] = append(samples[r], footprintOf(t, r))
 		}
 	}
-	t.Logf("%d disturbances; all pairs were back in at most %s", s.round, slowest)
+	t.Logf("%d disturbances; all pairs were back in at most %v", s.round, slowest)
 	if s.round < 16 {
 		t.Fatal("too few rounds to judge; soak for longer")
 	}
@@ -83,31 +84,33 @@ func typical(samples []footprint) footprint {
 	return f
 }
 
-func (s *soak) disturb() {
+var disturbances = []string{"cut", "recreate", "new MAC", "rename", "carrier", "reload", "stranger", "flush"}
+
+func (s *soak) disturb(kind string) {
 	t, link := s.t, s.mesh.Links[s.random.IntN(len(s.mesh.Links))]
 	end, high, low := []*lab.End{link.A, link.B}[s.random.IntN(2)], byte(s.round>>8), byte(s.round)
-	switch s.round % 8 {
-	case 0, 4:
-		labtest.Check(t, []func() error{link.Cut, link.Down}[s.random.IntN(2)]())
+	switch kind {
+	case "cut", "carrier":
+		labtest.Check(t, map[string]func() error{"cut": link.Cut, "carrier": link.Down}[kind]())
 		time.Sleep(time.Second)
 		labtest.Check(t, link.Heal())
-	case 1:
+	case "recreate":
 		labtest.Check(t, end.Recreate())
-	case 2:
+	case "new MAC":
 		labtest.Check(t, end.SetMAC(net.HardwareAddr{2, 0x50, 0, 0, high, low}))
-	case 3:
+	case "rename":
 		name := end.Name()
 		labtest.Check(t, end.Rename(fmt.Sprint("eth", 100+s.round)))
 		time.Sleep(200 * time.Millisecond)
 		labtest.Check(t, end.Rename(name))
-	case 5:
+	case "reload":
 		prefix := netip.AddrFrom4([4]byte{10, 99, high, low})
 		reconfigure(t, keyBlock("a1")+fmt.Sprintf("announce = [%q, %q, %q]", end.Router.IPv4, end.Router.IPv6, prefix), end.Router)
-	case 6:
+	case "stranger":
 		s.visitor.Process().Kill()
 		labtest.Check(t, os.RemoveAll(s.visitor.StateDir()))
 		labtest.Check(t, s.visitor.Process().Start())
-	case 7:
+	case "flush":
 		for _, route := range ourRoutes(t, end.Router) {
 			_ = end.Router.Netlink.RouteDel(&route) // the agent may have changed it since
 		}
