@@ -52,6 +52,7 @@ type agent struct {
 
 	server  *control.Server
 	service service
+	depot   *depot
 
 	events  chan linkmon.Event
 	tasks   chan func()

@@ -15,6 +15,7 @@ func (a *agent) serve() {
 	answer(a, control.ShowRoutes, plain(a.routes))
 	answer(a, control.Reload, func(control.None) (control.None, error) { return control.None{}, a.reload() })
 	a.servePing()
+	a.serveMessages()
 	go a.server.Serve()
 }
 

@@ -22,6 +22,7 @@ import (
 var views = map[string]func(socket string, asJSON bool) error{
 	"status":    view(control.ShowStatus, printStatus),
 	"neighbors": view(control.ShowNeighbors, printNeighbors),
+	"messages":  view(control.ShowMessages, printMessages),
 	"routes":    view(control.ShowRoutes, printRoutes),
 }
 

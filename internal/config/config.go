@@ -53,6 +53,8 @@ type Config struct {
 
 	Import, Export policy.Filter
 	Redistribute   []Redistribute
+
+	Messages Messages
 }
 
 // Log says where the log goes, and the lowest level that it shows.
@@ -74,6 +76,7 @@ func Default() Config {
 		DeadTime:      defaultDeadTime(helloInterval),
 		ProbeInterval: 40 * time.Millisecond,
 		FastFailover:  true,
+		Messages:      defaultMessages(),
 		Kernel:        Kernel{Table: MainTable, Protocol: 104, Metric: 4096, Multipath: true, Sysctls: true},
 		Log:           Log{Target: logging.Auto, Level: logging.Info},
 	}

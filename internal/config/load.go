@@ -45,6 +45,7 @@ func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, err
 	c.decodeAnnounce(root)
 	c.decodeOnDemand(root)
 	c.decodeTimers(root)
+	c.Messages.decode(root, dir)
 	c.decodeInterfaces(root)
 	c.decodeKeys(root, dir)
 	c.Kernel.decode(root.Single("kernel"))

@@ -22,6 +22,9 @@ type Router struct {
 	Config config.Config
 	// RouteChanges counts changes of a primary next hop, with additions and removals.
 	RouteChanges uint64
+	Disk         Disk
+	// InTransfer is set while a ferry asks its vehicle to wait.
+	InTransfer bool
 
 	mesh   *Mesh
 	clock  clock
@@ -78,6 +81,7 @@ func (r *Router) Start() {
 		panic(err) // New has checked the algorithm, so a test has broken it since
 	}
 	r.node = n
+	r.openMessages()
 	r.kernel.off = false
 	r.adoptRoutes()
 	r.act(r.setUp)
@@ -109,6 +113,7 @@ func (r *Router) Reload() error {
 
 // Kill ends the agent without a word. The kernel goes on forwarding.
 func (r *Router) Kill() {
+	r.interruptWrite()
 	r.node, r.backlog, r.pausedUntil = nil, nil, 0
 	for _, p := range r.Ports {
 		for _, h := range p.paths {
