@@ -43,6 +43,7 @@ type agent struct {
 	sendErrors uint64
 
 	settings      *sysctl.Settings
+	globalsSet    bool // in this round over the interfaces
 	settingErrors []string
 	fib           *tables
 	unrouted      map[netip.Prefix]bool // see linkPeers

@@ -32,6 +32,7 @@ type port struct {
 
 // syncInterfaces makes the open ports, and what is announced, follow the interfaces and the configuration.
 func (a *agent) syncInterfaces() {
+	a.globalsSet = false
 	problems := map[string]string{}
 	wanted := map[int]bool{}
 	for _, iface := range a.interfaces {
@@ -176,7 +177,10 @@ func (a *agent) closePort(p *port, cause string) {
 
 func (a *agent) prepareKernel(name string) {
 	if a.config.Kernel.Sysctls {
-		a.reportSettings(a.settings.Global(a.config.Kernel.Multipath))
+		if !a.globalsSet {
+			a.globalsSet = true
+			a.reportSettings(a.settings.Global(a.config.Kernel.Multipath))
+		}
 		a.reportSettings(a.settings.Interface(name))
 	}
 }

@@ -59,6 +59,7 @@ func (a *agent) apply(next config.Config) error {
 	if !next.Kernel.Sysctls {
 		a.reportSettings(a.settings.Restore())
 	} else if next.Kernel != old.Kernel {
+		a.globalsSet = false
 		for _, p := range a.ports {
 			a.prepareKernel(p.iface.Name)
 		}

@@ -92,6 +92,9 @@ func (a *agent) neighbors() []control.Neighbor {
 		if l.Port().Backup {
 			n.Notes = append(n.Notes, "backup")
 		}
+		if d.HeldDown {
+			n.Notes = append(n.Notes, "held down")
+		}
 		if d.SmallMTU {
 			n.Notes = append(n.Notes, "small MTU")
 		}

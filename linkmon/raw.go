@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net"
 	"time"
+	"unsafe"
 
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
@@ -41,9 +42,9 @@ func (t *rawTransport) send(to proto.LinkAddr, frame []byte) error {
 		to.MAC = groupMAC
 	}
 	networkOrder := binary.NativeEndian.Uint16([]byte{proto.EtherType >> 8, proto.EtherType & 0xff})
-	addr := unix.SockaddrLinklayer{Protocol: networkOrder, Ifindex: t.index, Halen: 6}
+	addr := unix.RawSockaddrLinklayer{Family: unix.AF_PACKET, Protocol: networkOrder, Ifindex: int32(t.index), Halen: 6}
 	copy(addr.Addr[:], to.MAC[:])
-	return t.sendTo(frame, nil, &addr, 0)
+	return withDescriptor(t.raw, func(fd int) error { return quickSend(fd, frame, &addr) })
 }
 
 func (t *rawTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
@@ -53,8 +54,8 @@ func (t *rawTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
 			return proto.LinkAddr{}, nil, time.Time{}, err
 		}
 		// The socket also gets the frames of the interface's VLANs, and on a hub other routers' unicast.
-		from, ok := r.from.(*unix.SockaddrLinklayer)
-		if ok && from.Ifindex == t.index && from.Pkttype != unix.PACKET_OTHERHOST && from.Addr[0]&1 == 0 {
+		from := (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&t.from))
+		if int(from.Ifindex) == t.index && from.Pkttype != unix.PACKET_OTHERHOST && from.Addr[0]&1 == 0 {
 			return proto.LinkAddr{MAC: [6]byte(from.Addr[:6])}, r.frame, r.arrived, nil
 		}
 	}

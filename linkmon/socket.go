@@ -24,13 +24,14 @@ const (
 // receipts that say when the kernel got them.
 type socket struct {
 	raw     syscall.RawConn
-	buffer  [bufferSize]byte
+	streak  int                 // of frames since the socket was last empty
+	from    unix.RawSockaddrAny // of the latest frame
 	control [128]byte
+	buffer  [bufferSize]byte
 }
 
 type receipt struct {
 	frame    []byte
-	from     unix.Sockaddr
 	arrived  time.Time
 	hopLimit int
 }
@@ -70,16 +71,13 @@ func (s *socket) read() (receipt, error) {
 	var r receipt
 	err := s.raw.Read(func(fd uintptr) bool {
 		for range 3 {
-			n, controlLen, flags, from, err := unix.Recvmsg(int(fd), s.buffer[:], s.control[:], 0)
+			n, control, err := s.quickReceive(fd)
 			if errors.Is(err, unix.EAGAIN) {
 				return false
 			}
 			if err == nil {
-				if flags&unix.MSG_TRUNC != 0 {
-					n = 0 // which the node counts as malformed
-				}
-				r = receipt{frame: bytes.Clone(s.buffer[:n]), from: from, arrived: time.Now()}
-				r.readControl(s.control[:controlLen])
+				r = receipt{frame: bytes.Clone(s.buffer[:n]), arrived: time.Now()}
+				r.readControl(control)
 				return true
 			}
 		}

@@ -82,7 +82,7 @@ func (t *tap) discard() {
 	_ = t.raw.Control(func(fd uintptr) { // fails only once closed
 		var header [1]byte
 		for range 4 {
-			if _, err := unix.Read(int(fd), header[:]); errors.Is(err, unix.EAGAIN) {
+			if errors.Is(quickRead(fd, header[:]), unix.EAGAIN) {
 				return
 			}
 		}
@@ -92,9 +92,9 @@ func (t *tap) discard() {
 func (t *tap) watch() {
 	var header [ethernetHeader]byte
 	read := func(fd uintptr) bool {
-		_, err := unix.Read(int(fd), header[:])
+		err := quickRead(fd, header[:])
 		if errors.Is(err, unix.ENETDOWN) { // left once by an interface that went down
-			_, err = unix.Read(int(fd), header[:])
+			err = quickRead(fd, header[:])
 		}
 		return err == nil
 	}

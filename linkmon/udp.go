@@ -2,6 +2,7 @@ package linkmon
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -10,6 +11,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -146,17 +148,20 @@ func (t *udpTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
 		if err != nil {
 			return proto.LinkAddr{}, nil, time.Time{}, err
 		}
-		var from netip.AddrPort
-		switch a := r.from.(type) {
-		case *unix.SockaddrInet4:
-			from = netip.AddrPortFrom(netip.AddrFrom4(a.Addr), uint16(a.Port))
-		case *unix.SockaddrInet6:
-			from = netip.AddrPortFrom(netip.AddrFrom16(a.Addr).Unmap(), uint16(a.Port))
-		}
+		from := addrPort(&t.from)
 		if peers := *t.peers.Load(); r.hopLimit == onLink && (len(peers) == 0 || slices.Contains(peers, from)) {
 			return proto.LinkAddr{UDP: from}, r.frame, r.arrived, nil
 		}
 	}
+}
+
+func addrPort(a *unix.RawSockaddrAny) netip.AddrPort {
+	v4, v6 := (*unix.RawSockaddrInet4)(unsafe.Pointer(a)), (*unix.RawSockaddrInet6)(unsafe.Pointer(a))
+	port := binary.BigEndian.Uint16(binary.NativeEndian.AppendUint16(nil, v4.Port)) // both keep it in one place
+	if a.Addr.Family == unix.AF_INET {
+		return netip.AddrPortFrom(netip.AddrFrom4(v4.Addr), port)
+	}
+	return netip.AddrPortFrom(netip.AddrFrom16(v6.Addr).Unmap(), port)
 }
 
 func (t *udpTransport) close() { t.conn.Close() }

@@ -155,6 +155,22 @@ func TestFlappingLinkIsHeldDown(t *testing.T) {
 	}
 }
 
+func TestHeldDownLinkBeatsADeadOne(t *testing.T) {
+	r := settled(t, twoPaths, sim.Options{})
+	r.stream("a", "d")
+	for range 8 {
+		r.link("a", "c").SetCarrier(false)
+		r.Run(100 * time.Millisecond)
+		r.link("a", "c").SetCarrier(true)
+		r.Run(500 * time.Millisecond)
+	}
+	if !r.details("a", "c").HeldDown || r.route("a", "c") != "a b d e c" {
+		t.Fatalf("the flapping link is used: %+v", r.details("a", "c"))
+	}
+	r.link("b", "d").Cut = true
+	r.awaitRoute(time.Second, "a c e d")
+}
+
 func TestBackupLinkIsTheLastResortButBeatsASuspectOne(t *testing.T) {
 	r := settled(t, twoPaths, sim.Options{Configure: func(router *sim.Router, c *config.Config) {
 		if router.Name == "a" { // one end is enough

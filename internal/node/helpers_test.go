@@ -60,13 +60,11 @@ func settled(t *testing.T, shape string, options sim.Options) *rig {
 	return r
 }
 
-func (r *rig) within(limit time.Duration, what string, holds func() bool) time.Duration {
+func (r *rig) within(limit time.Duration, what string, holds func() bool) {
 	r.t.Helper()
-	took, ok := r.RunUntil(limit, min(limit/100, 100*time.Millisecond), holds)
-	if !ok {
+	if _, ok := r.RunUntil(limit, min(limit/100, 100*time.Millisecond), holds); !ok {
 		r.t.Fatalf("not within %s: %s (%+v)", limit, what, r.Survey())
 	}
-	return took
 }
 
 func (r *rig) converge(limit time.Duration) {
@@ -104,10 +102,10 @@ func (r *rig) route(from, to string) string {
 	return strings.Join(names, " ")
 }
 
-func (r *rig) awaitRoute(limit time.Duration, want string) time.Duration {
+func (r *rig) awaitRoute(limit time.Duration, want string) {
 	r.t.Helper()
 	names := strings.Fields(want)
-	return r.within(limit, "the route is "+want, func() bool { return r.route(names[0], names[len(names)-1]) == want })
+	r.within(limit, "the route is "+want, func() bool { return r.route(names[0], names[len(names)-1]) == want })
 }
 
 // stream sends 200 small packets a second.

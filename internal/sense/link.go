@@ -66,7 +66,7 @@ func (l *Link) Usable() bool { return l.state != OneWay }
 // Cost is the advertised cost, with its penalties.
 func (l *Link) Cost() proto.Cost {
 	cost := l.tag.cost
-	if l.port.Backup {
+	if l.port.Backup || l.held {
 		cost += proto.BackupPenalty
 	}
 	if l.state == Suspect {
@@ -93,6 +93,7 @@ type Details struct {
 	LoadIn, LoadOut uint64 // bit/s
 	Capacity        uint64 // bit/s
 	CapacitySource  CapacitySource
+	HeldDown        bool // it has failed too often to be trusted yet
 	SmallMTU        bool // frames of the interface's MTU do not get through
 }
 
@@ -105,7 +106,7 @@ func (l *Link) Details(now proto.Time) Details {
 		LossIn: l.lossIn.ratio(), LossOut: l.lossOut,
 		LoadIn: l.load.in, LoadOut: l.load.out,
 		Capacity: capacity, CapacitySource: source,
-		SmallMTU: l.size.failed,
+		SmallMTU: l.size.failed, HeldDown: l.held,
 	}
 }
 

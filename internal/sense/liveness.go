@@ -36,6 +36,7 @@ type liveness struct {
 	excusedUntil proto.Time // it is restarting
 
 	flaps, falseAlarms tally
+	held               bool // up, but only a reserve until heldUntil
 	heldUntil          proto.Time
 	explained          bool // the present suspicion is not to count as a false alarm
 }
@@ -124,12 +125,19 @@ func (s *Sensor) livenessDeadline(l *Link) proto.Time {
 	if step == proto.Never {
 		step = min(s.doubtAt(l), l.helloDue)
 	}
-	return min(l.beatAt, max(step, l.excusedUntil))
+	if step = max(step, l.excusedUntil); l.held {
+		step = min(step, l.heldUntil)
+	}
+	return min(l.beatAt, step)
 }
 
 func (s *Sensor) checkLiveness(now proto.Time, l *Link) {
 	if now >= l.beatAt {
 		s.beat(l)
+	}
+	if l.held && now >= l.heldUntil {
+		l.held = false
+		s.host.LinkChanged(l)
 	}
 	if l.state != Up || now < l.excusedUntil {
 		return
@@ -195,11 +203,17 @@ func (s *Sensor) suspect(now proto.Time, l *Link) {
 		fmt.Sprintf("is suspect: no answer to %d probes in %s", l.misses, silence)))
 	l.endCheck()
 	l.flaps.add(now, flapDecay, maxFlaps)
-	l.heldUntil = now.Add(holdDown(l.flaps.count))
-	l.state, l.changedAt, l.explained = Suspect, now, false
+	l.state, l.changedAt, l.explained, l.held = Suspect, now, false, false
 	l.askAt, l.retryGap = now.Add(firstRetryGap/2), 0
 	s.host.LinkChanged(l)
 	s.quickenHellos(now, l.port)
+}
+
+func (l *Link) probation(now proto.Time) string {
+	if !l.held {
+		return ""
+	}
+	return fmt.Sprintf("; it keeps failing, so it is only a reserve for %s", l.heldUntil.Sub(now).Round(time.Second))
 }
 
 // recover takes an answer from a suspect link.
@@ -207,13 +221,11 @@ func (s *Sensor) recover(now proto.Time, l *Link) {
 	gone := now.Sub(l.changedAt)
 	if gone < time.Second && !l.explained {
 		l.falseAlarms.add(now, alarmDecay, maxFalseAlarms)
-		l.explained = true // count it once
 	}
-	if now < l.heldUntil {
-		return
-	}
+	l.heldUntil = now.Add(holdDown(l.flaps.level(now, flapDecay)))
+	l.held = now < l.heldUntil
 	l.state, l.changedAt = Up, now
 	l.helloDue = now.Add(max(l.helloGap, s.config.HelloInterval+time.Second))
-	s.host.Report(l.Event(proto.Info, "neighbor-back", "answers again after "+gone.Round(time.Millisecond).String()))
+	s.host.Report(l.Event(proto.Info, "neighbor-back", "answers again after "+gone.Round(time.Millisecond).String()+l.probation(now)))
 	s.host.LinkChanged(l)
 }

@@ -27,7 +27,7 @@ type port struct {
 	helloAt  proto.Time
 	helloGap time.Duration
 	countAt  proto.Time // when to read the byte counters
-	// Links found before this time start as suspect, because the carrier flaps.
+	// Links found before this time start held down, because the carrier flaps.
 	heldUntil proto.Time
 }
 

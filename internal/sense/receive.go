@@ -132,9 +132,7 @@ func (s *Sensor) promote(now proto.Time, l *Link) {
 		return
 	}
 	l.state, l.changedAt = Up, now
-	if now < l.port.heldUntil {
-		l.state, l.heldUntil, l.explained = Suspect, l.port.heldUntil, true
-	}
+	l.held, l.heldUntil = now < l.port.heldUntil, l.port.heldUntil
 	// Where its hellos never arrive, the probes that their absence draws keep the link alive.
 	l.helloDue = now.Add(s.config.HelloInterval + time.Second)
 	l.calibrate(calibrationProbes)
@@ -147,7 +145,7 @@ func (s *Sensor) promote(now proto.Time, l *Link) {
 	l.reprice(now)
 	s.startWatching(l)
 	s.quickenHellos(now, l.port)
-	s.host.Report(l.Event(proto.Info, "neighbor-up", "is up"))
+	s.host.Report(l.Event(proto.Info, "neighbor-up", "is up"+l.probation(now)))
 	s.host.LinkChanged(l)
 }
 

@@ -22,6 +22,7 @@ type Settings struct {
 	changes   []change        // oldest first
 	mesh      map[string]bool // interfaces, by name
 	problems  []error         // not yet returned
+	dirty     bool            // changes have been made since the last save
 	unsaved   bool            // saving has failed, and that has been said
 }
 
@@ -112,10 +113,9 @@ func (s *Settings) set(key string, value int, otherwise string) {
 	}
 }
 
-// change saves the original first, so that a crash cannot lose it.
 func (s *Settings) change(key string, from, to int) error {
 	s.remember(key, from, to)
-	s.save()
+	s.dirty = true
 	return s.write(key, to)
 }
 
@@ -164,7 +164,12 @@ func (s *Settings) write(key string, value int) error {
 	return errors.Join(err, file.Close())
 }
 
+// takeProblems ends each call, so it also saves the originals for a successor.
 func (s *Settings) takeProblems() []error {
+	if s.dirty {
+		s.dirty = false
+		s.save()
+	}
 	problems := s.problems
 	s.problems = nil
 	return problems
