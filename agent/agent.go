@@ -49,6 +49,7 @@ type agent struct {
 	unrouted      map[netip.Prefix]bool // see linkPeers
 	routeCount    int
 	announcer     announcer
+	exits         exits
 	trapping      trapping
 
 	server  *control.Server
@@ -97,6 +98,7 @@ func (a *agent) loop() {
 // step runs the node, hands its routes to the kernel, and returns when to do so next.
 func (a *agent) step() proto.Time {
 	next := a.node.Run(a.now())
+	defer a.stepExits()
 	if a.node.RoutesChanged() {
 		a.installRoutes()
 		a.reportStatus()

@@ -62,6 +62,7 @@ func (a *agent) syncInterfaces() {
 		}
 	}
 	a.problems = problems
+	a.configureExits()
 	a.syncTrap()
 	a.announce()
 	if peers := a.linkPeers(); !maps.Equal(peers, a.unrouted) {

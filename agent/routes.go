@@ -21,7 +21,7 @@ func (a *agent) installRoutes() {
 	}
 	state := a.wanted(routes)
 	state.Routes = append(state.Routes, a.trapping.routes()...)
-	a.fib.native.Set(state)
+	a.installWithExits(state)
 }
 
 func (a *agent) wanted(routes []node.Route) fib.State {

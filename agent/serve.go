@@ -13,6 +13,7 @@ func (a *agent) serve() {
 	answer(a, control.ShowStatus, plain(a.status))
 	answer(a, control.ShowNeighbors, plain(a.neighbors))
 	answer(a, control.ShowRoutes, plain(a.routes))
+	answer(a, control.ShowGateways, plain(a.gateways))
 	answer(a, control.Reload, func(control.None) (control.None, error) { return control.None{}, a.reload() })
 	a.servePing()
 	a.serveMessages()

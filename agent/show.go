@@ -24,6 +24,7 @@ func (a *agent) status() control.Status {
 			Table: k.Table, Protocol: k.Protocol, Metric: k.Metric, IPv6: kernel.IPv6, Multipath: kernel.Multipath4 && k.Multipath,
 			Installed: kernel.Installed, Failed: kernel.Failed, Repairs: kernel.Repairs,
 		},
+		Gateways:   a.defaultRouteStatus(),
 		Goroutines: runtime.NumGoroutine(),
 		Counters:   map[string]uint64{"send_errors": a.sendErrors},
 	}

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"errors"
+	"slices"
 
 	"hopd/fib"
 	"hopd/internal/config"
@@ -15,6 +16,7 @@ type tables struct {
 	kernel   config.Kernel
 	native   *fib.FIB
 	external *fib.FIB // nil unless the router redistributes
+	free     *fib.FIB // nil until the router balances gateways
 	report   func(error)
 }
 
@@ -25,6 +27,9 @@ func (a *agent) openFIB(k config.Kernel) (*tables, error) {
 		return nil, err
 	}
 	t.separateExternal(len(a.config.Redistribute) > 0)
+	if fib.RulesLeft(k.Protocol) {
+		t.openFree()
+	}
 	return t, nil
 }
 
@@ -47,10 +52,7 @@ func (t *tables) separateExternal(wanted bool) {
 }
 
 func (t *tables) all() []*fib.FIB {
-	if t.external == nil {
-		return []*fib.FIB{t.native}
-	}
-	return []*fib.FIB{t.native, t.external}
+	return slices.DeleteFunc([]*fib.FIB{t.native, t.external, t.free}, func(f *fib.FIB) bool { return f == nil })
 }
 
 func (t *tables) Status() fib.Status {

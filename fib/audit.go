@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -15,6 +16,7 @@ func (r *reconciler) filter(ownPort uint32) rtnl.Filter {
 		IgnorePort: ownPort,
 		Protocols:  []uint8{r.config.Protocol},
 		Metric:     r.config.Metric,
+		Policy:     r.groups.kernel != nil,
 		Neighbors:  []netip.Prefix{gatewayRange4, r.gateways.range6},
 	}
 }
@@ -24,6 +26,8 @@ func (r *reconciler) notice(event rtnl.Event, now time.Time) {
 	concerns := true
 	switch event.Kind {
 	case rtnl.Overflow:
+	case rtnl.PolicyEvent:
+		concerns = len(r.groups.held)+len(r.rules) > 0
 	case rtnl.LinkEvent:
 		concerns = r.links[event.Interface]
 		for _, f := range [...]family{ipv4, ipv6} {
@@ -115,6 +119,12 @@ func (r *reconciler) audit() error {
 			r.counts.Repairs++
 		}
 	}
+	if err := cmp.Or(r.groups.audit(r.config.Protocol, r.counts.Audits == 1), r.auditRules()); err != nil {
+		return err
+	}
+	for _, o := range r.groups.held {
+		ours[gateway{o.Hop.Gateway, o.Hop.Interface}] = true
+	}
 	damaged, err := r.gateways.audit(ours, theirs)
 	r.counts.Repairs += damaged
 	r.touched = true
@@ -124,7 +134,7 @@ func (r *reconciler) audit() error {
 // observe records a route of ours as the kernel has it.
 func (r *reconciler) observe(route rtnl.Route) {
 	slices.SortFunc(route.Hops, compareHops)
-	if route.Type != unix.RTN_UNICAST {
+	if route.Type != unix.RTN_UNICAST || route.Group != 0 {
 		route.Hops = nil
 	}
 	for _, hop := range route.Hops {
@@ -137,11 +147,12 @@ func (r *reconciler) observe(route rtnl.Route) {
 	}
 	if r.sharesKey(route) {
 		e := r.entry(route.Prefix)
-		same := e.installed && e.source == route.Source && slices.Equal(e.hops, route.Hops)
+		same := e.installed && e.group == route.Group && e.source == route.Source && slices.Equal(e.hops, route.Hops)
 		if !e.seen {
 			if e.installed && !same {
 				r.counts.Repairs++
 			}
+			e.group = route.Group
 			e.hops, e.source, e.installed, e.seen = append(e.hops[:0], route.Hops...), route.Source, true, true
 			return
 		}

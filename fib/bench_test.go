@@ -26,7 +26,7 @@ func newBench(b *testing.B, foreign int) (*router, *reconciler, []Route) {
 	b.Cleanup(func() { conn.Close() })
 	routes := make([]Route, 4000)
 	for i := range routes {
-		routes[i] = Route{host(foreign + i), []Hop{r.viaA}}
+		routes[i] = Route{Prefix: host(foreign + i), Hops: []Hop{r.viaA}}
 	}
 	rec := newReconciler(conn, defaults, detectFeatures(), time.Now())
 	rec.want(State{Routes: routes})

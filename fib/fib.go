@@ -32,6 +32,8 @@ type Config struct {
 	Table    int
 	Protocol uint8
 	Metric   uint32
+	// Rules makes this the one FIB of its protocol that may have Detours.
+	Rules bool
 	// Report, if set, hears of each distinct problem once, not at every retry.
 	// It runs on the FIB's goroutine, and must not block or stop the FIB.
 	Report func(error)
@@ -53,18 +55,27 @@ type Hop struct {
 type Route struct {
 	Prefix netip.Prefix
 	Hops   []Hop
+	// Pinned keeps each flow on its hop while weights change, if Status.Pins.
+	// The pinned routes of a family all take the hops of the first.
+	Pinned bool
 }
 
 // State is everything that is wanted. Of routes with one prefix, the first counts.
 type State struct {
 	Routes           []Route
-	Source4, Source6 netip.Addr // preferred sources; optional
+	Source4, Source6 netip.Addr    // preferred sources; optional
+	FlowIdle         time.Duration // after which a pinned flow may move; five minutes if zero
+	Detours          []Detour
+	// PinOwn lists the interfaces of pinned routes, for the sake of the router's own connections. It needs Config.Rules.
+	PinOwn []int32
 }
 
 // Status describes the kernel and our routes in it.
 type Status struct {
 	IPv6                   bool   // the kernel has IPv6; if not, such routes are left out
 	Multipath4, Multipath6 bool   // flows can be shared among weighted hops
+	Pins                   bool   // the kernel has resilient next-hop groups
+	PinOwnFailed           bool   // it lacks the nftables that State.PinOwn needs
 	Installed              int    // our routes in the kernel
 	Failed                 int    // wanted routes that are not there
 	Repairs                uint64 // routes and neighbour entries found missing or altered
@@ -77,6 +88,8 @@ type FIB struct {
 	events *rtnl.Events
 	done   chan struct{}
 	err    error // of the clean-up; read after done
+
+	inherited [2]Hop
 
 	mu             sync.Mutex
 	pending        *State
@@ -107,7 +120,7 @@ func Open(config Config) (*FIB, error) {
 		return nil, errors.Join(err, conn.Close())
 	}
 	r.step(time.Now())
-	f := &FIB{conn: conn, events: events, done: make(chan struct{}), status: r.status()}
+	f := &FIB{conn: conn, events: events, done: make(chan struct{}), status: r.status(), inherited: r.defaultHops()}
 	go f.run(r)
 	return f, nil
 }

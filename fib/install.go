@@ -24,6 +24,13 @@ func (r *reconciler) install(route Route, e *entry) bool {
 		r.complain("another program has a route to %s with metric %d, so ours is left out; give one of them another metric", route.Prefix, r.config.Metric)
 		return false
 	}
+	if route.Pinned {
+		if r.pin(route, e) {
+			return true
+		}
+		// Plain multipath would move flows at each change of weight.
+		route.Hops = route.Hops[:1]
+	}
 	hops := r.resolve(route.Hops, f, r.features.multipath[f])
 	if len(hops) == 0 {
 		return false
@@ -171,7 +178,7 @@ func (r *reconciler) write(prefix netip.Prefix, e *entry, hops []rtnl.NextHop, s
 	if prefix.Addr().Is6() && len(e.hops) > 0 && e.hops[0].Gateway.IsValid() && !hops[0].Gateway.IsValid() {
 		r.complainOfRemoval(r.delete(r.route(prefix, e.hops, e.source)))
 	}
-	e.hops, e.source, e.installed = append(e.hops[:0], hops...), source, true
+	e.hops, e.source, e.group, e.installed = append(e.hops[:0], hops...), source, 0, true
 	r.touched = true
 	return nil
 }

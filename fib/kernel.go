@@ -43,6 +43,7 @@ func (f family) String() string { return [...]string{"IPv4", "IPv6"}[f] }
 type features struct {
 	ipv6      bool
 	multipath [2]bool
+	resilient bool
 }
 
 func detectFeatures() features {
@@ -61,7 +62,7 @@ func featuresOf(release string, hasIPv6 bool) features {
 	var major, minor int
 	_, _ = fmt.Sscanf(release, "%d.%d", &major, &minor)
 	since := func(a, b int) bool { return major > a || major == a && minor >= b }
-	return features{ipv6: hasIPv6, multipath: [2]bool{since(4, 4), hasIPv6 && since(4, 16)}}
+	return features{ipv6: hasIPv6, multipath: [2]bool{since(4, 4), hasIPv6 && since(4, 16)}, resilient: since(5, 13)}
 }
 
 func linkGone(err error) bool {

@@ -19,6 +19,7 @@ const gracePeriod = 5 * time.Second
 type entry struct {
 	hops      []rtnl.NextHop // as installed, in compareHops order
 	source    netip.Addr
+	group     uint32 // the next-hop object, if it has one instead of hops
 	pass      uint32 // the last one that wanted it; zero if none has
 	installed bool
 	contested bool // a foreign route has the same prefix and metric
@@ -36,6 +37,10 @@ type reconciler struct {
 	config   Config
 	features features
 	gateways *gateways
+	groups   *groups
+	rules    []rtnl.Rule
+	rerouted []int32 // as State.PinOwn, but emptied by an audit
+	reroutes bool    // the nftables table may exist
 	problems problems
 	schedule rtnl.Schedule
 
@@ -65,6 +70,7 @@ func newReconciler(k kernel, config Config, f features, now time.Time) *reconcil
 		config:   config,
 		features: f,
 		gateways: newGateways(k, config),
+		groups:   newGroups(k, config, f),
 		problems: problems{report: config.Report, lastSeen: map[string]time.Time{}},
 		entries:  map[netip.Prefix]*entry{},
 		links:    map[int32]bool{},
@@ -77,7 +83,7 @@ func (r *reconciler) want(state State) { r.wanted, r.dirty = state, true }
 
 func (r *reconciler) status() Status {
 	s := r.counts
-	s.IPv6 = r.features.ipv6
+	s.IPv6, s.Pins = r.features.ipv6, r.groups.kernel != nil && r.features.multipath[ipv4]
 	s.Multipath4, s.Multipath6 = r.features.multipath[ipv4], r.features.multipath[ipv6]
 	return s
 }
@@ -123,6 +129,7 @@ func (r *reconciler) apply() {
 	r.dirty, r.troubled, r.counts.Failed = false, false, 0
 	r.pass = max(r.pass+1, 1)
 	clear(r.links)
+	r.groups.wanted = [2]bool{}
 	for _, route := range r.wanted.Routes {
 		route.Prefix = route.Prefix.Masked()
 		if !route.Prefix.IsValid() || len(route.Hops) == 0 || !r.supports(route.Prefix) {
@@ -140,6 +147,7 @@ func (r *reconciler) apply() {
 			r.complainOfRemoval(r.uninstall(route.Prefix, e))
 		}
 	}
+	r.applyRules()
 	r.complainOfRemoval(r.prune())
 }
 

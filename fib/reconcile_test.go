@@ -25,7 +25,9 @@ func via(link, neighbor int) Hop {
 	return Hop{Interface: link, MAC: [6]byte{2, 0, 0, 0, byte(neighbor >> 8), byte(neighbor)}}
 }
 
-func both(hops ...Hop) State { return State{Routes: []Route{{prefix4, hops}, {prefix6, hops}}} }
+func both(hops ...Hop) State {
+	return State{Routes: []Route{{Prefix: prefix4, Hops: hops}, {Prefix: prefix6, Hops: hops}}}
+}
 
 func host(i int) netip.Prefix {
 	return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 78, byte(i >> 8), byte(i)}), 32)
@@ -124,7 +126,7 @@ var (
 		return hop
 	})
 	anyRoute = rapid.Custom(func(t *rapid.T) Route {
-		return Route{anyPrefix.Draw(t, "prefix"), rapid.SliceOfNDistinct(anyHop, 0, 3, func(h Hop) Hop { h.Weight = 0; return h }).Draw(t, "hops")}
+		return Route{Prefix: anyPrefix.Draw(t, "prefix"), Hops: rapid.SliceOfNDistinct(anyHop, 0, 3, func(h Hop) Hop { h.Weight = 0; return h }).Draw(t, "hops")}
 	})
 )
 
@@ -215,7 +217,7 @@ func TestFailoverWritesOnlyWhatChanged(t *testing.T) {
 	g := newRig(newFakeKernel(), defaults, "6.1")
 	var routes []Route
 	for i := range 100 {
-		routes = append(routes, Route{host(i), []Hop{via(1, 1)}})
+		routes = append(routes, Route{Prefix: host(i), Hops: []Hop{via(1, 1)}})
 	}
 	g.set(State{Routes: routes})
 	g.k.writes, g.k.dumps = 0, 0
@@ -270,7 +272,7 @@ func TestInheritedRoutesLastForTheGracePeriod(t *testing.T) {
 func TestCrowdedLinkUsesEveryAddressAndKeepsThemOverARestart(t *testing.T) {
 	var state State
 	for i := range slots + 1 {
-		state.Routes = append(state.Routes, Route{host(i), []Hop{via(1, i)}})
+		state.Routes = append(state.Routes, Route{Prefix: host(i), Hops: []Hop{via(1, i)}})
 	}
 	g := newRig(newFakeKernel(), defaults, "6.1")
 	g.set(state)
@@ -287,7 +289,7 @@ func TestCrowdedLinkUsesEveryAddressAndKeepsThemOverARestart(t *testing.T) {
 func TestTwoAgentsKeepTheirOwnNeighbors(t *testing.T) {
 	state := both(via(1, 0))
 	for i := range 100 {
-		state.Routes = append(state.Routes, Route{host(i), []Hop{via(1, i)}})
+		state.Routes = append(state.Routes, Route{Prefix: host(i), Hops: []Hop{via(1, i)}})
 	}
 	k := newFakeKernel()
 	a, b := newRig(k, defaults, "6.1"), newRig(k, Config{Table: 7, Protocol: 105, Metric: 1}, "6.1")

@@ -38,9 +38,21 @@ func (r *reconciler) prune() (failure error) {
 	}
 	if r.touched {
 		r.touched = false
+		failure = cmp.Or(failure, r.groups.sweep(r.groupsInUse()))
 		failure = cmp.Or(failure, r.gateways.sweep(r.gatewaysInUse()))
 	}
 	return failure
+}
+
+func (r *reconciler) groupsInUse() map[uint32]bool {
+	if len(r.groups.held) == 0 {
+		return nil
+	}
+	used := map[uint32]bool{}
+	for _, e := range r.entries {
+		used[e.group] = used[e.group] || e.installed
+	}
+	return used
 }
 
 func (r *reconciler) gatewaysInUse() map[gateway]bool {
@@ -56,6 +68,9 @@ func (r *reconciler) gatewaysInUse() map[gateway]bool {
 	for _, stray := range r.strays {
 		mark(stray.Hops)
 	}
+	for _, o := range r.groups.held {
+		used[gateway{o.Hop.Gateway, o.Hop.Interface}] = true
+	}
 	return used
 }
 
@@ -63,7 +78,9 @@ func (r *reconciler) uninstall(prefix netip.Prefix, e *entry) error {
 	if !e.installed {
 		return nil
 	}
-	err := r.delete(r.route(prefix, e.hops, e.source))
+	route := r.route(prefix, e.hops, e.source)
+	route.Group = e.group
+	err := r.delete(route)
 	if err == nil {
 		e.installed, e.hops = false, nil
 	}
@@ -94,6 +111,8 @@ func (r *reconciler) clear(now time.Time) error {
 			break
 		}
 	}
+	r.wanted.Detours, r.wanted.PinOwn = nil, nil
+	r.applyRules()
 	if err := cmp.Or(r.prune(), unread); err != nil {
 		return fmt.Errorf("routes of protocol %d may be left in table %d: %w", r.config.Protocol, r.config.Table, err)
 	}

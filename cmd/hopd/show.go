@@ -23,6 +23,7 @@ var views = map[string]func(socket string, asJSON bool) error{
 	"status":    view(control.ShowStatus, printStatus),
 	"neighbors": view(control.ShowNeighbors, printNeighbors),
 	"messages":  view(control.ShowMessages, printMessages),
+	"gateways":  view(control.ShowGateways, printGateways),
 	"routes":    view(control.ShowRoutes, printRoutes),
 }
 
@@ -85,6 +86,7 @@ func printStatus(out io.Writer, s control.Status) {
 		routes += fmt.Sprintf("; %d refused, see the log", s.Kernel.Failed)
 	}
 	t.row("Routes", routes)
+	t.row("Gateways", describeDefaultRoute(s.Gateways))
 	has := map[bool]string{true: "", false: "no "}
 	t.row("Kernel", has[s.Kernel.IPv6]+"IPv6, "+has[s.Kernel.Multipath]+"load sharing")
 	label = "Counters"

@@ -48,6 +48,9 @@ type Config struct {
 	Keys           []Key
 	AcceptUnsigned bool
 
+	Gateway      Gateway
+	DefaultRoute DefaultRoute
+
 	Kernel Kernel
 	Log    Log
 
@@ -77,6 +80,7 @@ func Default() Config {
 		ProbeInterval: 40 * time.Millisecond,
 		FastFailover:  true,
 		Messages:      defaultMessages(),
+		DefaultRoute:  defaultDefaultRoute(),
 		Kernel:        Kernel{Table: MainTable, Protocol: 104, Metric: 4096, Multipath: true, Sysctls: true},
 		Log:           Log{Target: logging.Auto, Level: logging.Info},
 	}

@@ -50,6 +50,7 @@ func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, err
 	c.decodeKeys(root, dir)
 	c.Kernel.decode(root.Single("kernel"))
 	c.decodePolicy(root)
+	c.decodeGateways(root)
 	c.Log.decode(root.Single("log"))
 	if err := file.Err(); err != nil {
 		return Config{}, err

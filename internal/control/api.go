@@ -29,6 +29,8 @@ type Status struct {
 	Routes     int            `json:"routes"`
 	Kernel     Kernel         `json:"kernel"`
 
+	Gateways DefaultRoute `json:"gateways"`
+
 	Goroutines int               `json:"goroutines"`
 	Counters   map[string]uint64 `json:"counters"`
 }

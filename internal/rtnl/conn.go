@@ -33,8 +33,10 @@ type Conn struct {
 }
 
 // Dial opens a Conn in the calling thread's network namespace.
-func Dial() (*Conn, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+func Dial() (*Conn, error) { return dial(unix.NETLINK_ROUTE) }
+
+func dial(protocol int) (*Conn, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, protocol)
 	if err != nil {
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
@@ -69,6 +71,10 @@ func (c *Conn) begin(kind, flags uint16) []byte {
 func (c *Conn) exchange(request []byte, visit func(body []byte)) error {
 	c.out = request
 	native.PutUint32(request, uint32(len(request)))
+	return c.converse(request, visit)
+}
+
+func (c *Conn) converse(request []byte, visit func(body []byte)) error {
 	if _, err := uninterrupted(unix.Write, c.fd, request); err != nil {
 		return err
 	}

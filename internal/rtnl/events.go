@@ -22,6 +22,7 @@ const (
 	AddressEvent
 	RouteEvent
 	NeighborEvent
+	PolicyEvent // a rule or a next-hop object has been deleted
 )
 
 // Event is a change in the kernel.
@@ -57,6 +58,9 @@ func Subscribe(filter Filter) (*Events, error) {
 	groups := uint32(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE)
 	if len(filter.Neighbors) > 0 {
 		groups |= unix.RTMGRP_NEIGH
+	}
+	if filter.Policy {
+		groups |= unix.RTMGRP_IPV4_RULE | 1<<(unix.RTNLGRP_IPV6_RULE-1) | 1<<(unix.RTNLGRP_NEXTHOP-1)
 	}
 	// The filter only saves work: readers judge each event themselves, so a
 	// kernel that refuses it costs some wake-ups and nothing more.
@@ -142,6 +146,8 @@ func (e *Events) decode(m message) (Event, bool) {
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 		ok := e.route.decode(m.body)
 		return Event{Kind: RouteEvent, Deleted: m.kind == unix.RTM_DELROUTE, Route: e.route}, ok
+	case unix.RTM_DELRULE, unix.RTM_DELNEXTHOP:
+		return Event{Kind: PolicyEvent, Deleted: true}, true
 	case unix.RTM_NEWNEIGH, unix.RTM_DELNEIGH:
 		return Event{Kind: NeighborEvent, Deleted: m.kind == unix.RTM_DELNEIGH, Neighbor: decodeNeighbor(m.body)}, true
 	}

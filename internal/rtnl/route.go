@@ -19,6 +19,7 @@ type Route struct {
 	Prefix   netip.Prefix
 	Source   netip.Addr // the preferred source
 	Hops     []NextHop
+	Group    uint32 // a next-hop object, which takes the place of Hops
 	Table    uint32
 	Metric   uint32
 	Protocol uint8
@@ -84,6 +85,9 @@ func (r *Route) encode(b []byte) []byte {
 	b = appendNumber(b, unix.RTA_PRIORITY, r.Metric)
 	b = appendAddress(b, unix.RTA_DST, r.Prefix.Addr())
 	b = appendAddress(b, unix.RTA_PREFSRC, r.Source)
+	if r.Group != 0 {
+		return appendNumber(b, routeGroup, r.Group)
+	}
 	switch len(r.Hops) {
 	case 0:
 		return b
@@ -138,6 +142,8 @@ func (r *Route) decode(body []byte) bool {
 			r.Table = number(value)
 		case unix.RTA_PRIORITY:
 			r.Metric = number(value)
+		case routeGroup:
+			r.Group = number(value)
 		case unix.RTA_OIF:
 			only.Interface = int32(number(value))
 		case unix.RTA_GATEWAY:

@@ -56,7 +56,7 @@ func managed(key string) bool {
 		return false
 	}
 	switch filepath.Base(key) {
-	case "ip_forward", "forwarding", "accept_ra", "rp_filter", "send_redirects", "accept_redirects", "fib_multipath_hash_policy":
+	case "ip_forward", "forwarding", "accept_ra", "rp_filter", "send_redirects", "accept_redirects", "fib_multipath_hash_policy", "fib_multipath_hash_fields":
 		return true
 	}
 	return false

@@ -1,0 +1,95 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"hopd/internal/cli"
+	"hopd/internal/gateway"
+	"hopd/internal/gatewaysim"
+)
+
+func init() {
+	program.Add(cli.Command{
+		Name:    "gateways",
+		Summary: "compare the ways of choosing a gateway, or sweep RALB's parameters",
+		Help: "Three routers have uplinks of 10, 20 and 40 Mbit/s. Flows of 1 Mbit/s ask for 80% of that,\n" +
+			"most of them from a crowd that moves every two minutes. Each row is a mean over the runs.",
+		Flags: gatewayFlags,
+	})
+}
+
+type gatewayCase struct {
+	Name string `json:"name"`
+	gatewaysim.Result
+
+	trial gatewaysim.Trial
+}
+
+func gatewayFlags(flags *pflag.FlagSet) func([]string) error {
+	base := gatewaysim.Trial{Settings: gateway.Defaults()}
+	flags.StringVar(&base.Topology, "topology", "grid:4x4", "a file or a generator")
+	flags.Uint64Var(&base.Seed, "seed", 1, "the seed of the first run, which also places the gateways")
+	flags.DurationVar(&base.Length, "length", 10*time.Minute, "simulated time of each run")
+	runs := flags.Int("runs", 10, "runs for each row")
+	sweep := flags.Bool("sweep", false, "vary RALB's window, threshold and step")
+	asJSON := flags.Bool("json", false, "print a JSON object for each row")
+	return func([]string) error {
+		if *runs < 1 || *runs > 1000 || base.Length < 10*time.Second || base.Length > 24*time.Hour {
+			return cli.UsageError("--runs must be from 1 to 1000, and --length from 10s to 24h")
+		}
+		cases := gatewayPolicies(base)
+		if *sweep {
+			cases = gatewaySweep(base)
+		}
+		for i, c := range cases {
+			var err error
+			if c.Result, err = c.trial.Mean(*runs); err != nil {
+				return err
+			}
+			if *asJSON {
+				if err := json.NewEncoder(os.Stdout).Encode(c); err != nil {
+					return err
+				}
+				continue
+			}
+			if i == 0 {
+				fmt.Printf("%-24s %7s %9s %14s %7s %6s %6s\n", "", "MBIT/S", "FAIRNESS", "ROUTE CHANGES", "BROKEN", "FLOWS", "LOOPS")
+			}
+			fmt.Printf("%-24s %7.1f %9.3f %14.0f %7.0f %6.0f %6g\n", c.Name, c.Throughput/1e6, c.Fairness, c.RouteChanges, c.Broken, c.Flows, c.Loops)
+		}
+		return nil
+	}
+}
+
+func gatewayPolicies(base gatewaysim.Trial) []gatewayCase {
+	sticky, nearest, greedy := base, base, base
+	sticky.Sticky, nearest.Settings.Policy, greedy.Settings.Policy = true, gateway.Nearest, gateway.Greedy
+	return []gatewayCase{{Name: "ralb", trial: base}, {Name: "ralb, sticky", trial: sticky}, {Name: "nearest", trial: nearest}, {Name: "greedy", trial: greedy}}
+}
+
+// gatewaySweep varies one parameter at a time around the defaults.
+func gatewaySweep(base gatewaysim.Trial) (cases []gatewayCase) {
+	add := func(change func(*gateway.Settings)) {
+		t := base
+		change(&t.Settings)
+		if s := t.Settings; s != base.Settings || len(cases) == 0 {
+			cases = append(cases, gatewayCase{Name: fmt.Sprintf("W=%d T=%g step=%g", s.Window, s.Threshold, s.Step), trial: t})
+		}
+	}
+	add(func(*gateway.Settings) {})
+	for _, window := range []int{10, 50, 200} {
+		add(func(s *gateway.Settings) { s.Window = window })
+	}
+	for _, threshold := range []float64{0.01, 0.1, 1, 10} {
+		add(func(s *gateway.Settings) { s.Threshold = threshold })
+	}
+	for _, step := range []float64{0.005, 0.02, 0.1, 0.5} {
+		add(func(s *gateway.Settings) { s.Step = step })
+	}
+	return cases
+}

@@ -1,0 +1,210 @@
+package gateway
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"hopd/internal/wire"
+	"hopd/proto"
+)
+
+const (
+	// Epoch is how often a router decides while a gateway is loaded.
+	Epoch = time.Second
+	// calmEpoch is how often it looks at its links otherwise.
+	calmEpoch = 30 * time.Second
+	// firstWords lets a restarted router hear all its neighbours before it contradicts its former self,
+	// in an advert or in the kernel.
+	firstWords = time.Second
+	// rebootGrace is how long a restarted neighbour's old advert stands in for its new one.
+	rebootGrace = 6 * time.Second
+	// suspicion is how long a silent link keeps flows that could only move to another gateway.
+	suspicion = 2 * time.Second
+)
+
+// Balancer keeps one family's entries, and decides among them. Until it hears
+// of a gateway it sends nothing and has no deadline.
+type Balancer struct {
+	host     Host
+	family   Family
+	settings Settings
+	local    Local
+	own      status
+
+	neighbors []*neighbor // by ID
+	gateways  map[proto.NodeID]*gateway
+	entries   []Entry // nearest first
+	ranking
+	choice
+	speaker
+
+	stale          bool
+	epochAt, dueAt proto.Time
+}
+
+type gateway struct {
+	status
+	selector
+}
+
+type neighbor struct {
+	id     proto.NodeID
+	link   Link
+	step   distance
+	advert advert
+
+	suspectAt, forgetAt proto.Time // Never unless it is suspect, or has restarted
+	acknowledged        bool       // our latest version
+	knowsRank           bool
+	asking              bool // we may lack its advert, while it thinks that we have it
+}
+
+// New makes a Balancer that knows no neighbour.
+func New(now proto.Time, host Host, family Family, settings Settings) *Balancer {
+	b := &Balancer{host: host, family: family, settings: settings, epochAt: proto.Never, dueAt: proto.Never}
+	b.ranking = ranking{rank: unreachable, floor: unreachable, distance: unreachable}
+	b.speaker = speaker{said: advert{rank: unreachable}, silentUntil: now.Add(firstWords), sendAt: proto.Never, repeatAt: proto.Never}
+	return b
+}
+
+// Active reports whether any gateway is known.
+func (b *Balancer) Active() bool { return len(b.gateways) > 0 }
+
+// Plan is the present decision. The caller must not change it.
+func (b *Balancer) Plan() Plan { return b.plan }
+
+// Entries returns a copy of the table, nearest first.
+func (b *Balancer) Entries() []Entry { return slices.Clone(b.entries) }
+
+// Configure takes new settings and facts, and is cheap if they have hardly changed.
+func (b *Balancer) Configure(settings Settings, local Local) {
+	const noticeable = 0.04
+	if math.Abs(local.Uplink.Utilisation-b.local.Uplink.Utilisation) < noticeable {
+		local.Uplink.Utilisation = b.local.Uplink.Utilisation
+	}
+	if settings == b.settings && local == b.local {
+		return
+	}
+	if local.Uplink != b.own.Uplink {
+		b.own = status{b.own.sequence + 1, local.Uplink}
+	}
+	b.settings, b.local = settings, local
+	b.stale = b.stale || b.Active() || local.Offers
+}
+
+func (b *Balancer) find(id proto.NodeID) (int, bool) {
+	return slices.BinarySearchFunc(b.neighbors, id, func(n *neighbor, id proto.NodeID) int { return cmp.Compare(n.id, id) })
+}
+
+// NeighborChanged reports a neighbour that has come, changed or gone.
+func (b *Balancer) NeighborChanged(now proto.Time, id proto.NodeID) {
+	b.stale = b.stale || b.Active()
+	at, known := b.find(id)
+	link, present := b.host.Link(id)
+	if !present {
+		if known {
+			b.neighbors = slices.Delete(b.neighbors, at, at+1)
+		}
+		return
+	}
+	if !known {
+		b.neighbors = slices.Insert(b.neighbors, at, &neighbor{id: id, advert: advert{rank: unreachable}, suspectAt: proto.Never, forgetAt: proto.Never})
+	}
+	n := b.neighbors[at]
+	if known && link.Boot != n.link.Boot {
+		n.forgetAt = now.Add(rebootGrace)
+	}
+	if !known || link.Boot != n.link.Boot {
+		n.asking = true
+		b.greet(n)
+	}
+	if n.link = link; !link.Cost.Suspect() {
+		n.suspectAt = proto.Never
+	} else if n.suspectAt == proto.Never {
+		n.suspectAt = now
+	}
+}
+
+// Receive takes a message of this family. It changes nothing if that is malformed.
+func (b *Balancer) Receive(from proto.NodeID, m proto.Message) error {
+	at, known := b.find(from)
+	if !known {
+		return nil
+	}
+	n := b.neighbors[at]
+	if m.Type != b.family.advertType() {
+		r := wire.NewReader(m.Body)
+		if version := r.Uint32(); r.Err() == nil && version == b.said.version && !n.acknowledged {
+			n.acknowledged, n.knowsRank, n.asking, b.stale = true, true, false, true
+		}
+		return r.Err()
+	}
+	if len(m.Body) == 0 {
+		return wire.ErrMalformed
+	}
+	a, err := decodeAdvert(m.Body[1:])
+	if err != nil || n.forgetAt == proto.Never && n.advert.version != 0 && newer(n.advert.version, a.version) {
+		return err
+	}
+	n.advert, n.forgetAt, n.asking, b.stale = a, proto.Never, false, true
+	if m.Body[0]&wantAdvert != 0 {
+		b.greet(n)
+	}
+	if m.Body[0]&wantReceipt != 0 {
+		b.owed = append(b.owed, receipt{from, a.version})
+	}
+	return nil
+}
+
+// Deadline is when Tick must next be called.
+func (b *Balancer) Deadline() proto.Time {
+	if b.stale {
+		return 0
+	}
+	return min(b.dueAt, b.epochAt, b.sendAt, b.repeatAt)
+}
+
+// Tick does all the work, so that a burst of events costs one decision.
+func (b *Balancer) Tick(now proto.Time) {
+	b.stale, b.dueAt = false, proto.Never
+	epoch := now >= b.epochAt
+	// A change of algorithm drops neighbours without a word.
+	b.neighbors = slices.DeleteFunc(b.neighbors, func(n *neighbor) bool {
+		link, present := b.host.Link(n.id)
+		if epoch || n.step == 0 {
+			n.link = link
+		}
+		return !present
+	})
+	for _, n := range b.neighbors {
+		n.step = stepFor(n.link, n.step)
+		if b.reached(now, n.forgetAt) {
+			n.advert, n.forgetAt = advert{rank: unreachable}, proto.Never
+		}
+	}
+	b.learnStatuses()
+	b.buildEntries(now)
+	b.updateRank(now)
+	busy := b.choose(now, epoch)
+	switch {
+	case !b.Active():
+		b.epochAt = proto.Never
+	case epoch && !busy:
+		b.epochAt = now.Add(calmEpoch)
+	case epoch:
+		b.epochAt = now.Add(Epoch)
+	case busy || b.epochAt == proto.Never:
+		b.epochAt = min(b.epochAt, now.Add(Epoch))
+	}
+	b.speak(now, epoch)
+}
+
+// reached reports whether a time has come, and otherwise arranges to wake for it.
+func (b *Balancer) reached(now, at proto.Time) bool {
+	if now < at {
+		b.dueAt = min(b.dueAt, at)
+	}
+	return now >= at
+}

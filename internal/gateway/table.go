@@ -1,0 +1,122 @@
+package gateway
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"hopd/proto"
+)
+
+// learnStatuses keeps the newest word of each gateway that is on offer. News of
+// a dead uplink thus outruns the stale paths to it.
+func (b *Balancer) learnStatuses() {
+	self, old := b.host.ID(), b.gateways
+	b.gateways = map[proto.NodeID]*gateway{}
+	for _, n := range b.neighbors {
+		for _, o := range n.advert.offers {
+			if o.gateway == self {
+				// After a restart the mesh may remember a later number than ours.
+				if newer(o.sequence, b.own.sequence) || o.sequence == b.own.sequence && !sameOnWire(o.Uplink, b.own.Uplink) {
+					b.own.sequence = o.sequence + 1
+				}
+				continue
+			}
+			g := cmp.Or(b.gateways[o.gateway], old[o.gateway])
+			if g == nil {
+				g = &gateway{status: o.status}
+			} else if newer(o.sequence, g.sequence) {
+				g.status = o.status
+			}
+			b.gateways[o.gateway] = g
+		}
+	}
+	if b.local.Offers {
+		b.gateways[self] = &gateway{status: b.own}
+	}
+}
+
+func sameOnWire(a, b Uplink) bool {
+	return a.Up == b.Up && kilobits(a.Capacity) == kilobits(b.Capacity) && part(a.Utilisation) == part(b.Utilisation)
+}
+
+func (b *Balancer) buildEntries(now proto.Time) {
+	self := b.host.ID()
+	b.entries = b.entries[:0]
+	if b.local.Offers {
+		capacity := b.own.Capacity
+		b.entries = append(b.entries, Entry{Gateway: self, Uplink: b.own.Uplink, Path: Path{Capacity: capacity, Bandwidth: capacity, Reliability: 1}})
+	}
+	for _, n := range b.neighbors {
+		step := n.step
+		if n.link.Cost.Backup() {
+			step += backupDistance
+		}
+		if n.suspectAt != proto.Never && (len(b.gateways) == 1 || b.reached(now, n.suspectAt.Add(suspicion))) {
+			step += failedDistance
+		}
+		for _, o := range n.advert.offers {
+			if o.gateway != self && o.via != self && o.path.Hops < maxHops {
+				b.entries = append(b.entries, Entry{
+					Gateway: o.gateway, Via: n.id, Uplink: b.gateways[o.gateway].Uplink, Path: o.path.over(n.link),
+					distance: o.distance.plus(step), onward: float64(o.share) / 255,
+				})
+			}
+		}
+	}
+	slices.SortFunc(b.entries, func(x, y Entry) int {
+		return cmp.Or(cmp.Compare(x.distance, y.distance), cmp.Compare(x.Gateway, y.Gateway), cmp.Compare(x.Via, y.Via))
+	})
+}
+
+// riseWait bounds the wait for a neighbour that does not acknowledge. By then it has given up on the link too.
+const riseWait = suspicion + time.Second
+
+// The floor is the lowest rank that any neighbour may still believe us to have.
+// We forward only to ranks below it, so floors fall along every path, and no
+// loop can form even while news is under way.
+type ranking struct {
+	distance distance // to the nearest working gateway
+	rank     distance // the same, unless we do not relay
+	floor    distance
+	riseAt   proto.Time
+}
+
+func (b *Balancer) exits() bool { return b.local.Offers && b.own.Up }
+
+func (b *Balancer) relays() bool { return b.settings.Policy != None && !b.local.OwnDefault }
+
+func (b *Balancer) updateRank(now proto.Time) {
+	b.distance = unreachable
+	if at := slices.IndexFunc(b.entries, func(e Entry) bool { return e.Up }); at >= 0 {
+		b.distance = b.entries[at].distance
+	}
+	rank := b.distance
+	if !b.relays() && !b.exits() {
+		rank = unreachable
+	}
+	if rank != b.rank {
+		b.rank, b.riseAt = rank, now.Add(riseWait)
+		for _, n := range b.neighbors {
+			n.knowsRank = false
+		}
+	}
+	known := !slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return !n.knowsRank && n.suspectAt == proto.Never })
+	if b.rank <= b.floor || known || b.reached(now, b.riseAt) {
+		b.floor = b.rank
+	}
+}
+
+// safe reports whether an entry leads down the ranks, or else along them.
+func (b *Balancer) safe(e *Entry) (down, sideways bool) {
+	if e.Via == 0 || !e.Up || e.onward == 0 || e.distance.class() > b.distance.class() || b.settings.Policy == None {
+		return false, false
+	}
+	at, _ := b.find(e.Via)
+	n := b.neighbors[at]
+	if n.advert.rank < min(b.floor, b.distance) {
+		return true, false
+	}
+	// A neighbour that knows our rank guards against sending our packets sideways again.
+	return false, n.advert.rank == b.distance && b.floor == b.distance && b.rank == b.distance && b.distance > 0 && n.knowsRank
+}

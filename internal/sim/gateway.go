@@ -1,0 +1,11 @@
+package sim
+
+import (
+	"hopd/internal/gateway"
+	"hopd/proto"
+)
+
+// SetLocal tells the running agent about its kernel and uplink, for IPv4.
+func (r *Router) SetLocal(local gateway.Local) {
+	r.act(func(proto.Time) { r.node.SetLocal(gateway.IPv4, local) })
+}

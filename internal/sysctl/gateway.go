@@ -1,0 +1,29 @@
+package sysctl
+
+// PinFlows makes a flow's hash depend on its addresses and ports alone. Policy 1
+// prefers a hash that the packet brings along, and one from a socket on the same
+// machine, as in a container, changes with each retransmission timeout.
+func (s *Settings) PinFlows() []error {
+	const addressesAndPorts, byFields = 0x37, 3
+	const otherwise = "connections from containers on this machine may change gateway"
+	for _, family := range []string{"ipv4", "ipv6"} {
+		policy, fields := family+"/fib_multipath_hash_policy", family+"/fib_multipath_hash_fields"
+		if s.is(policy, 1) && !s.gone(fields) {
+			if s.set(fields, addressesAndPorts, otherwise); s.is(fields, addressesAndPorts) {
+				s.set(policy, byFields, otherwise)
+			}
+		}
+	}
+	return s.takeProblems()
+}
+
+// Uplink lets a gateway relay answers from its uplink, and hear those to its
+// checks while its routes point into the mesh.
+func (s *Settings) Uplink(name string) []error {
+	const strict, loose = 1, 2
+	s.set(conf4(name, "forwarding"), 1, "answers from the Internet are not relayed")
+	if s.is(conf4(name, "rp_filter"), strict) || s.is(conf4("all", "rp_filter"), strict) {
+		s.set(conf4(name, "rp_filter"), loose, "an uplink that has failed is never seen to return")
+	}
+	return s.takeProblems()
+}

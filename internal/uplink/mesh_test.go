@@ -1,0 +1,128 @@
+package uplink_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/google/nftables"
+	"github.com/vishvananda/netlink"
+
+	"hopd/fib"
+	"hopd/internal/lab"
+	"hopd/internal/lab/labtest"
+	"hopd/internal/rtnl"
+)
+
+const (
+	// The client is three hops from each gateway, and the choice falls to b.
+	fork = `{"client": {"a": 1}, "a": {"b": 1}, "b": {"g1": 1, "g2": 1}}`
+	// a reaches g2 only by b, which has the same rank.
+	lopsided = `{"client": {"a": 1}, "a": {"g1": 1, "b": 1}, "b": {"g2": 1}}`
+)
+
+func through(calls []call, gateway int) []call {
+	return slices.DeleteFunc(slices.Clone(calls), func(c call) bool { return c.gateway != gateway })
+}
+
+// restart watches the calls until the new agent has taken over all that the old one left.
+func (w *world) restart(r *lab.Router, calls []call) {
+	w.t.Helper()
+	labtest.Check(w.t, r.Process().Signal(syscall.SIGUSR2))
+	labtest.Check(w.t, r.Process().Wait(labtest.Patience))
+	labtest.Check(w.t, r.Process().Start())
+	for range 14 {
+		time.Sleep(500 * time.Millisecond)
+		w.checkAlive(calls, "after a restart")
+	}
+}
+
+func TestConnectionsKeepTheirGateway(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, lopsided, "", 2, 2)
+	calls := w.awaitGateways("client", 1, 2)
+	calls = append(calls, w.awaitGateways("b", 1, 2)...)
+	w.awaitGateways("g1", 1)
+	w.checkStatus("client", "balanced")
+
+	before, flows := w.share("a", "g1"), w.load("g1", 2)
+	labtest.Eventually(t, func() error {
+		time.Sleep(500 * time.Millisecond)
+		if share := w.share("a", "g1"); share > before-0.1 {
+			return fmt.Errorf("the full gateway's share is %.2f, and was %.2f", share, before)
+		}
+		return nil
+	})
+	w.checkAlive(calls, "as the balance moved")
+	labtest.Check(t, flows.Stop())
+
+	a := w.Router("a")
+	w.restart(a, calls)
+
+	rules := func() []netlink.Rule {
+		all, err := a.Netlink.RuleList(netlink.FAMILY_V4)
+		labtest.Check(t, err)
+		return slices.DeleteFunc(all, func(r netlink.Rule) bool { return r.Protocol != fib.DefaultProtocol })
+	}
+	labtest.Check(t, w.uplinks["g1"].Cut())
+	w.awaitGateways("client", 2)
+	w.awaitGateways("g1", 2)
+	w.checkAlive(through(calls, 2), "when the other uplink died")
+	w.checkStatus("g1", "wan gets no answer")
+	labtest.Check(t, w.uplinks["g1"].Heal())
+	w.awaitGateways("g1", 1)
+	w.awaitGateways("client", 1, 2)
+
+	for _, rule := range rules() {
+		labtest.Check(t, a.Netlink.RuleDel(&rule))
+	}
+	w.awaitGateways("client", 1, 2)
+
+	var conn *rtnl.Conn
+	labtest.Check(t, a.Do(func() (err error) { conn, err = rtnl.Dial(); return err }))
+	defer conn.Close()
+	objects := func() (ids []uint32) {
+		labtest.Check(t, conn.Objects(func(o rtnl.Object) { ids = append(ids, o.ID) }))
+		return ids
+	}
+	for _, id := range objects() {
+		_ = conn.DeleteObject(id) // a group goes with its last member
+	}
+	w.awaitGateways("client", 1, 2)
+
+	labtest.Check(t, a.Process().Stop())
+	if len(rules())+len(objects()) > 0 {
+		t.Errorf("rules %v and next hops %v are left", rules(), objects())
+	}
+	labtest.Check(t, a.Do(func() error {
+		tables, err := new(nftables.Conn).ListTables()
+		if len(tables) > 0 {
+			t.Errorf("the nftables table %s is left", tables[0].Name)
+		}
+		return err
+	}))
+	if log := a.Process().Log(); strings.Contains(log, "cannot") {
+		t.Errorf("the agent had trouble:\n%s", log)
+	}
+}
+
+func TestStickyModeLeavesAGatewayOnlyWhenItFails(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, `{"client": {"g1": 1, "g2": 1}}`, `default_route { sticky = true }`, 2, 2)
+	w.checkStatus("client", "sticky: ")
+	var first call
+	labtest.Eventually(t, func() (err error) {
+		first, err = w.dial("client", server4, time.Second)
+		return err
+	})
+	name, other := fmt.Sprint("g", first.gateway), 3-first.gateway
+	labtest.Check(t, w.uplinks[name].Cut())
+	calls := w.awaitGateways("client", other)
+	labtest.Check(t, w.uplinks[name].Heal())
+	w.awaitGateways(name, first.gateway)
+	w.restart(w.Router("client"), calls)
+	w.awaitGateways("client", other)
+}

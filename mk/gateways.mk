@@ -1,0 +1,6 @@
+.PHONY: gateways
+
+# Masquerading gateways and a stand-in Internet in namespaces, for six minutes; then the simulator's comparison.
+gateways:
+	HOPD_GATEWAYS=1 $(GO) test -count 1 -parallel 3 -timeout 15m -v -run '^TestRig' ./internal/uplink
+	$(GO) run ./cmd/hoplab gateways
