@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -142,11 +143,14 @@ func (p Profile) withdraw(m *sim.Mesh) error {
 	return nil
 }
 
+// bounded allows time to give up on what is still owed to dead neighbours.
 func (p Profile) bounded(m *sim.Mesh) error {
-	for _, r := range m.Routers {
-		if limit := p.StatePerRouter * len(m.Routers); r.Running() && r.Node().StateSize() > limit {
-			return fmt.Errorf("%s holds %d entries, over its bound of %d", r.Name, r.Node().StateSize(), limit)
-		}
+	limit, over := p.StatePerRouter*len(m.Routers), -1
+	if _, ok := m.RunUntil(p.Withdraw, time.Second, func() bool {
+		over = slices.IndexFunc(m.Routers, func(r *sim.Router) bool { return r.Running() && r.Node().StateSize() > limit })
+		return over < 0
+	}); !ok {
+		return fmt.Errorf("%s holds %d entries, over its bound of %d", m.Routers[over].Name, m.Routers[over].Node().StateSize(), limit)
 	}
 	return nil
 }

@@ -126,7 +126,8 @@ func (db *DB) spread(now proto.Time, k key, from *peer) {
 		}
 	}
 	for _, p := range db.peers {
-		if p != from && !served(p.id) {
+		// Only this version can settle the debt for an earlier one.
+		if _, owed := p.owed[k]; p != from && (owed || !served(p.id)) {
 			db.owe(now, p, k)
 		}
 	}

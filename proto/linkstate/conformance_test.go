@@ -10,7 +10,7 @@ import (
 
 func TestMain(m *testing.M) { labtest.Main(m) }
 
-var profile = conformance.Profile{Algorithm: "link-state", Settle: 40 * time.Second, Withdraw: 25 * time.Second, StatePerRouter: 2}
+var profile = conformance.Profile{Algorithm: "link-state", Settle: 40 * time.Second, Withdraw: 25 * time.Second, StatePerRouter: 1}
 
 func TestConformance(t *testing.T) { conformance.Simulate(t, profile) }
 

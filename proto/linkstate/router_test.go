@@ -126,6 +126,25 @@ func TestRecordsAreRelayedWholeUntilAcknowledged(t *testing.T) {
 	}
 }
 
+func TestInAStormTheSenderServesItsOwnNeighbours(t *testing.T) {
+	b := newBench(2, 3, 4)
+	b.hear(t, 2, record(2, 1, linksTo(costs{self: 100, 3: 100})))
+	b.hear(t, 2, record(7, 1, nil))
+	b.run(10 * time.Millisecond)
+	for id := range proto.NodeID(20) {
+		b.hear(t, 2, record(100+id, 1, nil))
+	}
+	// The older version is still unacknowledged, and must not be left owed for ever.
+	replaced, fresh := record(7, 2, nil), record(8, 1, nil)
+	b.hear(t, 2, replaced)
+	b.hear(t, 2, fresh)
+	b.run(time.Second)
+	if b.timesSent(3, fresh) > 0 || b.timesSent(4, fresh) == 0 || b.timesSent(3, replaced) == 0 {
+		t.Errorf("the new record went to 3 %d times and to 4 %d times; the replacement to 3 %d times",
+			b.timesSent(3, fresh), b.timesSent(4, fresh), b.timesSent(3, replaced))
+	}
+}
+
 func TestUnreachableRoutersAgeAndReachableOnesStay(t *testing.T) {
 	b := newBench(2)
 	b.hear(t, 2, record(2, 1, linksTo(costs{self: 1})))
