@@ -21,7 +21,9 @@ func (a *agent) serveMessages() {
 // await starts something on the event loop, and waits until that calls finish, which it may do once.
 func (a *agent) await(ctx context.Context, start func(finish func(error))) error {
 	result := make(chan error, 1)
-	a.do(func() { start(func(err error) { result <- err }) })
+	if !a.do(func() { start(func(err error) { result <- err }) }) {
+		return errStopping
+	}
 	select {
 	case err := <-result:
 		return err

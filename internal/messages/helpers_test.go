@@ -130,11 +130,10 @@ func (r *rig) try(from string, d messages.Draft) (receipt messages.Receipt, err 
 	return receipt, err
 }
 
-func (r *rig) send(from, to string, body []byte) messages.ID {
+func (r *rig) send(from, to string, body []byte) {
 	r.t.Helper()
-	receipt, err := r.try(from, messages.Draft{To: to, Body: body})
+	_, err := r.try(from, messages.Draft{To: to, Body: body})
 	r.check(err)
-	return receipt.ID
 }
 
 func (r *rig) entries(name string) (entries []messages.Entry) {
