@@ -33,9 +33,9 @@ type Conn struct {
 }
 
 // Dial opens a Conn in the calling thread's network namespace.
-func Dial() (*Conn, error) { return dial(unix.NETLINK_ROUTE) }
+func Dial() (*Conn, error) { return open(unix.NETLINK_ROUTE) }
 
-func dial(protocol int) (*Conn, error) {
+func open(protocol int) (*Conn, error) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, protocol)
 	if err != nil {
 		return nil, fmt.Errorf("open a netlink socket: %w", err)

@@ -20,7 +20,7 @@ const (
 // after any change of route, so a hash of ports would move it. A packet whose
 // mark changes is routed by its own headers.
 func Reroute(table string, interfaces []int32) error {
-	c, err := dial(unix.NETLINK_NETFILTER)
+	c, err := open(unix.NETLINK_NETFILTER)
 	if err != nil {
 		return err
 	}
