@@ -16,7 +16,6 @@ import (
 	"hopd/internal/control"
 	"hopd/internal/lab"
 	"hopd/internal/lab/labtest"
-	"hopd/internal/node"
 	"hopd/proto"
 )
 
@@ -154,9 +153,6 @@ func TestPingAndTraceNeedNoTUN(t *testing.T) {
 }
 
 func TestFirstPacketsAreHeldWithAndWithoutTUN(t *testing.T) {
-	if !slices.Contains(node.AlgorithmNames(), "consensus") {
-		t.Skip("needs an algorithm that searches")
-	}
 	t.Parallel()
 	for _, name := range []string{"tun", "tap"} {
 		t.Run(name, func(t *testing.T) {

@@ -38,12 +38,12 @@ func Parse(name string, text []byte, dir string, algorithms []Algorithm) (Config
 func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, error) {
 	c, root := Default(), file.Root()
 	hclfile.Set(root, "name", &c.Name, parseName)
+	c.decodeOnDemand(root)
 	c.decodeAlgorithm(root, algorithms, dir)
 	hclfile.Set(root, "socket", &c.Socket, dir.parseSocket)
 	hclfile.Set(root, "socket_group", &c.SocketGroup, hclfile.Text)
 	hclfile.Set(root, "state_dir", &c.StateDir, dir.parsePath)
 	c.decodeAnnounce(root)
-	c.decodeOnDemand(root)
 	c.decodeTimers(root)
 	c.Messages.decode(root, dir)
 	c.decodeInterfaces(root)

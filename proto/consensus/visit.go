@@ -1,0 +1,138 @@
+package consensus
+
+import (
+	"slices"
+	"time"
+
+	"hopd/proto"
+)
+
+const (
+	maxVisits = 1024
+	// visitLifetime outlasts the origin's longest pause after a failure; see revive.
+	visitLifetime = 25 * time.Second
+	// sweepGap lets visits be forgotten in batches.
+	sweepGap = time.Second
+)
+
+// A visit is what a router knows of one pass of a search that has asked it.
+type visit struct {
+	id     searchID
+	target proto.Target
+	tier   tier
+	began  proto.Time
+
+	// The route will run through parent, the neighbour nearest to the origin,
+	// and not the way that the search came. Distances only fall, and a parent's
+	// is less than ours, so parents form a tree. The origin has none.
+	parent   proto.NodeID
+	distance proto.Cost
+
+	askers   []proto.NodeID // neighbours known to have held the search
+	caller   proto.NodeID   // who handed it to us
+	held     bool           // now or before
+	answered bool           // an offer has passed
+	turn     *turn          // from holding the search until handing it back
+}
+
+// open starts a visit, or returns nil if there is no room.
+func (r *router) open(now proto.Time, id searchID, target proto.Target, t tier) *visit {
+	if len(r.byAge) == maxVisits {
+		if now.Sub(r.byAge[0].began) < proto.SearchTimeout {
+			r.host.Count("search_visits_refused")
+			return nil
+		}
+		r.forgetOldest()
+	}
+	v := &visit{id: id, target: target, tier: t, began: now}
+	r.visits[id], r.byAge = v, append(r.byAge, v)
+	r.wakeAt(now.Add(visitLifetime + sweepGap))
+	return v
+}
+
+// join notes that a neighbour holds a search. It returns nil if we can take no part by that link.
+func (r *router) join(now proto.Time, n *neighbor, m *message) (*visit, gaps) {
+	if n.tier() > m.tier {
+		return nil, skipped(n.tier())
+	}
+	v := r.visits[m.id]
+	if v == nil {
+		if v = r.open(now, m.id, m.target, m.tier); v == nil {
+			return nil, unanswered
+		}
+		v.parent, v.distance = n.id, maxDistance
+	}
+	r.shorten(v, n, m.distance)
+	if !slices.Contains(v.askers, n.id) && len(v.askers) < len(r.neighbors) {
+		v.askers = append(v.askers, n.id)
+	}
+	return v, 0
+}
+
+func (r *router) shorten(v *visit, n *neighbor, distance proto.Cost) {
+	if d := r.beyond(n, distance); d < v.distance {
+		v.parent, v.distance = n.id, d
+	}
+}
+
+func (r *router) isTarget(t proto.Target) bool {
+	return t.Matches(r.self.ID, r.self.Name, r.self.Prefixes)
+}
+
+func (r *router) receiveAsk(now proto.Time, n *neighbor, m *message) {
+	v, why := r.join(now, n, m)
+	ballot := message{kind: typeBallot, id: m.id, gaps: why, distance: maxDistance}
+	if v != nil {
+		ballot.distance, ballot.contact = v.distance, r.meanContact(now)
+		ballot.standing, ballot.onward = r.standingIn(v)
+	}
+	r.host.Send(n.id, ballot.encode())
+}
+
+func (r *router) standingIn(v *visit) (s standing, onward uint8) {
+	switch {
+	case v.held:
+		return useless, 0
+	case r.isTarget(v.target):
+		return isTarget, 0
+	}
+	for _, n := range r.neighbors {
+		if slices.Contains(v.askers, n.id) {
+			continue
+		}
+		s, onward = max(s, willing), min(onward, 254)+1
+		if n.tier() <= v.tier && n.mayBe(v.target) {
+			s = besideTarget
+		}
+	}
+	return s, onward
+}
+
+// revive passes the searches that have lately gone unanswered to a neighbour that may be their
+// target. Their origins are pausing, and would not notice for a while that it has come back.
+func (r *router) revive(now proto.Time, n *neighbor) {
+	revived := 0
+	for _, v := range slices.Backward(r.byAge) {
+		if v.answered || n.tier() > v.tier || !n.mayBe(v.target) || revived == maxRequests {
+			continue
+		}
+		revived++
+		r.host.Count("searches_revived")
+		r.post(now, n.id, &message{kind: typeHandOver, id: v.id, tier: v.tier, target: v.target, distance: v.distance})
+	}
+}
+
+func (r *router) forgetOldest() {
+	v := r.byAge[0]
+	delete(r.visits, v.id)
+	v.turn, r.byAge[0], r.byAge = nil, nil, r.byAge[1:]
+}
+
+func (r *router) forgetVisits(now proto.Time) {
+	for len(r.byAge) > 0 && now.Sub(r.byAge[0].began) >= visitLifetime {
+		r.forgetOldest()
+	}
+	if len(r.byAge) > 0 {
+		r.wakeAt(r.byAge[0].began.Add(visitLifetime + sweepGap))
+	}
+}
