@@ -1,0 +1,55 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"hopd/internal/cli"
+	"hopd/internal/consensuspaper"
+)
+
+func init() {
+	program.Add(cli.Command{
+		Name:    "consensus",
+		Summary: "measure consensus routing on random graphs, beside a flooded request",
+		Help: "Simulates the same searches under both weightings and as floods, and prints frames and stretch.\n" +
+			"The whole takes some minutes; progress goes to standard error.",
+		Flags: consensusFlags,
+	})
+}
+
+func consensusFlags(flags *pflag.FlagSet) func([]string) error {
+	const fewest, most = consensuspaper.FewestNodes, 2000
+	var o consensuspaper.Options
+	flags.Uint64Var(&o.Seed, "seed", 1, "the seed of the first graph and its runs")
+	flags.IntVar(&o.Graphs, "graphs", 1000, "how many graphs")
+	flags.IntVar(&o.Searches, "searches", 5, "searches on each graph")
+	flags.IntVar(&o.MaxNodes, "nodes", 60, fmt.Sprintf("the most routers in a graph; the fewest are %d", fewest))
+	asJSON := flags.Bool("json", false, "print every sample as JSON")
+	o.Progress = func(done int) {
+		if done%50 == 0 {
+			fmt.Fprintf(os.Stderr, "%d/%d graphs\n", done, o.Graphs)
+		}
+	}
+	return func([]string) error {
+		switch {
+		case o.Graphs < 1 || o.Graphs > 1_000_000:
+			return cli.UsageError("--graphs must be from 1 to 1000000")
+		case o.Searches < 1 || o.Searches > fewest:
+			return cli.UsageError(fmt.Sprintf("--searches must be from 1 to %d", fewest))
+		case o.MaxNodes < fewest || o.MaxNodes > most:
+			return cli.UsageError(fmt.Sprintf("--nodes must be from %d to %d", fewest, most))
+		}
+		results, err := consensuspaper.Run(o, consensuspaper.Agreement, consensuspaper.Printed, consensuspaper.Flood)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return json.NewEncoder(os.Stdout).Encode(results)
+		}
+		return results.Write(os.Stdout)
+	}
+}

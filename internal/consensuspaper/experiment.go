@@ -1,0 +1,183 @@
+// Package consensuspaper measures consensus routing on random graphs in the
+// simulator, under both weightings and beside a flooded request.
+package consensuspaper
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"hopd/internal/config"
+	"hopd/internal/node"
+	"hopd/internal/sim"
+	"hopd/internal/topology"
+	"hopd/proto"
+)
+
+// Options size the experiment.
+type Options struct {
+	Seed     uint64 // of the first graph
+	Graphs   int
+	Searches int // on each, at most FewestNodes
+	MaxNodes int
+	// Progress, if set, is called after each graph.
+	Progress func(done int)
+}
+
+// FewestNodes is the size of the smallest graph.
+const FewestNodes = 10
+
+// A Method is one way to find a route.
+type Method struct {
+	Name                string
+	algorithm, settings string
+}
+
+// The contact time needed is scaled down with the warm-up.
+const (
+	warmUp  = 4 * time.Second
+	lateBy  = 3 * time.Second
+	contact = `contact_time = "4s"`
+)
+
+// The methods. The flooded request is a flooded packet, and its route that of the first copy to arrive.
+var (
+	Agreement = Method{"consensus, agreement weights", "consensus", "consensus {\nweights = agreement\n" + contact + "\n}"}
+	Printed   = Method{"consensus, printed weights", "consensus", "consensus {\nweights = printed\n" + contact + "\n}"}
+	Flood     = Method{"flooded request", "flooding", ""}
+)
+
+// Run gives each method the same graphs and the same searches.
+func Run(o Options, methods ...Method) (Results, error) {
+	results := make(Results, len(methods))
+	for i := range o.Graphs {
+		t, err := newTrial(o.Seed+uint64(i), o)
+		if err != nil {
+			return nil, err
+		}
+		for j, method := range methods {
+			results[j].Method = method.Name
+			if err := t.run(method, &results[j]); err != nil {
+				return nil, err
+			}
+		}
+		if o.Progress != nil {
+			o.Progress(i + 1)
+		}
+	}
+	return results, nil
+}
+
+type trial struct {
+	seed  uint64
+	graph *topology.Graph
+	late  []int // routers whose contacts are short
+	pairs [][2]int
+}
+
+// newTrial alternates Waxman graphs, which are connected, with geometric ones, which may not be.
+func newTrial(seed uint64, o Options) (t trial, err error) {
+	random := rand.New(rand.NewPCG(seed, 1))
+	n := FewestNodes + random.IntN(o.MaxNodes-FewestNodes+1)
+	shape := fmt.Sprintf("waxman:%d,%d", n, 2*n)
+	if seed%2 == 1 {
+		shape = fmt.Sprintf("geometric:%d,%f", n, math.Sqrt(2/float64(n)))
+	}
+	if t.graph, err = topology.Load(shape, seed); err != nil {
+		return t, err
+	}
+	for i := range t.graph.Links {
+		t.graph.Links[i].Delay, t.graph.Links[i].Capacity = time.Millisecond, uint64(2e6*math.Pow(25, random.Float64()))
+	}
+	t.seed, t.late = seed, random.Perm(n)[:n/5]
+	// No two searches share a target, so that none profits from another.
+	for _, to := range random.Perm(n)[:o.Searches] {
+		t.pairs = append(t.pairs, [2]int{(to + 1 + random.IntN(n-1)) % n, to})
+	}
+	return t, nil
+}
+
+func (t trial) run(method Method, result *Result) error {
+	parsed, err := config.Parse(method.Name, []byte(method.settings), "", node.Algorithms())
+	if err != nil {
+		return err
+	}
+	var frames int
+	var frame proto.Frame
+	m, err := sim.New(t.graph, sim.Options{
+		Seed: t.seed, Algorithm: method.algorithm,
+		Configure: func(_ *sim.Router, c *config.Config) { c.Settings = parsed.Settings },
+		OnFrame: func(_ *sim.Port, _ proto.LinkAddr, raw []byte) {
+			if _, err := frame.Decode(raw); err != nil {
+				return
+			}
+			for _, message := range frame.Messages {
+				if message.Type >= proto.FirstAlgorithmType {
+					frames++
+					return
+				}
+			}
+		},
+	})
+	if err != nil {
+		return err
+	}
+	for _, i := range t.late {
+		m.Routers[i].PowerOff()
+		m.After(lateBy, m.Routers[i].Start)
+	}
+	m.Run(warmUp)
+	for _, pair := range t.pairs {
+		frames = 0
+		s := search(m, pair[0], pair[1], method != Flood)
+		s.frames, s.shortest = frames, distance(t.graph, pair[0], pair[1])
+		result.add(s)
+	}
+	return nil
+}
+
+// A sample is what became of one packet.
+type sample struct {
+	hops, shortest int // zero for no way
+	frames         int
+	took           time.Duration
+	narrowest      uint64 // bit/s; zero if there is no route
+	refused        bool
+}
+
+func search(m *sim.Mesh, from, to int, routed bool) (s sample) {
+	const step, floodTime = 20 * time.Millisecond, 200 * time.Millisecond
+	start, limit := m.Now(), floodTime
+	if routed {
+		limit = proto.SearchTimeout + time.Second
+	}
+	m.Routers[from].Send(sim.Packet{
+		To: m.Routers[to].Addr, Size: 100,
+		Delivered:   func(_ *sim.Router, hops int) { s.hops, s.took = hops, m.Now()-start },
+		Unreachable: func() { s.refused = true },
+	})
+	m.RunUntil(limit, step, func() bool { return routed && (s.hops > 0 || s.refused) })
+	m.Run(step)
+	if routed && s.hops > 0 {
+		s.narrowest = math.MaxUint64
+		path := m.Trace(from, to)
+		for i, at := range path[1:] {
+			s.narrowest = min(s.narrowest, m.Between(path[i], at).AB.Capacity)
+		}
+	}
+	return s
+}
+
+// distance is the fewest hops between two nodes, or zero if nothing joins them.
+func distance(g *topology.Graph, from, to int) int {
+	neighbors, hops := g.Neighbours(), make([]int, len(g.Nodes))
+	for queue := []int{from}; len(queue) > 0; queue = queue[1:] {
+		for _, next := range neighbors[queue[0]] {
+			if next != from && hops[next] == 0 {
+				hops[next], queue = hops[queue[0]]+1, append(queue, next)
+			}
+		}
+	}
+	return hops[to]
+}
