@@ -73,6 +73,10 @@ func (r release) run(build string, architectures []string) error {
 // compile runs the Makefile's build command for another processor.
 func (r release) compile(build string, p processor) (string, error) {
 	binary := filepath.Join(r.scratch, p.goarch+"-"+p.variant)
+	if p.small() {
+		// Inlining is 7% of the binary. The runtime and the codec keep theirs, which costs little.
+		build += " -gcflags=all=-l -gcflags=runtime= -gcflags=internal/...= -gcflags=hopd/internal/wire="
+	}
 	cmd := exec.Command("sh", "-c", build+` -o "$0" ./cmd/hopd`, binary)
 	cmd.Dir = r.root
 	cmd.Env = append(os.Environ(), "GOOS=linux", "GOARCH="+p.goarch, p.variant)
