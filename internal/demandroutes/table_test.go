@@ -56,8 +56,9 @@ func (m mesh) offer(target proto.Target, path ...proto.NodeID) {
 	}
 }
 
-func (m mesh) via(at, dest proto.NodeID) proto.NodeID {
-	if r, ok := m[at].Lookup(dest); ok {
+// via is the next hop to router 1.
+func (m mesh) via(at proto.NodeID) proto.NodeID {
+	if r, ok := m[at].Lookup(1); ok {
 		return r.Via[0].Neighbor
 	}
 	return 0
@@ -72,10 +73,10 @@ func TestOffersInAnyOrderLeaveNoLoop(t *testing.T) {
 		m, others := newMesh(5), []proto.NodeID{2, 3, 4, 5}
 		var flights []flight
 		for range 60 {
-			switch at := rapid.IntRange(-2, len(flights)-1).Draw(t, "step"); {
-			case at == -2:
+			switch at := rapid.IntRange(-2, len(flights)-1).Draw(t, "step"); at {
+			case -2:
 				m[rapid.SampledFrom(others).Draw(t, "forgetful")].Remove(0, 1)
-			case at == -1:
+			case -1:
 				path := append([]proto.NodeID{1}, rapid.Permutation(others).Draw(t, "path")...)
 				flights = append(flights, flight{m[1].Offer(proto.Target{ID: 1}, MinOfferRoom), path})
 			default:
@@ -86,7 +87,7 @@ func TestOffersInAnyOrderLeaveNoLoop(t *testing.T) {
 				}
 			}
 			for _, at := range others {
-				for hops := 0; at > 1; hops, at = hops+1, m.via(at, 1) {
+				for hops := 0; at > 1; hops, at = hops+1, m.via(at) {
 					if hops > len(others) {
 						t.Fatalf("a loop through %d", at)
 					}
@@ -103,10 +104,10 @@ func TestSuspicionRenewsAndLossWithdraws(t *testing.T) {
 		t.Fatalf("got %+v, want 3 hops at cost 300", r)
 	}
 	m[2].NeighborChanged(0, proto.Neighbor{ID: 1, Cost: 100 + proto.SuspectPenalty})
-	if m[2].renewals != 1 || m.via(2, 1) != 1 {
-		t.Errorf("a suspect next hop gave %d renewals and the next hop %d", m[2].renewals, m.via(2, 1))
+	if m[2].renewals != 1 || m.via(2) != 1 {
+		t.Errorf("a suspect next hop gave %d renewals and the next hop %d", m[2].renewals, m.via(2))
 	}
-	if m[2].NeighborLost(0, 1); m.via(4, 1) != 0 {
+	if m[2].NeighborLost(0, 1); m.via(4) != 0 {
 		t.Error("the far end keeps a broken route")
 	}
 }
@@ -114,7 +115,7 @@ func TestSuspicionRenewsAndLossWithdraws(t *testing.T) {
 func TestLifetimes(t *testing.T) {
 	for used, want := range map[bool]time.Duration{false: IdleTime, true: MaxAge} {
 		m, now := newMesh(2), proto.Time(0)
-		for m.offer(proto.Target{ID: 1}, 1, 2); m.via(2, 1) != 0; m[2].Tick(now) {
+		for m.offer(proto.Target{ID: 1}, 1, 2); m.via(2) != 0; m[2].Tick(now) {
 			if now = now.Add(proto.UseInterval); used {
 				m[2].Used(now, 1)
 			}
@@ -149,7 +150,7 @@ func TestPrefixesGatherUntilOneIsGivenUp(t *testing.T) {
 		t.Errorf("holds %d of 200 prefixes", len(r.Prefixes))
 	}
 	self.Prefixes = self.Prefixes[1:]
-	if m[1].SelfChanged(0, self); m.via(2, 1) != 0 {
+	if m[1].SelfChanged(0, self); m.via(2) != 0 {
 		t.Error("a prefix that was given up is still routed")
 	}
 }

@@ -1,0 +1,44 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"hopd/internal/cli"
+	"hopd/internal/clusterpaper"
+)
+
+func init() {
+	program.Add(cli.Command{
+		Name:    "cluster",
+		Summary: "repeat the 46-node experiment of the cluster paper",
+		Help: "Simulates lossy radio networks in which every router sends to one sink, under cluster routing\n" +
+			"and distance-vector, and prints our figures beside the paper's. Progress goes to standard error.",
+		Flags: clusterFlags,
+	})
+}
+
+func clusterFlags(flags *pflag.FlagSet) func([]string) error {
+	seed := flags.Uint64("seed", 1, "the seed of the first network and its run")
+	networks := flags.Uint64("networks", 3, "networks, each with the next seed")
+	rounds := flags.Int("rounds", 20, "datagrams from each router, and as many IP packets")
+	return func([]string) error {
+		if *networks < 1 || *rounds < 1 {
+			return cli.UsageError("--networks and --rounds must be at least 1")
+		}
+		var results []clusterpaper.Result
+		for i, v := range clusterpaper.Variants {
+			fmt.Fprintf(os.Stderr, "%d/%d %s\n", i+1, len(clusterpaper.Variants), v.Name)
+			r := clusterpaper.Result{Variant: v}
+			for n := range *networks {
+				if err := r.Add(*seed+n, *rounds); err != nil {
+					return err
+				}
+			}
+			results = append(results, r)
+		}
+		return clusterpaper.Write(os.Stdout, results)
+	}
+}
