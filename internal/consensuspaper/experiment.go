@@ -3,9 +3,13 @@
 package consensuspaper
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"runtime"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"hopd/internal/config"
@@ -21,7 +25,7 @@ type Options struct {
 	Graphs   int
 	Searches int // on each, at most FewestNodes
 	MaxNodes int
-	// Progress, if set, is called after each graph.
+	// Progress, if set, is called with the number of each graph that is done, from several goroutines.
 	Progress func(done int)
 }
 
@@ -50,23 +54,42 @@ var (
 
 // Run gives each method the same graphs and the same searches.
 func Run(o Options, methods ...Method) (Results, error) {
-	results := make(Results, len(methods))
-	for i := range o.Graphs {
-		t, err := newTrial(o.Seed+uint64(i), o)
-		if err != nil {
-			return nil, err
-		}
-		for j, method := range methods {
-			results[j].Method = method.Name
-			if err := t.run(method, &results[j]); err != nil {
-				return nil, err
+	samples, problems := make([][][]sample, o.Graphs), make([]error, o.Graphs)
+	var workers sync.WaitGroup
+	var next atomic.Int64
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for i := int(next.Add(1)) - 1; i < o.Graphs; i = int(next.Add(1)) - 1 {
+				if samples[i], problems[i] = runGraph(o.Seed+uint64(i), o, methods); o.Progress != nil {
+					o.Progress(i + 1)
+				}
 			}
-		}
-		if o.Progress != nil {
-			o.Progress(i + 1)
+		})
+	}
+	workers.Wait()
+	if err := cmp.Or(problems...); err != nil {
+		return nil, err
+	}
+	results := make(Results, len(methods))
+	for j, method := range methods {
+		results[j].Method = method.Name
+		for _, graph := range samples {
+			for _, s := range graph[j] {
+				results[j].add(s)
+			}
 		}
 	}
 	return results, nil
+}
+
+// runGraph returns the samples of each method.
+func runGraph(seed uint64, o Options, methods []Method) ([][]sample, error) {
+	t, err := newTrial(seed, o)
+	samples := make([][]sample, len(methods))
+	for i := 0; i < len(methods) && err == nil; i++ {
+		samples[i], err = t.run(methods[i])
+	}
+	return samples, err
 }
 
 type trial struct {
@@ -98,10 +121,10 @@ func newTrial(seed uint64, o Options) (t trial, err error) {
 	return t, nil
 }
 
-func (t trial) run(method Method, result *Result) error {
+func (t trial) run(method Method) (samples []sample, err error) {
 	parsed, err := config.Parse(method.Name, []byte(method.settings), "", node.Algorithms())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var frames int
 	var frame proto.Frame
@@ -121,7 +144,7 @@ func (t trial) run(method Method, result *Result) error {
 		},
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, i := range t.late {
 		m.Routers[i].PowerOff()
@@ -132,9 +155,9 @@ func (t trial) run(method Method, result *Result) error {
 		frames = 0
 		s := search(m, pair[0], pair[1], method != Flood)
 		s.frames, s.shortest = frames, distance(t.graph, pair[0], pair[1])
-		result.add(s)
+		samples = append(samples, s)
 	}
-	return nil
+	return samples, nil
 }
 
 // A sample is what became of one packet.

@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -39,26 +40,19 @@ func (s settings) agreement(a, b float64) float64 {
 
 // tally is equations 6 to 8. A tie goes to the greater input, and then to the first.
 func (s settings) tally(inputs []float64) (weights []float64, output float64, winner int) {
-	// Products are kept as logarithms, since those of a crowd can underflow.
-	weights = make([]float64, len(inputs))
+	weights = slices.Repeat([]float64{1}, len(inputs))
 	for i, a := range inputs {
 		for j, b := range inputs[:i] {
-			l := math.Log(s.agreement(a, b))
-			weights[i], weights[j] = weights[i]+l, weights[j]+l
+			level := s.agreement(a, b)
+			weights[i], weights[j] = weights[i]*level, weights[j]*level
 		}
-	}
-	scale := math.Inf(-1)
-	for _, l := range weights {
-		scale = max(scale, l)
 	}
 	var total float64
-	for i, l := range weights {
-		share := math.Exp(l - scale)
-		if weights[i] = math.Exp(l); s.weights == printedWeights {
+	for i, f := range inputs {
+		if s.weights == printedWeights {
 			weights[i] = 1 / (1 + weights[i])
-			share = weights[i]
 		}
-		output, total = output+share*inputs[i], total+share
+		output, total = output+weights[i]*f, total+weights[i]
 	}
 	output /= total
 	for i, f := range inputs {
