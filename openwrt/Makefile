@@ -34,7 +34,7 @@ define Package/hopd/conffiles
 endef
 
 # Less inlining, as in packaging/main.go.
-HOPD_SMALL:=-gcflags=all=-l -gcflags=runtime= -gcflags=internal/...= -gcflags=hopd/internal/wire=
+HOPD_SMALL:=-gcflags=all=-l
 
 define Build/Compile
 	GOOS=linux GOARCH=$(GO_ARCH) GOARM=$(GO_ARM) GOMIPS=softfloat GOMIPS64=softfloat CGO_ENABLED=0 GOFIPS140=v1.0.0 \

@@ -74,8 +74,8 @@ func (r release) run(build string, architectures []string) error {
 func (r release) compile(build string, p processor) (string, error) {
 	binary := filepath.Join(r.scratch, p.goarch+"-"+p.variant)
 	if p.small() {
-		// Inlining is 7% of the binary. The runtime and the codec keep theirs, which costs little.
-		build += " -gcflags=all=-l -gcflags=runtime= -gcflags=internal/...= -gcflags=hopd/internal/wire="
+		// Inlining is nearly 8% of the binary.
+		build += " -gcflags=all=-l"
 	}
 	cmd := exec.Command("sh", "-c", build+` -o "$0" ./cmd/hopd`, binary)
 	cmd.Dir = r.root
