@@ -78,7 +78,9 @@ func TestRefusals(t *testing.T) {
 	}
 	r.send("b", "nobody", noise(messages.MaxSize))
 	refused(messages.Draft{To: "nobody", Body: noise(1)}, messages.ErrFull)
-	r.send("b", "nobody", nil)
+	if receipt, err := r.try("b", messages.Draft{To: "nobody"}); err != nil || receipt.Found {
+		t.Errorf("an empty message for nobody: %+v (%v)", receipt, err)
+	}
 	refused(messages.Draft{To: "nobody"}, messages.ErrFull)
 }
 
