@@ -7,12 +7,24 @@ import (
 
 	"hopd/internal/config"
 	"hopd/proto"
+	"hopd/proto/attractor"
+	"hopd/proto/cluster"
+	"hopd/proto/consensus"
+	"hopd/proto/distancevector"
+	"hopd/proto/flooding"
 	"hopd/proto/linkstate"
+	"hopd/proto/static"
 )
 
 // algorithms has one line for each algorithm.
 var algorithms = []config.Algorithm{
 	{Name: "link-state", Decode: linkstate.Decode},
+	{Name: "distance-vector", Decode: distancevector.Decode},
+	{Name: "static", Decode: static.Decode},
+	{Name: "flooding", Decode: flooding.Decode},
+	{Name: "attractor", Decode: attractor.Decode},
+	{Name: "consensus", Decode: consensus.Decode},
+	{Name: "cluster", Decode: cluster.Decode},
 }
 
 // Algorithms lists what a configuration may choose from.

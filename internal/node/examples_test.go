@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -14,6 +15,7 @@ import (
 // The examples are read here, where the real algorithms and their settings are known.
 func TestExamplesInTheDocs(t *testing.T) {
 	pages, _ := filepath.Glob("../../docs/*.md")
+	deeper, _ := filepath.Glob("../../docs/*/*.md")
 	readme, _ := filepath.Glob("../../README.md")
 	fence := regexp.MustCompile("(?ms)^ *```hcl *\n(.*?)^ *```")
 	fileKey := regexp.MustCompile(`\b(secret_file|topology)( *)= "[^"]*"`)
@@ -25,7 +27,7 @@ func TestExamplesInTheDocs(t *testing.T) {
 		}
 	}
 	examples := 0
-	for _, page := range append(pages, readme...) {
+	for _, page := range slices.Concat(pages, deeper, readme) {
 		text, err := os.ReadFile(page)
 		if err != nil {
 			t.Fatal(err)
