@@ -1,13 +1,10 @@
 package hclfile
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
-
-	"github.com/hashicorp/hcl/v2/hclsyntax"
 )
 
 // Block is the top level of a file, or one block in it. Callers spell keys in
@@ -17,25 +14,22 @@ type Block struct {
 	kind       string
 	label      string
 	line       int
-	attributes map[string]*hclsyntax.Attribute
-	children   []*hclsyntax.Block
+	attributes map[string]*attribute
+	children   []*section
 
 	knownKeys, knownBlocks []string
 }
 
-func canonical(word string) string {
-	return strings.ReplaceAll(strings.ToLower(word), "-", "_")
+func canonical(name string) string {
+	return strings.ReplaceAll(strings.ToLower(name), "-", "_")
 }
 
-func (f *File) newBlock(body *hclsyntax.Body, kind, label string, line int) *Block {
-	b := &Block{file: f, kind: kind, label: label, line: line, children: body.Blocks, attributes: map[string]*hclsyntax.Attribute{}}
-	inOrder := slices.SortedFunc(maps.Values(body.Attributes), func(x, y *hclsyntax.Attribute) int {
-		return cmp.Compare(x.NameRange.Start.Byte, y.NameRange.Start.Byte)
-	})
-	for _, a := range inOrder {
-		key := canonical(a.Name)
+func (f *File) newBlock(content body, kind, label string, line int) *Block {
+	b := &Block{file: f, kind: kind, label: label, line: line, children: content.blocks, attributes: map[string]*attribute{}}
+	for _, a := range content.attributes {
+		key := canonical(a.name)
 		if first, ok := b.attributes[key]; ok {
-			f.errorf(a.NameRange.Start.Line, "%s is already set on line %d; keep one", key, first.NameRange.Start.Line)
+			f.errorf(a.line, "%s is already set on line %d; keep one", key, first.line)
 			continue
 		}
 		b.attributes[key] = a
@@ -58,7 +52,7 @@ func (b *Block) Has(key string) bool { return b.attributes[key] != nil }
 func (b *Block) Errorf(key, format string, args ...any) {
 	line := max(b.line, 1)
 	if a := b.attributes[key]; a != nil {
-		line = a.NameRange.Start.Line
+		line = a.line
 	}
 	b.file.errorf(line, format, args...)
 }
@@ -68,7 +62,7 @@ func (b *Block) Errorf(key, format string, args ...any) {
 func (b *Block) Single(kind string) *Block {
 	found := b.Repeated(kind)
 	if len(found) == 0 {
-		return b.file.newBlock(&hclsyntax.Body{}, kind, "", 0)
+		return b.file.newBlock(body{}, kind, "", 0)
 	}
 	for _, extra := range found[1:] {
 		extra.Errorf("", "there is already a %s block on line %d; merge the two", kind, found[0].line)
@@ -82,11 +76,11 @@ func (b *Block) Single(kind string) *Block {
 func (b *Block) Repeated(kind string) []*Block {
 	var found []*Block
 	for _, child := range b.ofKind(kind) {
-		line := child.TypeRange.Start.Line
-		if len(child.Labels) > 0 {
+		line := child.line
+		if len(child.labels) > 0 {
 			b.file.errorf(line, "%s takes no name; write %s { ... }", kind, kind)
 		}
-		found = append(found, b.file.newBlock(child.Body, kind, "", line))
+		found = append(found, b.file.newBlock(child.body, kind, "", line))
 	}
 	return found
 }
@@ -97,12 +91,12 @@ func (b *Block) Named(kind string, limit int) []*Block {
 	var found []*Block
 	lines := map[string]int{}
 	for _, child := range b.ofKind(kind) {
-		line := child.TypeRange.Start.Line
-		if len(child.Labels) != 1 {
+		line := child.line
+		if len(child.labels) != 1 {
 			b.file.errorf(line, `%s takes one name; write %s "NAME" { ... }`, kind, kind)
 			continue
 		}
-		label := strings.TrimSpace(child.Labels[0])
+		label := strings.TrimSpace(child.labels[0])
 		if first, ok := lines[label]; ok {
 			b.file.errorf(line, "%s %q is already on line %d; keep one", kind, label, first)
 			continue
@@ -112,15 +106,15 @@ func (b *Block) Named(kind string, limit int) []*Block {
 			break
 		}
 		lines[label] = line
-		found = append(found, b.file.newBlock(child.Body, kind, label, line))
+		found = append(found, b.file.newBlock(child.body, kind, label, line))
 	}
 	return found
 }
 
-func (b *Block) ofKind(kind string) []*hclsyntax.Block {
+func (b *Block) ofKind(kind string) []*section {
 	b.knownBlocks = append(b.knownBlocks, kind)
-	return slices.DeleteFunc(slices.Clone(b.children), func(child *hclsyntax.Block) bool {
-		return canonical(child.Type) != kind
+	return slices.DeleteFunc(slices.Clone(b.children), func(child *section) bool {
+		return canonical(child.kind) != kind
 	})
 }
 
@@ -129,21 +123,21 @@ func (b *Block) unknown() []mistake {
 	var mistakes []mistake
 	for _, key := range slices.Sorted(maps.Keys(b.attributes)) {
 		a := b.attributes[key]
-		switch line := a.NameRange.Start.Line; {
+		switch line := a.line; {
 		case slices.Contains(b.knownKeys, key):
 		case slices.Contains(b.knownBlocks, key):
 			mistakes = append(mistakes, mistake{line, fmt.Sprintf(`%s is a block and takes no "="; write %s { ... }, with its name before the { if it has one`, key, key)})
 		default:
-			mistakes = append(mistakes, mistake{line, fmt.Sprintf("unknown setting %q; %s", a.Name, b.advice(key))})
+			mistakes = append(mistakes, mistake{line, fmt.Sprintf("unknown setting %q; %s", a.name, b.advice(key))})
 		}
 	}
 	for _, child := range b.children {
-		switch kind, line := canonical(child.Type), child.TypeRange.Start.Line; {
+		switch kind, line := canonical(child.kind), child.line; {
 		case slices.Contains(b.knownBlocks, kind):
 		case slices.Contains(b.knownKeys, kind):
 			mistakes = append(mistakes, mistake{line, fmt.Sprintf("%s is not a block; write %s = ...", kind, kind)})
 		default:
-			mistakes = append(mistakes, mistake{line, fmt.Sprintf("unknown block %q; %s", child.Type, b.advice(kind))})
+			mistakes = append(mistakes, mistake{line, fmt.Sprintf("unknown block %q; %s", child.kind, b.advice(kind))})
 		}
 	}
 	return mistakes

@@ -12,9 +12,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hashicorp/hcl/v2"
-	"github.com/hashicorp/hcl/v2/hclsyntax"
-
 	"hopd/internal/textfile"
 )
 
@@ -27,7 +24,6 @@ const maxReported = 20
 // File is a parsed file and the mistakes found in it so far.
 type File struct {
 	name     string
-	source   []byte
 	blocks   []*Block // all that were handed out, the root first
 	mistakes []mistake
 }
@@ -49,18 +45,15 @@ func Load(path string) (*File, error) {
 // Parse parses plain UTF-8 text, which errors will call name. A syntax error
 // ends the reading, since what follows one cannot be judged.
 func Parse(name string, text []byte) (*File, error) {
-	f := &File{name: name, source: text}
-	if m := guard(text); m != nil {
+	f := &File{name: name}
+	if len(text) > MaxSize {
+		return nil, f.report([]mistake{{1, fmt.Sprintf("the file is larger than %d KiB", MaxSize>>10)}})
+	}
+	root, m := parseFile(string(text))
+	if m != nil {
 		return nil, f.report([]mistake{*m})
 	}
-	parsed, diagnostics := hclsyntax.ParseConfig(text, name, hcl.InitialPos)
-	for _, d := range diagnostics {
-		f.mistakes = append(f.mistakes, fromDiagnostic(d))
-		if d.Summary != "Attribute redefined" {
-			return nil, f.report(f.mistakes)
-		}
-	}
-	f.newBlock(parsed.Body.(*hclsyntax.Body), "", "", 1)
+	f.newBlock(root, "", "", 1)
 	return f, nil
 }
 

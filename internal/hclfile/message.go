@@ -3,8 +3,6 @@ package hclfile
 import (
 	"strings"
 	"unicode"
-
-	"github.com/hashicorp/hcl/v2"
 )
 
 const (
@@ -12,17 +10,6 @@ const (
 	secretRun = 20
 	maxCause  = 400
 )
-
-func fromDiagnostic(d *hcl.Diagnostic) mistake {
-	m := mistake{line: 1, cause: d.Summary + ": " + strings.TrimSuffix(d.Detail, ".")}
-	if d.Subject != nil {
-		m.line = d.Subject.Start.Line
-	}
-	if d.Summary == "Invalid single-argument block definition" {
-		m.cause = "a block on one line holds one setting; put each setting, and the closing }, on a line of its own"
-	}
-	return m
-}
 
 // presentable makes a cause fit for one line of a log. It hides long runs of hex
 // digits because a secret pasted in the wrong place is still a secret.

@@ -3,8 +3,6 @@ package hclfile
 import (
 	"errors"
 	"strings"
-
-	"github.com/hashicorp/hcl/v2/hclsyntax"
 )
 
 // Parser turns the text of one value into a T. Strings, numbers and bare words
@@ -32,9 +30,9 @@ func SetList[T any](b *Block, key string, dst *[]T, limit int, parse Parser[T]) 
 	if expr == nil {
 		return false
 	}
-	items := []hclsyntax.Expression{expr}
-	if list, ok := expr.(*hclsyntax.TupleConsExpr); ok {
-		items = list.Exprs
+	items := []value{*expr}
+	if expr.kind == '[' {
+		items = expr.items
 	}
 	if len(items) > limit {
 		b.Errorf(key, "%s has %d entries; the limit is %d", key, len(items), limit)
@@ -42,51 +40,40 @@ func SetList[T any](b *Block, key string, dst *[]T, limit int, parse Parser[T]) 
 	}
 	*dst = make([]T, 0, len(items))
 	for _, item := range items {
-		if value, ok := convert(b.file, key, item, parse); ok {
+		if value, ok := convert(b.file, key, &item, parse); ok {
 			*dst = append(*dst, value)
 		}
 	}
 	return len(*dst) == len(items)
 }
 
-func (b *Block) lookUp(key string) hclsyntax.Expression {
+func (b *Block) lookUp(key string) *value {
 	b.knownKeys = append(b.knownKeys, key)
 	if a := b.attributes[key]; a != nil {
-		return a.Expr
+		return &a.value
 	}
 	return nil
 }
 
-func convert[T any](f *File, key string, expr hclsyntax.Expression, parse Parser[T]) (value T, ok bool) {
-	text, err := f.text(expr)
+func convert[T any](f *File, key string, expr *value, parse Parser[T]) (result T, ok bool) {
+	text, err := expr.scalar()
 	if err == nil {
-		value, err = parse(strings.TrimSpace(text))
+		result, err = parse(strings.TrimSpace(text))
 	}
 	if err != nil {
-		f.errorf(expr.Range().Start.Line, "%s: %v", key, err)
+		f.errorf(expr.line, "%s: %v", key, err)
 	}
-	return value, err == nil
+	return result, err == nil
 }
 
-func (f *File) text(expr hclsyntax.Expression) (string, error) {
-	switch e := expr.(type) {
-	case *hclsyntax.TemplateExpr:
-		if value, diagnostics := e.Value(nil); !diagnostics.HasErrors() {
-			return value.AsString(), nil
-		}
-	case *hclsyntax.LiteralValueExpr:
-		if e.Val.IsNull() {
-			return "", errors.New("null is not a value; remove the line to get the default")
-		}
-		return string(e.Range().SliceBytes(f.source)), nil
-	case *hclsyntax.UnaryOpExpr:
-		return string(e.Range().SliceBytes(f.source)), nil
-	case *hclsyntax.ScopeTraversalExpr:
-		if len(e.Traversal) == 1 {
-			return e.Traversal.RootName(), nil
-		}
-	case *hclsyntax.TupleConsExpr:
+func (v *value) scalar() (string, error) {
+	switch {
+	case v.kind == '[':
 		return "", errors.New("expected one value, not a list")
+	case v.kind == '{':
+		return "", errors.New("expected a number, or text in double quotes")
+	case v.kind == word && v.text == "null":
+		return "", errors.New("null is not a value; remove the line to get the default")
 	}
-	return "", errors.New("expected a number, or text in double quotes")
+	return v.text, nil
 }

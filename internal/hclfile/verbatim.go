@@ -7,13 +7,12 @@ import "strings"
 func (b *Block) Verbatim(kind string) string {
 	var text string
 	for i, child := range b.ofKind(kind) {
-		line := child.TypeRange.Start.Line
-		if i > 0 || len(child.Labels) > 0 {
+		line := child.line
+		if i > 0 || len(child.labels) > 0 {
 			b.file.errorf(line, "there is one %s block, and it takes no name; write %[1]s { ... } once", kind)
 			continue
 		}
-		body := b.file.source[child.OpenBraceRange.End.Byte:child.CloseBraceRange.Start.Byte]
-		text = strings.Repeat("\n", line-1) + string(body) + "\n"
+		text = strings.Repeat("\n", line-1) + child.source + "\n"
 	}
 	return text
 }
