@@ -33,12 +33,9 @@ define Package/hopd/conffiles
 /etc/hopd/hopd.hcl
 endef
 
-# Less inlining, as in packaging/main.go.
-HOPD_SMALL:=-gcflags=all=-l
-
 define Build/Compile
 	GOOS=linux GOARCH=$(GO_ARCH) GOARM=$(GO_ARM) GOMIPS=softfloat GOMIPS64=softfloat CGO_ENABLED=0 GOFIPS140=v1.0.0 \
-		go -C $(HOPD_SOURCE) build -trimpath $(if $(filter mips mipsle,$(GO_ARCH)),$(HOPD_SMALL)) -ldflags '-s -w' -o $(PKG_BUILD_DIR)/hopd ./cmd/hopd
+		go -C $(HOPD_SOURCE) build -trimpath -ldflags '-s -w' -o $(PKG_BUILD_DIR)/hopd ./cmd/hopd
 endef
 
 define Package/hopd/install

@@ -73,10 +73,6 @@ func (r release) run(build string, architectures []string) error {
 // compile runs the Makefile's build command for another processor.
 func (r release) compile(build string, p processor) (string, error) {
 	binary := filepath.Join(r.scratch, p.goarch+"-"+p.variant)
-	if p.small() {
-		// Inlining is nearly 8% of the binary.
-		build += " -gcflags=all=-l"
-	}
 	cmd := exec.Command("sh", "-c", build+` -o "$0" ./cmd/hopd`, binary)
 	cmd.Dir = r.root
 	cmd.Env = append(os.Environ(), "GOOS=linux", "GOARCH="+p.goarch, p.variant)
