@@ -109,9 +109,9 @@ func (a *agent) logExit(f gateway.Family, exit node.Exit) {
 		}
 	}
 	via := strings.Join(names, ", ")
-	switch old := a.exits.logged[f]; {
-	case via == old:
-	case via == "":
+	switch via {
+	case a.exits.logged[f]:
+	case "":
 		a.inform("gateway", fmt.Sprintf("the mesh no longer gives an %s default route", f))
 	default:
 		a.inform("gateway", fmt.Sprintf("the %s default route leads through %s", f, via))

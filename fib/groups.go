@@ -124,7 +124,7 @@ func (r *reconciler) putGroup(id uint32, f family, hops []Hop) bool {
 		return false
 	}
 	// An audit forgets Idle, so the group is written again each minute. That makes the
-	// router's own sockets look their routes up, which marks their buckets as busy.
+	// router's own UDP sockets look their routes up, which marks their buckets as busy.
 	if slices.Equal(next.Members, old.Members) && next.Idle == old.Idle {
 		return true
 	}

@@ -42,7 +42,7 @@ func (c *Config) decodeGateways(root *hclfile.Block) {
 	hclfile.Set(b, "threshold", &d.Threshold, positiveUpTo(100))
 	hclfile.Set(b, "step", &d.Step, positiveUpTo(1))
 	hclfile.Set(b, "sticky", &d.Sticky, hclfile.Bool)
-	// The router's own connections show as busy only once a minute.
+	// The router's own UDP sockets show as busy only once a minute.
 	hclfile.Set(b, "flow_idle", &d.FlowIdle, hclfile.Duration(2*time.Minute, 24*time.Hour))
 
 	b, g := root.Single("gateway"), &c.Gateway

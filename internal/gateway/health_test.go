@@ -22,7 +22,8 @@ func TestHoldGrowsWithEachFallAndIsForgiven(t *testing.T) {
 		}
 		now = now.Add(4 * time.Second)
 		var held time.Duration
-		for ; !answer(); held += time.Second {
+		for !answer() {
+			held += time.Second
 		}
 		if held != want {
 			t.Errorf("held down for %s, want %s", held, want)

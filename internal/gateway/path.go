@@ -13,7 +13,7 @@ const beyond = 20 * time.Millisecond
 // Path is a way to a gateway.
 type Path struct {
 	Hops        int
-	Capacity    uint64 // bit/s; the least of its links
+	Capacity    uint64 // bit/s; the least of its links and the uplink
 	Bandwidth   uint64 // what is left of it, likewise
 	Latency     time.Duration
 	Reliability float64

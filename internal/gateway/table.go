@@ -45,7 +45,8 @@ func (b *Balancer) buildEntries(now proto.Time) {
 	b.entries = b.entries[:0]
 	if b.local.Offers {
 		capacity := b.own.Capacity
-		b.entries = append(b.entries, Entry{Gateway: self, Uplink: b.own.Uplink, Path: Path{Capacity: capacity, Bandwidth: capacity, Reliability: 1}})
+		spare := capacity - capacity*uint64(part(b.own.Utilisation))/255
+		b.entries = append(b.entries, Entry{Gateway: self, Uplink: b.own.Uplink, Path: Path{Capacity: capacity, Bandwidth: spare, Reliability: 1}})
 	}
 	for _, n := range b.neighbors {
 		step := n.step

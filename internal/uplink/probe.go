@@ -49,7 +49,7 @@ func send(now proto.Time, device string, target netip.AddrPort) (p probe, err er
 		p.token = binary.BigEndian.AppendUint64(nil, rand.Uint64())
 		_, err = unix.Write(p.fd, echo(request, p.token))
 	}
-	if err != nil && err != unix.EINPROGRESS { //nolint:errorlint // a bare errno
+	if err != nil && err != unix.EINPROGRESS {
 		p.close()
 		return p, err
 	}

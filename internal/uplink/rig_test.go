@@ -9,6 +9,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"hopd/internal/lab"
 	"hopd/internal/lab/labtest"
 )
 
@@ -82,6 +83,63 @@ func TestRigDeadUplink(t *testing.T) {
 	if max(left, leftAgain) > 5*time.Second || back > 10*time.Second || backAgain < 2*back {
 		t.Error("want it left within 5 s, used again within 10 s, and then held down longer")
 	}
+}
+
+// If the two levels read one hash alike, only two of the four gateways would be used.
+func TestRigHopsChooseIndependently(t *testing.T) {
+	slow(t)
+	w := newWorld(t, `{"client": {"a": 1, "b": 1}, "a": {"g1": 1, "g2": 1}, "b": {"g3": 1, "g4": 1}}`, "", 10, 10, 10, 10)
+	w.awaitGateways("client", 1, 2, 3, 4)
+	calls, err := w.sample("client", server4, 400, nil)
+	labtest.Check(t, err)
+	for gateway := 1; gateway <= 4; gateway++ {
+		count := len(through(calls, gateway))
+		if t.Logf("g%d has %d of 400 connections", gateway, count); count < 60 {
+			t.Error("want about a quarter")
+		}
+	}
+}
+
+func TestRigOwnRoutesAndPolicies(t *testing.T) {
+	slow(t)
+	w := newWorld(t, `{"client": {"g1": 1}}`, "", 10)
+	client, g1 := w.Router("client"), w.Router("g1")
+	reload := func(r *lab.Router, text string) {
+		hopd := w.hopd
+		hopd.PerRouter, hopd.Extra = nil, text
+		labtest.Check(t, hopd.WriteConfig(r))
+		w.query(r.Name, "reload")
+	}
+	awaitNoRoute := func() {
+		labtest.Eventually(t, func() error {
+			if routes, err := client.Netlink.RouteGet(server4.AsSlice()); err == nil {
+				return fmt.Errorf("the client has %v", routes)
+			}
+			return nil
+		})
+	}
+	w.awaitGateways("client", 1)
+	reload(client, `default_route { policy = "none" }`)
+	awaitNoRoute()
+	reload(client, `default_route { policy = "nearest" }`)
+	w.awaitGateways("client", 1)
+	reload(client, "")
+
+	// Without checks, the uplink's own default route decides.
+	reload(g1, `gateway { interface = "wan" }`)
+	route := &netlink.Route{LinkIndex: w.uplinks["g1"].End(g1).Index(), Gw: []byte{192, 0, 1, 1}}
+	labtest.Check(t, g1.Netlink.RouteDel(route))
+	awaitNoRoute()
+	labtest.Check(t, g1.Netlink.RouteAdd(route))
+	w.awaitGateways("client", 1)
+
+	// The client gets an uplink that it does not offer.
+	w.addUplink(client, 9, 10e6)
+	w.awaitGateways("client", 9)
+	labtest.Check(t, w.uplinks["client"].Down())
+	w.awaitGateways("client", 1)
+	labtest.Check(t, w.uplinks["client"].Heal())
+	w.awaitGateways("client", 9)
 }
 
 func TestRigShiftingLoad(t *testing.T) {
