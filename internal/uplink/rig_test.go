@@ -48,20 +48,29 @@ func TestRigThroughput(t *testing.T) {
 	}
 }
 
-// The time is taken from what the kernel of b does with 64 flows.
+// The time is taken from where the kernel of b would send flows. Asking pins a
+// flow as a packet would, so a return shows only in new ones, and few are asked for.
 func TestRigDeadUplink(t *testing.T) {
 	slow(t)
 	w := newWorld(t, fork, "", 10, 10)
 	w.awaitGateways("client", 1, 2)
 	b := w.Router("b")
 	towards := w.Between(b, w.Router("g1")).End(b).Index()
+	fresh := netip.MustParseAddr("198.18.0.0")
+	var round byte
 	after := func(action func() error, used bool) time.Duration {
+		round++
 		start := time.Now()
 		labtest.Check(t, action())
 		labtest.Eventually(t, func() error {
-			found := false
-			for host := range byte(64) {
-				routes, _ := b.Netlink.RouteGetWithOptions([]byte{203, 0, 113, host}, &netlink.RouteGetOptions{})
+			time.Sleep(100 * time.Millisecond)
+			found, count, target := false, 64, new(netip.AddrFrom4([4]byte{198, 19, round, 0}))
+			if used {
+				count, target = 4, &fresh
+			}
+			for range count {
+				*target = target.Next()
+				routes, _ := b.Netlink.RouteGet(target.AsSlice())
 				found = found || len(routes) > 0 && routes[0].LinkIndex == towards
 			}
 			if found != used {
