@@ -8,8 +8,6 @@ import (
 	"syscall"
 
 	"github.com/spf13/pflag"
-	"golang.org/x/sys/unix"
-
 	"hopd/internal/cli"
 	"hopd/internal/lab"
 	"hopd/internal/node"
@@ -67,7 +65,6 @@ func bringUp(g *topology.Graph, d lab.Daemon) error {
 	if err != nil {
 		return err
 	}
-	_, noTerminal := unix.IoctlGetTermios(syscall.Stdin, unix.TCGETS)
-	console := playground.Console{Mesh: mesh, In: os.Stdin, Out: os.Stdout, Err: os.Stderr, Interactive: noTerminal == nil, Signals: signals}
+	console := playground.Console{Mesh: mesh, In: os.Stdin, Out: os.Stdout, Err: os.Stderr, Interactive: isTerminal(os.Stdin), Signals: signals}
 	return errors.Join(console.Run(), mesh.Close())
 }

@@ -2,18 +2,16 @@ package report
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
 	"fmt"
 	"html"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
+	"hopd/internal/browsertest"
 	"hopd/internal/lab/labtest"
 	"hopd/internal/scenario"
 	"hopd/internal/trial"
@@ -39,34 +37,10 @@ func hostileComparison(t *testing.T) *Comparison {
 	return &Comparison{Backend: trial.Simulator, Algorithms: []string{"link-state", "failed"}, Seeds: []uint64{1, 2}, Sections: []*Section{section}}
 }
 
-// render returns the document as Chromium has parsed it.
-func render(t *testing.T, page []byte) string {
-	browser, err := exec.LookPath("chromium")
-	if err != nil && os.Getenv("CI") != "true" {
-		t.Skip("install Debian's package chromium")
-	}
-	labtest.Check(t, err)
-	dir := t.TempDir()
-	path := filepath.Join(dir, "report.html")
-	labtest.Check(t, os.WriteFile(path, page, 0o600))
-	args := []string{
-		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
-		"--disable-component-update", "--disable-sync", "--user-data-dir=" + dir, "--dump-dom", "file://" + path,
-	}
-	if os.Geteuid() == 0 {
-		args = append(args, "--no-sandbox")
-	}
-	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
-	defer cancel()
-	dom, err := exec.CommandContext(ctx, browser, args...).Output()
-	labtest.Check(t, err)
-	return string(dom)
-}
-
 func TestPageKeepsNamesAsText(t *testing.T) {
 	var page bytes.Buffer
 	labtest.Check(t, hostileComparison(t).WriteHTML(&page))
-	dom := render(t, page.Bytes())
+	dom := browsertest.Open(t, page.Bytes()).Text("document.documentElement.outerHTML")
 	if bad := regexp.MustCompile(`<(script|img|b|link|iframe)\b|href="[^#]|url\(|NaN|Inf|ZgotmplZ`).FindString(dom); bad != "" {
 		t.Errorf("the page holds %q", bad)
 	}

@@ -66,6 +66,7 @@ func (l *Link) mergeReverse(r Link) {
 		l.ReverseCost = r.Cost
 	}
 	l.LossAB, l.LossBA = max(l.LossAB, r.LossBA), max(l.LossBA, r.LossAB)
+	l.Status.merge(r.Status)
 	l.Delay = max(l.Delay, r.Delay)
 	l.Capacity = min(cmp.Or(l.Capacity, r.Capacity), cmp.Or(r.Capacity, l.Capacity))
 }

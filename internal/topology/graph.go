@@ -4,6 +4,7 @@ package topology
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -24,14 +25,17 @@ const (
 // link joins a node to itself.
 type Graph struct {
 	Label string
-	Nodes []Node
-	Links []Link
+	// Viewpoint names the node whose view of the mesh this is, if any.
+	Viewpoint string
+	Nodes     []Node
+	Links     []Link
 }
 
 // Node is a router. Names are unique, printable and not empty.
 type Node struct {
 	Name     string
 	Position *Point // nil if unknown
+	Status   NodeStatus
 }
 
 // Point is a place on a plane. Generators keep to the unit square.
@@ -45,6 +49,7 @@ type Link struct {
 	LossAB, LossBA float64       // 0 to 1
 	Delay          time.Duration // one way
 	Capacity       uint64        // bit/s; 0 means unlimited
+	Status         LinkStatus
 }
 
 // CostFrom is the configured cost of leaving the given end over the link.
@@ -78,6 +83,18 @@ func Load(source string, seed uint64) (*Graph, error) {
 		g.Label = source
 	}
 	return g, nil
+}
+
+// Read parses a stream, within the limit on a file's size.
+func Read(r io.Reader) (*Graph, error) {
+	raw, err := io.ReadAll(io.LimitReader(r, maxFileSize+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(raw) > maxFileSize {
+		return nil, fmt.Errorf("there are more than %d bytes; check that this is a topology", maxFileSize)
+	}
+	return Parse(raw)
 }
 
 // Index finds a node by name, in linear time.

@@ -51,6 +51,7 @@ func Parse(raw []byte) (*Graph, error) {
 
 func (b *builder) readLists(top object) error {
 	b.graph.Label, _ = scalar(top.get("label"))
+	b.graph.Viewpoint, _ = scalar(top.get("router_id"))
 	if err := eachItem(top.get("nodes"), "node", b.readNode); err != nil {
 		return err
 	}
@@ -75,8 +76,12 @@ func (b *builder) readNode(raw json.RawMessage) error {
 		return fmt.Errorf("%q is listed twice; give each node its own ID", name)
 	}
 	i, err := b.node(name)
-	if err != nil || obj.get("x") == nil || obj.get("y") == nil {
+	if err != nil {
 		return err
+	}
+	b.graph.Nodes[i].Status = readNodeStatus(obj)
+	if obj.get("x") == nil || obj.get("y") == nil {
+		return nil
 	}
 	x, errX := number(obj.get("x"), "x", 0, -1e12, 1e12)
 	y, errY := number(obj.get("y"), "y", 0, -1e12, 1e12)
@@ -120,6 +125,7 @@ func (b *builder) readLink(raw json.RawMessage) error {
 		LossBA:   1 - field("target_tq", 1, 1),
 		Delay:    time.Duration(math.Round(field("latency_ms", 0, 60_000) * 1e6)),
 		Capacity: uint64(math.Round(field("bandwidth_mbit", 0, 1e6) * 1e6)),
+		Status:   readLinkStatus(obj),
 	}
 	if err != nil {
 		return fmt.Errorf("%q to %q: %w", b.graph.Nodes[link.A].Name, b.graph.Nodes[link.B].Name, err)

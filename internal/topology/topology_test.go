@@ -24,12 +24,12 @@ var forms = map[string]Graph{
 	  "links": [{"source": "a", "target": "b", "cost": 1.5, "properties": {"source_tq": 0.75, "target_tq": 0.5}},
 	            {"source": "b", "target": "a", "cost": 3}, {"source": "a", "target": "b", "cost": null}]}`: {
 		Label: "Roofs",
-		Nodes: []Node{{"a", &Point{1, 2}}, {Name: "b"}},
-		Links: []Link{{A: 0, B: 1, Cost: 1.5, ReverseCost: 3, LossAB: 0.25, LossBA: 0.5}, {A: 0, B: 1}},
+		Nodes: []Node{{Name: "a", Position: &Point{1, 2}}, {Name: "b"}},
+		Links: []Link{{A: 0, B: 1, Cost: 1.5, ReverseCost: 3, LossAB: 0.25, LossBA: 0.5, Status: LinkStatus{LossKnown: true}}, {A: 0, B: 1}},
 	},
 	`{"links": [{"source": 7, "target": "x", "source_tq": 0}, {"source": "7", "target": 8.0, "latency_ms": "2.5", "bandwidth_mbit": 10}]}`: {
 		Nodes: named("7", "x", "8"),
-		Links: []Link{{A: 0, B: 1, LossAB: 1}, {A: 0, B: 2, Delay: 2500 * time.Microsecond, Capacity: 10e6}},
+		Links: []Link{{A: 0, B: 1, LossAB: 1, Status: LinkStatus{LossKnown: true}}, {A: 0, B: 2, Delay: 2500 * time.Microsecond, Capacity: 10e6}},
 	},
 	`{"type": {"type": 0, "links": 1, "C": 2}, "links": {"type": 1}, "alone": {}}`: {
 		Nodes: named("type", "links", "alone", "C"),
@@ -143,7 +143,7 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 		for _, l := range g.Links {
-			sound := g.Nodes[l.A] != g.Nodes[l.B] && l.CostFrom(l.A) >= 0 && l.CostFrom(l.B) >= 0 &&
+			sound := g.Nodes[l.A].Name != g.Nodes[l.B].Name && l.CostFrom(l.A) >= 0 && l.CostFrom(l.B) >= 0 &&
 				min(l.LossAB, l.LossBA) >= 0 && max(l.LossAB, l.LossBA) <= 1 && l.Delay >= 0
 			if !sound {
 				t.Fatalf("link %+v", l)
