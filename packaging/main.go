@@ -71,9 +71,10 @@ func (r release) run(build string, architectures []string) error {
 }
 
 // compile runs the Makefile's build command for another processor.
+// The state of the checkout is left out, so that a source archive gives the same bytes.
 func (r release) compile(build string, p processor) (string, error) {
 	binary := filepath.Join(r.scratch, p.goarch+"-"+p.variant)
-	cmd := exec.Command("sh", "-c", build+` -o "$0" ./cmd/hopd`, binary)
+	cmd := exec.Command("sh", "-c", build+` -buildvcs=false -o "$0" ./cmd/hopd`, binary)
 	cmd.Dir = r.root
 	cmd.Env = append(os.Environ(), "GOOS=linux", "GOARCH="+p.goarch, p.variant)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr

@@ -28,6 +28,9 @@ func bootDebian(t *testing.T) machine {
 		"-append", "console=ttyS0 panic=-1 quiet mitigations=off no_timer_check systemd.journald.forward_to_console=1")
 }
 
+// slowProbes keeps three agents from using up one emulated processor.
+const slowProbes = `probe_interval = "1s"`
+
 // namespace is a script that adds a router inside the guest.
 func namespace(name, address string) string {
 	return "ip netns add " + name + "; ip -n " + name + " link set lo up; ip -n " + name + " address add " + address + "/32 dev lo\n"
@@ -37,5 +40,6 @@ func namespace(name, address string) string {
 func agent(name, link string) string {
 	return "n=" + name + `; cp /usr/sbin/hopd /tmp/agent-$n
 		printf 'name = "%s"\nsocket = "/run/%s.sock"\nstate_dir = "/tmp/%s"\n' $n $n $n >/tmp/$n.hcl
+		echo '` + slowProbes + `' >>/tmp/$n.hcl
 		systemd-run --quiet --unit $n -p Type=notify ip netns exec $n /tmp/agent-$n run --config /tmp/$n.hcl ` + link + "\n"
 }

@@ -30,7 +30,7 @@ func TestSystemd(t *testing.T) {
 		m.sh(namespace("left", "10.77.0.1") + namespace("right", "10.77.0.3") + `ip address add 10.77.0.2/32 dev lo
 			for n in left right; do ip link add to-$n up type veth peer eth0 netns $n; ip -n $n link set eth0 up; done
 			` + agent("left", "eth0") + agent("right", "eth0") +
-			`echo 'interface "to-*" {}' >>/etc/hopd/hopd.hcl; systemctl reload hopd`)
+			`printf '%s\n' 'interface "to-*" {}' '` + slowProbes + `' >>/etc/hopd/hopd.hcl; systemctl reload hopd`)
 		m.await(pingRight)
 		t.Log(m.await("systemctl show --value -p StatusText hopd | grep 'neighbours: 2'"))
 		m.expect(breakFile+"; systemctl reload hopd || echo refused; "+repairFile, `refused`)
@@ -44,12 +44,15 @@ func TestSystemd(t *testing.T) {
 		m.expect("journalctl -q -u hopd | grep -iE 'not permitted|denied|read-only' || true", `^$`)
 	})
 	m.step("an upgrade loses no packet", func(t *testing.T, m machine) {
-		// A count, since an interrupted ping would report its last request as lost.
-		summary := m.sh(`ip netns exec left ping -q -i 0.05 -c 800 -W 5 10.77.0.3 >/tmp/ping & ping=$!
-			dpkg -i /hopd.deb >/dev/null; grep -q '^interface' /etc/hopd/hopd.hcl
-			sleep 10; kill -0 $ping; wait $ping; grep transmitted /tmp/ping`)
-		t.Log(summary)
-		if !strings.Contains(summary, " 800 received") {
+		m.sh("ip netns exec left ping -i 0.25 -w 900 10.77.0.3 >/tmp/ping 2>&1 & echo $! >/tmp/ping.pid")
+		m.await("grep -q icmp_seq /tmp/ping")
+		m.sh("dpkg -i /hopd.deb; grep -q '^interface' /etc/hopd/hopd.hcl")
+		time.Sleep(adoption)
+		m.await("test $(grep -c ttl /tmp/ping) -gt " + m.sh("grep -c ttl /tmp/ping") + "; kill $(cat /tmp/ping.pid)")
+		// Not ping's summary, which counts a request under way as lost.
+		answered := strings.Fields(m.sh(`sed -n 's/.*icmp_seq=\([0-9]*\) ttl.*/\1/p' /tmp/ping >/tmp/replies; wc -l </tmp/replies; tail -n 1 /tmp/replies`))
+		t.Logf("%s of %s pings were answered", answered[0], answered[1])
+		if answered[0] != answered[1] {
 			t.Error("packets were lost")
 		}
 		if m.sh(mainPID) == pid {
