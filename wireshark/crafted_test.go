@@ -1,0 +1,97 @@
+package wireshark_test
+
+import (
+	codec "encoding/hex"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"hopd/internal/lab/labtest"
+	"hopd/internal/node"
+)
+
+const (
+	header      = "01 1122334455667788 "
+	otherHeader = "01 99aabbccddeeff00 "
+	hello       = "01 0a cafef00d d804 0badc0de " // the example in docs/frames.md
+	// Under distance-vector this is an open, and under link-state a record that is cut short.
+	type64 = "40 04 00000007 "
+)
+
+func intro(algorithm string) string {
+	return codec.EncodeToString(slices.Concat([]byte{3, byte(len(algorithm) + 7), 0, 0, 0, 1, byte(len(algorithm))}, []byte(algorithm), []byte{1, 'a'}))
+}
+
+func craft(t *testing.T, frames ...string) *capture {
+	var c capture
+	for _, text := range frames {
+		frame, err := codec.DecodeString(strings.ReplaceAll(text, " ", ""))
+		labtest.Check(t, err)
+		c.add(0, ethernet([6]byte{2}, groupMAC, frame))
+	}
+	return &c
+}
+
+func expectInfo(t *testing.T, frames []decoded, want ...string) {
+	t.Helper()
+	var got []string
+	for _, f := range frames {
+		got = append(got, strings.TrimSpace(f.first("_ws.col.Info")+" "+f.problems()))
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got  %q\nwant %q", got, want)
+	}
+}
+
+func TestOddFrames(t *testing.T) {
+	frames := craft(t,
+		header+hello+"00 000000",
+		header+"0c 01 ff"+hello,
+		header+"06 03 05dc ff",
+		header+"01 02 cafe"+hello+hello,
+		header+hello+"01 7f 00",
+		header+"04 0b ffffffffffffffffffffff",
+		header+type64,
+		"02 1122334455667788",
+	).decode(t, []string{"_ws.col.Info", "hello.boot", "hello.interval", "hello.digest"})
+	const from = "1122334455667788: "
+	expectInfo(t, frames, from+"hello", from+"type 12, hello unknown", from+"size ack extra", from+"hello ×3 malformed _ws.malformed",
+		from+"hello malformed _ws.malformed", from+"goodbye malformed _ws.malformed", from+"type 64 unknown", "not a frame of version 1 unknown")
+	facts{"hello.boot hello.interval hello.digest": {"0xcafef00d 6 0x0badc0de"}}.check(t, frames[:1])
+}
+
+func TestTheAlgorithmIsLearntOrElsePreferred(t *testing.T) {
+	c := craft(t, header+type64, header+intro("distance-vector")+type64, otherHeader+type64, header+intro("cluster")+"40 00")
+	fields := []string{"_ws.col.Info"}
+	const other = "99aabbccddeeff00: "
+	expectInfo(t, c.decode(t, fields), "1122334455667788: type 64 unknown", "a: intro, open", other+"open", "a: intro, withdrawal")
+	expectInfo(t, c.decode(t, fields, "-2", "-o", "hopd.algorithm:link-state"),
+		"a: open", "a: intro, open", other+"record malformed _ws.malformed", "a: intro, withdrawal")
+}
+
+func TestRandomBodiesNeverBreakTheScript(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	var frames []string
+	for _, algorithm := range node.AlgorithmNames() {
+		frames = append(frames, header+intro(algorithm))
+		for range 600 {
+			body := make([]byte, random.IntN(80))
+			for i := range body {
+				// Small values get past the lengths and kinds.
+				body[i] = byte(random.IntN(1 << (1 + random.IntN(3)*random.IntN(4))))
+			}
+			kind := []int{4 + random.IntN(13), 16, 32, 48, 64 + random.IntN(4), 64 + random.IntN(14)}[random.IntN(6)]
+			frames = append(frames, header+codec.EncodeToString(append([]byte{byte(kind), byte(len(body))}, body...)))
+		}
+	}
+	decoded := craft(t, frames...).decode(t, []string{"sender", "_ws.expert.message"})
+	if len(decoded) != len(frames) {
+		t.Fatalf("%d of %d frames are decoded", len(decoded), len(frames))
+	}
+	for i, frame := range decoded {
+		if frame["_ws.lua.error"] != nil || frame["sender"] == nil {
+			t.Fatalf("%s: %v", frames[i], frame)
+		}
+	}
+}
