@@ -67,10 +67,14 @@ function nodeAt(point) {
   return nearest;
 }
 
+function inView(link) {
+  const [a, b] = link.ends.map(onScreen);
+  return Math.max(a.x, b.x) > 0 && Math.min(a.x, b.x) < view.width && Math.max(a.y, b.y) > 0 && Math.min(a.y, b.y) < view.height;
+}
+
 function drawLinks(some, width) {
   for (const link of some) {
     const [a, b] = link.ends.map(onScreen);
-    if (Math.max(a.x, b.x) < 0 || Math.min(a.x, b.x) > view.width || Math.max(a.y, b.y) < 0 || Math.min(a.y, b.y) > view.height) continue;
     pen.strokeStyle = colourOf(link);
     // A link gains a pixel for each tenfold of traffic above 10 kbit/s.
     pen.lineWidth = width + Math.max(0, Math.log10((link.loadBps ?? 0) / 1e4));
@@ -152,8 +156,10 @@ function draw() {
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   pen.clearRect(0, 0, view.width, view.height);
   const focus = state.matches ?? (state.selected && neighbourhood(state.selected));
-  pen.globalAlpha = (focus ? 0.3 : 1) * Math.min(1, 0.25 + room());
-  drawLinks(links, 2 * room());
+  // The more links there are to see, the finer they are drawn.
+  const visible = links.filter(inView), boldness = Math.min(1, Math.max(0.25, 300 / visible.length));
+  pen.globalAlpha = (focus ? 0.3 : 1) * Math.min(1, 0.25 + boldness);
+  drawLinks(visible, 2 * boldness);
   pen.globalAlpha = focus ? 0.25 : 1;
   drawNodes(byImportance);
   pen.globalAlpha = 1;
