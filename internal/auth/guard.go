@@ -102,7 +102,7 @@ type seal struct {
 
 // open checks the signature of a frame, given also as raw without padding.
 func (g *Guard) open(raw []byte, f *proto.Frame, source [6]byte, self proto.NodeID) (seal, Verdict) {
-	if len(f.Messages) == 0 || f.Messages[len(f.Messages)-1].Type != typeSeal {
+	if !Signed(f) {
 		return seal{}, Unsigned
 	}
 	r := wire.NewReader(f.Messages[len(f.Messages)-1].Body)

@@ -21,6 +21,8 @@ type Router interface {
 	proto.Algorithm
 	proto.Digester
 	proto.Leaver
+	proto.Mapper
+	proto.Comparer
 }
 
 // NewPlanned makes a router that takes its costs from a plan.

@@ -63,6 +63,7 @@ type Node struct {
 
 	counters   map[proto.Counter]uint64
 	complaints map[string]proto.Time
+	refusals   []refusal
 }
 
 // New makes a node without interfaces. The seed must be unpredictable where there are keys.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hopd/internal/auth"
+	"hopd/internal/explain"
 	"hopd/internal/sense"
 	"hopd/proto"
 )
@@ -52,6 +53,9 @@ func (n *Node) Receive(now, arrived proto.Time, port sense.PortID, from proto.Li
 // authenticate reports whether a frame may be acted on.
 func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, raw []byte, f *proto.Frame) bool {
 	if !n.guard.Enabled() {
+		if auth.Signed(f) {
+			n.noteRefusal(port, from, explain.Signed)
+		}
 		return true
 	}
 	verdict, replies := n.guard.Check(n.now, auth.Origin{Port: int(port), Addr: from}, n.self.ID, raw, f)
@@ -79,6 +83,7 @@ func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, raw []byte, 
 // refuse counts a bad frame, and now and then says why.
 func (n *Node) refuse(port sense.PortID, from proto.LinkAddr, counter proto.Counter, why string) {
 	n.counters[counter]++
+	n.noteRefusal(port, from, explain.Objection(counter))
 	if !n.mayComplain(string(counter)) {
 		return
 	}

@@ -1,0 +1,84 @@
+package meshmap
+
+import (
+	"iter"
+	"slices"
+
+	"hopd/internal/advert"
+	"hopd/internal/paths"
+	"hopd/proto"
+)
+
+func (r *router) Map() iter.Seq[proto.MappedRouter] {
+	return func(yield func(proto.MappedRouter) bool) {
+		v := &r.view
+		var said advert.Advert
+		var links []proto.Leg
+		for node, o := range v.origins {
+			links = links[:0]
+			for _, e := range v.graph.Edges(int32(node)) {
+				if e.Cost != paths.Unusable {
+					links = append(links, proto.Leg{To: v.origins[e.To].ID, Cost: e.Cost})
+				}
+			}
+			said.ReadPrefixes(o.Bodies())
+			if !yield(proto.MappedRouter{ID: o.ID, Name: said.Name, Prefixes: said.Prefixes, Links: links}) {
+				return
+			}
+		}
+	}
+}
+
+// Candidates searches once, backwards from dest, since the routes' own search
+// keeps only the best few neighbours.
+func (r *router) Candidates(dest proto.NodeID) (list []proto.Candidate) {
+	v := &r.view
+	root, started := v.find(r.self)
+	end, known := v.find(dest)
+	if !started || !known || len(v.search.Paths(end)) == 0 {
+		return nil
+	}
+	var toEnd paths.Search
+	toEnd.Run(v.reversedWithout(root), end, 1)
+	for _, first := range v.graph.Edges(root) {
+		if first.Cost == paths.Unusable || first.To != end && len(toEnd.Paths(first.To)) == 0 {
+			continue
+		}
+		c := proto.Candidate{Via: v.origins[first.To].ID}
+		for e := first; ; e = v.onward(&toEnd, e.To, end) {
+			c.Path = append(c.Path, proto.Leg{To: v.origins[e.To].ID, Cost: e.Cost})
+			if c.Cost, c.Hops = c.Cost+e.Cost, c.Hops+1; e.To == end {
+				break
+			}
+		}
+		if !v.search.LoopFree(paths.Path{Cost: c.Cost, First: first.To}, v.search.Paths(end)[0]) {
+			c.Objection = "it is no backup, since it may send the packets back here"
+		}
+		list = append(list, c)
+	}
+	return list
+}
+
+// reversedWithout turns every link round, and lets no path reach one node.
+func (v *view) reversedWithout(avoided int32) *paths.Graph {
+	var g paths.Graph
+	for node := range int32(v.graph.Len()) {
+		g.AddNode()
+		for _, e := range v.graph.Edges(node) {
+			if e.To != avoided {
+				g.AddEdge(paths.Edge{To: e.To, Cost: e.Back, Back: e.Cost})
+			}
+		}
+	}
+	return &g
+}
+
+// onward is the link that a router takes towards end. Of equal ones it takes
+// the first, as its own search does.
+func (v *view) onward(toEnd *paths.Search, node, end int32) paths.Edge {
+	left, edges := toEnd.Paths(node)[0].Cost, v.graph.Edges(node)
+	return edges[slices.IndexFunc(edges, func(e paths.Edge) bool {
+		rest := toEnd.Paths(e.To)
+		return e.Cost != paths.Unusable && (e.To == end && e.Cost == left || len(rest) > 0 && e.Cost+rest[0].Cost == left)
+	})]
+}
