@@ -1,0 +1,59 @@
+package firewall
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+)
+
+// Packet is the first of a TCP connection between two ports that no service
+// has, so rules for particular services do not apply to it.
+type Packet struct {
+	IPv6    bool
+	In, Out Interface
+	// Address, if known, is one of the mesh. It stands for both source and destination.
+	Address netip.Addr
+}
+
+// Interface is where a packet comes in or goes out.
+type Interface struct {
+	Name  string
+	Index int
+}
+
+const (
+	port     = 57413 // among the dynamic ones
+	flagSYN  = 0x02
+	stateNew = 1 << 3 // as conntrack's masks have it
+)
+
+var native = binary.NativeEndian
+
+func (p Packet) String() string {
+	if p.IPv6 {
+		return "IPv6 " + p.In.Name + " to " + p.Out.Name
+	}
+	return "IPv4 " + p.In.Name + " to " + p.Out.Name
+}
+
+// networkHeader ends before the addresses if they are unknown.
+func (p *Packet) networkHeader() []byte {
+	const hops = 63
+	header := []byte{0x45, 0, 0, 40, 0, 0, 0x40, 0, hops, unix.IPPROTO_TCP, 0, 0}
+	if p.IPv6 {
+		header = []byte{0x60, 0, 0, 0, 0, 20, unix.IPPROTO_TCP, hops}
+	}
+	return append(append(header, p.Address.AsSlice()...), p.Address.AsSlice()...)
+}
+
+func transportHeader() []byte {
+	return []byte{port >> 8, port & 0xff, port >> 8, port & 0xff, 12: 5 << 4, flagSYN, 19: 0}
+}
+
+// paddedName is an interface's name as the kernel compares it.
+func (i Interface) paddedName() []byte {
+	name := make([]byte, unix.IFNAMSIZ)
+	copy(name, i.Name)
+	return name
+}
