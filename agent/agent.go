@@ -34,6 +34,7 @@ type agent struct {
 	started time.Time
 	log     *logBook
 	node    *node.Node
+	history node.History
 
 	watcher    *linkmon.Watcher
 	interfaces []linkmon.Interface

@@ -72,4 +72,7 @@ func (d *driver) SaveID(id proto.NodeID) {
 	}
 }
 
-func (d *driver) Report(e proto.Event) { d.log.event(e) }
+func (d *driver) Report(e proto.Event) {
+	d.history.Hear((*agent)(d).now(), e)
+	d.log.event(e)
+}

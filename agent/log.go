@@ -10,7 +10,8 @@ import (
 
 // logBook is the log, which a reload can move while other goroutines write to it.
 type logBook struct {
-	logger atomic.Pointer[logging.Logger]
+	logger    atomic.Pointer[logging.Logger]
+	followers followers
 }
 
 func openLog(c config.Log) (*logBook, error) {
@@ -31,7 +32,10 @@ func (b *logBook) reopen(c config.Log) error {
 	return err
 }
 
-func (b *logBook) write(e logging.Entry) { b.logger.Load().Log(e) }
+func (b *logBook) write(e logging.Entry) {
+	b.logger.Load().Log(e)
+	b.followers.tell(e)
+}
 
 func (b *logBook) close() { b.logger.Load().Close() }
 

@@ -51,11 +51,7 @@ func (a *agent) syncInterfaces() {
 			a.closePort(p, "the interface is gone or no longer configured")
 		}
 	}
-	for _, c := range a.config.Interfaces {
-		if !slices.ContainsFunc(a.interfaces, func(i linkmon.Interface) bool { return c.Matches(i.Name) }) {
-			problems[c.Pattern] = missing
-		}
-	}
+	a.noteMissing(problems)
 	for name, problem := range problems {
 		if a.problems[name] != problem {
 			a.log.event(proto.Event{Level: proto.Warning, Kind: "interface", Interface: name, Text: fmt.Sprintf("interface %q %s", name, problem)})
@@ -73,8 +69,16 @@ func (a *agent) syncInterfaces() {
 
 const missing = "does not exist; it will be used when it appears"
 
-// syncPort opens or updates one interface, or says why it cannot.
-func (a *agent) syncPort(iface linkmon.Interface, c config.Interface) (problem string) {
+func (a *agent) noteMissing(problems map[string]string) {
+	for _, c := range a.config.Interfaces {
+		if !slices.ContainsFunc(a.interfaces, func(i linkmon.Interface) bool { return c.Matches(i.Name) }) {
+			problems[c.Pattern] = missing
+		}
+	}
+}
+
+// unusable says why an interface cannot serve as configured, if so.
+func unusable(iface linkmon.Interface, c config.Interface) string {
 	switch {
 	case iface.Loopback:
 		return "is the loopback, which has no neighbours; its addresses are announced anyway"
@@ -82,6 +86,14 @@ func (a *agent) syncPort(iface linkmon.Interface, c config.Interface) (problem s
 		return fmt.Sprintf("is a port of %s, which takes its frames; name %[1]s instead", iface.PortOf)
 	case c.Transport == config.TransportRaw && !iface.Ethernet:
 		return `has no Ethernet headers, so it cannot carry raw frames; set transport = "udp"`
+	}
+	return ""
+}
+
+// syncPort opens or updates one interface, or says why it cannot.
+func (a *agent) syncPort(iface linkmon.Interface, c config.Interface) (problem string) {
+	if problem = unusable(iface, c); problem != "" {
+		return problem
 	}
 	settings := linkmon.Settings{WatchData: a.config.FastFailover}
 	if c.Transport == config.TransportUDP || !iface.Ethernet {

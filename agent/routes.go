@@ -9,7 +9,9 @@ import (
 )
 
 func (a *agent) installRoutes() {
-	routes := slices.DeleteFunc(a.node.Routes(), func(r node.Route) bool { return a.unrouted[r.Prefix] })
+	routes := a.node.Routes()
+	a.history.Note(a.node, routes)
+	routes = slices.DeleteFunc(routes, func(r node.Route) bool { return a.unrouted[r.Prefix] })
 	a.routeCount = len(routes)
 	if a.announcer.redistribution.noteNative(routes) {
 		a.announce()

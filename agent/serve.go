@@ -17,6 +17,7 @@ func (a *agent) serve() {
 	answer(a, control.Reload, func(control.None) (control.None, error) { return control.None{}, a.reload() })
 	a.servePing()
 	a.serveMessages()
+	a.serveObservers()
 	go a.server.Serve()
 }
 

@@ -26,7 +26,7 @@ func (a *agent) status() control.Status {
 		},
 		Gateways:   a.defaultRouteStatus(),
 		Goroutines: runtime.NumGoroutine(),
-		Counters:   map[string]uint64{"send_errors": a.sendErrors},
+		Counters:   map[string]uint64{"send_errors": a.sendErrors, "route_changes": a.history.Moves},
 	}
 	for _, key := range a.config.Keys {
 		s.Keys, s.Authentication = append(s.Keys, key.Name), "required"

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -36,13 +35,11 @@ func init() {
 // socketFlag declares --socket, and returns how to find the agent once the flags are parsed.
 func socketFlag(flags *pflag.FlagSet) func() string {
 	path := flags.String("socket", "", "find the agent at `PATH` (default $"+socketVariable+", then "+config.DefaultSocket+")")
-	return func() string { return cmp.Or(*path, os.Getenv(socketVariable), config.DefaultSocket) }
+	return func() string { return findSocket(*path) }
 }
 
-func printJSON[T any](value T) error {
-	encoder := json.NewEncoder(os.Stdout)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
+func findSocket(given string) string {
+	return cmp.Or(given, os.Getenv(socketVariable), config.DefaultSocket)
 }
 
 // A table aligns its cells, and disarms them: most come from other routers.

@@ -25,6 +25,7 @@ var views = map[string]func(socket string, asJSON bool) error{
 	"messages":  view(control.ShowMessages, printMessages),
 	"gateways":  view(control.ShowGateways, printGateways),
 	"routes":    view(control.ShowRoutes, printRoutes),
+	"topology":  showTopology,
 }
 
 func init() {

@@ -1,0 +1,75 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/pflag"
+
+	"hopd/agent"
+	"hopd/internal/cli"
+	"hopd/internal/control"
+	"hopd/internal/doctor"
+	"hopd/internal/logging"
+)
+
+func init() {
+	program.Add(cli.Command{
+		Name: "doctor", Args: "[INTERFACE...]", MaxArgs: -1, Summary: "Find what silently breaks a mesh, and say how to mend it",
+		Help: `Changes nothing, and exits 1 if it finds a problem. Run it as root, on each router of a failing path.
+If no agent is running, it goes by the configuration file and any interfaces given, as hopd run would.`,
+		Flags: func(flags *pflag.FlagSet) func([]string) error {
+			source, asJSON := &configSource{fileOptional: true}, flags.Bool("json", false, "print JSON")
+			source.fileFlag(flags)
+			flags.StringVar(&source.socket, "socket", "", "find the agent at `PATH` (default: as the file says, then $"+socketVariable+")")
+			return func(interfaces []string) error {
+				source.interfaces = interfaces
+				report, err := examine(source)
+				if err != nil {
+					return err
+				}
+				if *asJSON {
+					err = printJSON(report)
+				} else {
+					printReport(report)
+				}
+				if err == nil && len(report.Findings) > 0 {
+					return cli.Exit(1)
+				}
+				return err
+			}
+		},
+	})
+}
+
+func examine(source *configSource) (doctor.Report, error) {
+	cfg, fileErr := source.load()
+	socket := cfg.Socket
+	if fileErr != nil {
+		socket = findSocket(source.socket)
+	}
+	checkup, err := control.Examine.Call(socket, control.None{})
+	if errors.Is(err, control.ErrNoAgent) {
+		if err = fileErr; err == nil {
+			checkup, err = agent.Foresee(cfg)
+		}
+	}
+	if err != nil {
+		return doctor.Report{}, err
+	}
+	return doctor.Examine(checkup, socket, fileErr), nil
+}
+
+func printReport(r doctor.Report) {
+	for _, f := range r.Findings {
+		fmt.Printf("Problem  %s\nMend     %s\n\n", logging.Printable(f.Problem), logging.Printable(f.Mend))
+	}
+	for _, note := range r.Unseen {
+		fmt.Printf("Unsure   %s\n\n", logging.Printable(note))
+	}
+	if len(r.Findings) == 0 {
+		fmt.Println("No problem found on this router.")
+	} else {
+		fmt.Println(countOf(len(r.Findings), "problem"), "found.")
+	}
+}

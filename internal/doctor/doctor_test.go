@@ -1,0 +1,232 @@
+package doctor_test
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"hopd/internal/doctor"
+	"hopd/internal/lab"
+	"hopd/internal/lab/labtest"
+)
+
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "10") // the tests mostly wait
+	labtest.Main(m)
+}
+
+// A patient is one router of a mesh.
+type patient struct {
+	*testing.T
+	*lab.Router
+	mesh *lab.Lab
+	hopd lab.Hopd
+}
+
+// admit builds a line of routers, and returns the second.
+func admit(t *testing.T, routers int, options ...lab.RouterOption) patient {
+	t.Parallel()
+	mesh := labtest.Build(t, fmt.Sprint("line:", routers), options...)
+	return patient{t, mesh.Routers[1], mesh, labtest.Hopd(t)}
+}
+
+func (p patient) first() patient { return patient{p.T, p.mesh.Routers[0], p.mesh, p.hopd} }
+
+func (p patient) start(extra string) {
+	p.hopd.Extra = extra
+	_, err := p.Start(p.hopd)
+	labtest.Check(p.T, err)
+}
+
+func (p patient) startAll() {
+	labtest.Check(p.T, p.mesh.StartAll(p.hopd))
+	labtest.Reach(p.T, p.mesh.Routers...)
+	p.has()
+}
+
+// has waits until the doctor finds exactly the named problems, and exits accordingly.
+func (p patient) has(checks ...string) (report doctor.Report) {
+	p.Helper()
+	labtest.Eventually(p.T, func() error {
+		out, failure := p.hopd.Client(p.Context(), p.Router, "doctor", "--json", "--config", p.ConfigPath()).Output()
+		report = doctor.Report{}
+		if err := json.Unmarshal(out, &report); err != nil {
+			return fmt.Errorf("%w: %w", err, failure)
+		}
+		var found []string
+		for _, f := range report.Findings {
+			if found = append(found, f.Check); f.Mend == "" {
+				p.Fatalf("%+v says nothing of mending", f)
+			}
+		}
+		if fmt.Sprint(found) != fmt.Sprint(checks) || (failure != nil) != (len(checks) > 0) {
+			time.Sleep(300 * time.Millisecond) // each look starts a process
+			return fmt.Errorf("want %v, have %+v (%w)", checks, report, failure)
+		}
+		return nil
+	})
+	return report
+}
+
+func (p patient) finds(check, phrase string) doctor.Finding {
+	p.Helper()
+	f := p.has(check).Findings[0]
+	if !strings.Contains(f.Problem, phrase) {
+		p.Errorf("%q lacks %q", f.Problem, phrase)
+	}
+	return f
+}
+
+func (p patient) shell(script string) {
+	p.Helper()
+	_, err := exec.LookPath(strings.Fields(script)[0])
+	labtest.Require(p.T, err)
+	cmd := p.Command(p.Context(), "sh", "-ec", script)
+	cmd.Env = append(os.Environ(), "XTABLES_LOCKFILE="+p.Dir+"/lock")
+	if out, err := cmd.CombinedOutput(); err != nil {
+		p.Fatalf("%s: %v: %s", script, err, out)
+	}
+}
+
+func TestSettingsAreFoundAndMended(t *testing.T) {
+	p := admit(t, 3)
+	p.startAll()
+	for _, c := range []struct{ setting, value, check, phrase string }{
+		{"net.ipv4.ip_forward", "0", "forwarding", "IPv4 forwarding is off on eth0, eth1"},
+		{"net.ipv4.conf.eth1.forwarding", "0", "forwarding", "off on eth1,"},
+		{"net.ipv6.conf.all.forwarding", "0", "forwarding", "IPv6"},
+		{"net.ipv4.conf.all.rp_filter", "1", "rp-filter", "eth0, eth1"},
+		{"net.ipv4.conf.eth0.rp_filter", "2", "rp-filter", "for eth0,"},
+	} {
+		labtest.Check(t, p.SetSysctl(c.setting, c.value))
+		for _, step := range regexp.MustCompile(`(net\.\S+)=(\d)`).FindAllStringSubmatch(p.finds(c.check, c.phrase).Mend, -1) {
+			labtest.Check(t, p.SetSysctl(step[1], step[2]))
+		}
+		p.has()
+	}
+	labtest.Reach(t, p.mesh.Routers...)
+}
+
+func TestFirewalls(t *testing.T) {
+	p := admit(t, 3)
+	p.startAll()
+	p.shell("iptables-legacy -P FORWARD DROP")
+	p.finds("firewall", "(IPv4 eth0 to eth1, IPv4 eth1 to eth0), in the policy of chain FORWARD of legacy iptables")
+	p.shell("iptables-legacy -I FORWARD -i eth0 -o eth1 -j ACCEPT; iptables-legacy -I FORWARD -i eth1 -o eth0 -j ACCEPT")
+	p.has()
+	p.shell(`nft 'table inet fw4 { chain passing { type filter hook forward priority 0; iifname eth1 reject; }; }'`)
+	p.finds("firewall", "(IPv4 eth1 to eth0, IPv6 eth1 to eth0), in rule 1 of chain passing of nftables table inet fw4")
+	p.shell("nft insert rule inet fw4 passing meta mark 7 accept")
+	if unseen := fmt.Sprint(p.has().Unseen); !strings.Contains(unseen, "may drop") {
+		t.Errorf("a rule that cannot be judged: %s", unseen)
+	}
+
+	cmd := p.hopd.Client(t.Context(), p.Router, "doctor")
+	cmd.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER
+	cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{ContainerID: 1000, HostID: os.Getuid(), Size: 1}}
+	if out, err := cmd.Output(); err != nil || !strings.Contains(string(out), "nftables are not checked: only root") {
+		t.Errorf("without privileges: %s (%v)", out, err)
+	}
+}
+
+func TestBridgePortWithAndWithoutTheAgent(t *testing.T) {
+	p := admit(t, 3)
+	p.startAll()
+	bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "br-lan"}}
+	labtest.Check(t, p.Netlink.LinkAdd(bridge))
+	labtest.Check(t, p.Netlink.LinkSetMasterByIndex(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: p.Ends[1].Index()}}, bridge.Index))
+	p.finds("bridge-port", "eth1 is a port of br-lan")
+	labtest.Check(t, p.Process().Stop())
+	labtest.Check(t, p.EnableForwarding())
+	labtest.Check(t, p.SetSysctl("net.ipv4.conf.all.rp_filter", "1"))
+	p.shell("iptables-legacy -P FORWARD DROP")
+	p.has("agent", "bridge-port", "rp-filter", "firewall")
+}
+
+func TestOneWayLink(t *testing.T) {
+	p := admit(t, 2)
+	labtest.Check(t, p.Ends[0].SetLoss(1))
+	labtest.Check(t, p.mesh.StartAll(p.hopd))
+	p.finds("one-way-link", "on eth0 is heard but does not answer")
+	p.first().finds("no-neighbor", "eth0")
+	labtest.Check(t, p.Ends[0].SetLoss(0))
+	p.has()
+}
+
+func key(digits string) string {
+	return fmt.Sprintf("key \"k\" { secret = %q }\n", strings.Repeat(digits, 32))
+}
+
+func TestWrongKey(t *testing.T) {
+	p := admit(t, 2)
+	p.start(key("ab"))
+	p.first().start(key("cd"))
+	p.finds("key-mismatch", p.Ends[0].Peer().MAC().String()+" on eth0 signs with another key")
+	labtest.Check(t, p.first().Process().Stop())
+	p.first().start(key("ab"))
+	p.has()
+}
+
+func TestKeyOnOneSide(t *testing.T) {
+	p := admit(t, 2)
+	p.start(key("ab"))
+	p.first().start("")
+	p.finds("key-mismatch", "has no key")
+	p.first().finds("key-mismatch", "this router has none")
+}
+
+func TestAlgorithmMismatch(t *testing.T) {
+	p := admit(t, 2)
+	p.start("algorithm = \"flooding\"\non_demand = []")
+	p.first().start("")
+	p.first().finds("algorithm-mismatch", "runs flooding and this router link-state")
+	p.has("algorithm-mismatch", "on-demand")
+}
+
+func TestDuplicateAddress(t *testing.T) {
+	p := admit(t, 3)
+	p.startAll()
+	labtest.Check(t, p.mesh.Routers[2].AddAddress(netip.PrefixFrom(p.first().IPv4, 32)))
+	p.finds("duplicate-address", "10.77.0.1 is announced by both")
+	p.first().finds("duplicate-address", "and n2 (")
+}
+
+func TestNothingAnnounced(t *testing.T) {
+	p := admit(t, 2, lab.NoAddress)
+	p.start("")
+	p.first().start("announce = []")
+	p.finds("nothing-announced", "announces nothing")
+	p.first().has()
+	labtest.Check(t, p.AddAddress(netip.MustParsePrefix("10.77.0.2/32")))
+	p.has()
+}
+
+func TestLinkFaults(t *testing.T) {
+	p := admit(t, 2)
+	labtest.Check(t, p.mesh.Links[0].SetMTU(1000))
+	p.start("hello_interval = \"1s\"\n" + `interface "wlan9" {}`)
+	p.first().start(`hello_interval = "1s"`)
+	p.has("interface", "small-mtu")
+	labtest.Check(t, p.mesh.Links[0].Cut())
+	p.has("interface", "suspect-link")
+	labtest.Check(t, p.mesh.Links[0].Down())
+	labtest.Check(t, os.WriteFile(p.ConfigPath(), []byte("nonsense"), 0o600))
+	p.has("configuration", "interface", "interface")
+}
+
+func TestRoutesThatTheKernelLacks(t *testing.T) {
+	p := admit(t, 2)
+	p.startAll()
+	labtest.Check(t, p.SetSysctl("net.ipv6.conf.eth0.disable_ipv6", "1"))
+	p.has("ipv6-off", "kernel-route")
+}
