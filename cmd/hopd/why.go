@@ -110,7 +110,7 @@ func countOf(n int, thing string) string {
 func describePath(path []explain.Leg) string {
 	text := "here"
 	for _, l := range path {
-		text += " -" + l.Price.String() + "-> " + l.To
+		text += " -" + l.String() + "-> " + l.To
 	}
 	return text
 }

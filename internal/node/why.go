@@ -146,7 +146,8 @@ func (n *Node) whyAlone() string {
 
 // obstacle describes a router that is heard, but passes no routes.
 func (n *Node) obstacle() string {
-	for _, s := range n.refused(n.now) {
+	if strangers := n.refused(n.now); len(strangers) > 0 {
+		s := strangers[0]
 		if s.Objection == explain.Malformed || s.Objection == explain.NewVersion {
 			return fmt.Sprintf("%s on %s sends frames that are not understood", s.Address, s.Interface)
 		}
