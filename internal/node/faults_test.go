@@ -102,6 +102,20 @@ func TestSharedMACIsReportedWithoutAFight(t *testing.T) {
 	}
 }
 
+func TestFullCloneStartsNoStorm(t *testing.T) {
+	for _, algorithm := range node.AlgorithmNames() {
+		r := newRig(t, "grid:3x3", sim.Options{Seed: 1, Radio: true, Algorithm: algorithm})
+		r.Run(10 * time.Second)
+		original, clone := r.Routers[3], r.Routers[5]
+		clone.PowerOff()
+		clone.ID, clone.Ports[0].MAC = original.ID, original.Ports[0].MAC
+		clone.Start()
+		if sent := r.bytesDuring(10 * time.Second); sent > 500_000 {
+			t.Errorf("%s sent %d bytes in 10 s", algorithm, sent)
+		}
+	}
+}
+
 func TestRelayingOnASharedMedium(t *testing.T) {
 	r := settled(t, "line:4", sim.Options{Radio: true})
 	if got := r.route("n0", "n3"); got != "n0 n1 n2 n3" || len(r.router("n1").Ports) != 1 {

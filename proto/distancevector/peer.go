@@ -18,6 +18,8 @@ type peer struct {
 	lives lives
 
 	theirState uint8
+	// Two clones at one address answer each session differently, and would restart it at the speed of the link.
+	disputes pace.Bucket
 	session
 }
 
@@ -64,7 +66,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	p := r.peer(n.ID)
 	switch {
 	case p == nil:
-		p = &peer{id: n.ID, slot: slices.Index(r.peers, nil)}
+		p = &peer{id: n.ID, slot: slices.Index(r.peers, nil), disputes: pace.Bucket{Every: 250 * time.Millisecond, Burst: 8}}
 		if p.slot < 0 {
 			p.slot, r.peers = len(r.peers), append(r.peers, nil)
 		}

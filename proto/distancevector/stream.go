@@ -66,15 +66,15 @@ func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) err
 func (r *router) joinSession(now proto.Time, p *peer, number uint32, proposed bool) bool {
 	switch {
 	case number == p.number:
+	case !proposed && !p.agreed, !p.disputes.Allow(now):
+		return false
 	case proposed && (p.agreed || number > p.number):
 		r.beginSession(p, number)
 	case proposed:
 		p.retryAt = now // ours wins, and the peer has evidently missed it
 		return false
-	case p.agreed:
-		r.reopen(p)
-		return false
 	default:
+		r.reopen(p)
 		return false
 	}
 	if !p.agreed {
@@ -103,7 +103,9 @@ func (r *router) receiveUpdate(now proto.Time, p *peer, h header) {
 
 func (r *router) receiveAck(now proto.Time, p *peer, h header) {
 	if int16(h.index-p.next) > 0 {
-		r.reopen(p) // it acknowledges what we never sent
+		if p.disputes.Allow(now) {
+			r.reopen(p) // it acknowledges what we never sent
+		}
 		return
 	}
 	before := len(p.flight)

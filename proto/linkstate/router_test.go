@@ -219,16 +219,17 @@ func BenchmarkRecompute(b *testing.B) {
 		}
 	}
 	last, seq := adverts[len(adverts)-1].Split(flood.MaxPart)[0], uint64(1)
-	before := router.counters["route_computations"]
+	before, prefixes := router.counters["route_computations"], 0
 	for b.Loop() {
 		seq++
 		router.now = router.now.Add(time.Second)
 		router.hear(b, from, record(proto.NodeID(len(adverts)), seq, last))
 		router.Tick(router.now.Add(time.Millisecond))
-		for range router.Routes() { //nolint:revive // reading them is the work
+		for r := range router.Routes() {
+			prefixes += len(r.Prefixes)
 		}
 	}
-	if computed := router.counters["route_computations"] - before; computed != b.N {
-		b.Fatalf("%d computations in %d rounds", computed, b.N)
+	if computed := router.counters["route_computations"] - before; computed != b.N || prefixes != b.N*2*(len(adverts)-1) {
+		b.Fatalf("%d computations and %d prefixes in %d rounds", computed, prefixes, b.N)
 	}
 }
