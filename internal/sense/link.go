@@ -66,7 +66,7 @@ func (l *Link) Usable() bool { return l.state != OneWay }
 // Cost is the advertised cost, with its penalties.
 func (l *Link) Cost() proto.Cost {
 	cost := l.tag.cost
-	if l.port.Backup || l.held {
+	if l.port.Backup || l.peerBackup || l.held {
 		cost += proto.BackupPenalty
 	}
 	if l.state == Suspect {

@@ -54,6 +54,7 @@ const (
 	flagAsk       probeFlags = 1 << iota // answer at once
 	flagEcho                             // this is an answer
 	flagWantIntro                        // say who you are
+	flagBackup                           // the sender keeps this link as a last resort
 )
 
 // A probe measures one link. With no flag set it is a beat: "your data arrives".

@@ -60,6 +60,9 @@ func (s *Sensor) SetPort(now proto.Time, settings Port) {
 		if old.MaxFrame != settings.MaxFrame {
 			l.size.start(now)
 		}
+		if old.Backup != settings.Backup {
+			l.calibrate(calibrationProbes) // which tell the neighbour, even over a lossy link
+		}
 		l.tag = priceTag{}
 		l.reprice(now)
 		s.host.LinkChanged(l)

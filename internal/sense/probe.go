@@ -25,6 +25,8 @@ type probing struct {
 	seq      uint16
 	peerSeq  uint16
 	seqKnown bool
+	// peerBackup means that the link is marked as a backup at its far end.
+	peerBackup bool
 
 	askAt       proto.Time
 	askedAt     proto.Time
@@ -77,6 +79,9 @@ func (s *Sensor) sendProbe(now proto.Time, l *Link) {
 	if !l.introduced {
 		p.flags |= flagWantIntro
 	}
+	if l.port.Backup {
+		p.flags |= flagBackup
+	}
 	if l.owed.intro || !l.introduced {
 		s.host.Send(l.port.ID, l.addr, s.self.message())
 	}
@@ -112,6 +117,11 @@ func (s *Sensor) asked(now proto.Time, l *Link) {
 
 func (s *Sensor) heardProbe(now, arrived proto.Time, l *Link, p *probe) {
 	l.lossOut = p.loss
+	if backup := p.flags&flagBackup != 0; backup != l.peerBackup {
+		if l.peerBackup = backup; l.Usable() {
+			s.host.LinkChanged(l)
+		}
+	}
 	if p.flags&flagAsk != 0 {
 		l.owed.echo, l.owed.seq, l.owed.arrived = true, p.seq, arrived
 		if l.state != Up {
