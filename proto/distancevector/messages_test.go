@@ -167,3 +167,21 @@ func TestRecalledBoundKeepsARestartedRouterFromItsOwnUpstream(t *testing.T) {
 		t.Error("a later sequence number did not make the offer feasible")
 	}
 }
+
+func TestNeighbourThatAcknowledgesNothingHoldsNoForgottenRouters(t *testing.T) {
+	const each = 2000 // more than a window of updates holds
+	r := newRig(t)
+	for round := range proto.NodeID(3) {
+		for _, field := range []func(proto.NodeID) []byte{offerOf, retractField} {
+			for i := range proto.NodeID(each) {
+				r.hear(field(100 + round*each + i))
+			}
+			r.pass(time.Second)
+			r.pass(time.Second)
+		}
+		r.pass(holdTime)
+	}
+	if queued := len(r.peer(listenerID).queue); len(r.list) != 0 || queued > each {
+		t.Errorf("%d routers are known, and %d queued", len(r.list), queued)
+	}
+}

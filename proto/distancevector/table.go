@@ -178,6 +178,8 @@ func (r *router) expire(now proto.Time) {
 		return true
 	})
 	for p := range r.eachPeer() {
+		// A neighbour that acknowledges nothing must not keep them alive, unless it is owed a retraction.
+		p.queue = slices.DeleteFunc(p.queue, func(d *destination) bool { return d != r.own && r.byID[d.id] != d && d.exchange(p).told == nil })
 		if p.refused && len(r.list) < before {
 			r.reopen(p) // there is room for what it offered
 		}
