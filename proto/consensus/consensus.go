@@ -16,7 +16,7 @@ type router struct {
 	host  proto.DemandHost
 	table *demandroutes.Table
 
-	self      proto.Self // with only the prefixes that can be found
+	self      proto.Self
 	card      card
 	neighbors []*neighbor // by ID
 	contacts  []time.Duration
@@ -25,6 +25,7 @@ type router struct {
 	requests []*request
 	visits   map[searchID]*visit
 	byAge    []*visit
+	opened   map[proto.NodeID]int // visits, by opener
 	polling  []*visit
 	unacked  []*parcel
 	votes    []vote // oldest first
@@ -33,7 +34,7 @@ type router struct {
 }
 
 func (s settings) New(host proto.Host) proto.Algorithm {
-	r := &router{settings: s, host: host.(proto.DemandHost), visits: map[searchID]*visit{}, dueAt: proto.Never}
+	r := &router{settings: s, host: host.(proto.DemandHost), visits: map[searchID]*visit{}, opened: map[proto.NodeID]int{}, dueAt: proto.Never}
 	r.table = demandroutes.New(host, typeWithdrawal, r.renew)
 	return r
 }

@@ -55,7 +55,7 @@ func drain(t testing.TB, r *router, now proto.Time) {
 		}
 		r.Tick(now)
 	}
-	if r.StateSize() != len(r.neighbors) || len(r.polling) > 0 {
+	if r.StateSize() != len(r.neighbors) || len(r.polling)+len(r.opened) > 0 {
 		t.Errorf("%d entries and %d polls remain", r.StateSize(), len(r.polling))
 	}
 }
@@ -105,8 +105,11 @@ func TestStateIsBoundedAndRefusalsAreCounted(t *testing.T) {
 	for id := range proto.NodeID(maxRequests + 5) {
 		r.Search(0, proto.Target{ID: 100 + id})
 	}
-	if len(r.visits) != maxVisits || h.counts["search_visits_refused"] != 2*maxVisits+maxRequests || h.counts["search_requests_refused"] != 5 {
+	if len(r.visits) != maxVisits || h.counts["search_visits_refused"] != 2*maxVisits || h.counts["search_requests_refused"] != 5 {
 		t.Errorf("%d visits; counted %v", len(r.visits), h.counts)
+	}
+	if err := r.Receive(0, 3, m.encode()); err != nil || r.visits[m.id] == nil {
+		t.Errorf("one neighbour's searches have kept out another's (%v)", err)
 	}
 	drain(t, r, 0)
 }

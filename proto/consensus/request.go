@@ -52,7 +52,7 @@ func (r *router) Search(now proto.Time, t proto.Target) {
 func (r *router) startPass(now proto.Time, q *request) {
 	q.retryAt = now.Add(q.wait)
 	r.wakeAt(q.retryAt)
-	if v := r.open(now, searchID(r.host.Rand().Uint64()), q.target, q.tier); v != nil {
+	if v := r.open(now, 0, searchID(r.host.Rand().Uint64()), q.target, q.tier); v != nil {
 		r.host.Count("search_passes")
 		r.hold(now, v, nil)
 	}

@@ -21,6 +21,7 @@ type visit struct {
 	target proto.Target
 	tier   tier
 	began  proto.Time
+	opener proto.NodeID // the neighbour that brought it first; zero for our own
 
 	// The route will run through parent, the neighbour nearest to the origin,
 	// and not the way that the search came. Distances only fall, and a parent's
@@ -36,18 +37,32 @@ type visit struct {
 }
 
 // open starts a visit, or returns nil if there is no room.
-func (r *router) open(now proto.Time, id searchID, target proto.Target, t tier) *visit {
-	if len(r.byAge) == maxVisits {
-		if now.Sub(r.byAge[0].began) < proto.SearchTimeout {
-			r.host.Count("search_visits_refused")
-			return nil
-		}
-		r.forgetOldest()
+func (r *router) open(now proto.Time, opener proto.NodeID, id searchID, target proto.Target, t tier) *visit {
+	if len(r.byAge) == maxVisits && !r.makeRoom(now, opener) {
+		r.host.Count("search_visits_refused")
+		return nil
 	}
-	v := &visit{id: id, target: target, tier: t, began: now}
+	v := &visit{id: id, target: target, tier: t, began: now, opener: opener}
+	r.opened[opener]++
 	r.visits[id], r.byAge = v, append(r.byAge, v)
 	r.wakeAt(now.Add(visitLifetime + sweepGap))
 	return v
+}
+
+// makeRoom forgets a visit that is over, or else one of a neighbour that has
+// opened most of them: its flood must not stop everybody's searches.
+func (r *router) makeRoom(now proto.Time, opener proto.NodeID) bool {
+	hogs := func(id proto.NodeID) bool { return r.opened[id] > maxVisits/2 }
+	at := -1
+	if now.Sub(r.byAge[0].began) >= proto.SearchTimeout {
+		at = 0
+	} else if !hogs(opener) {
+		at = slices.IndexFunc(r.byAge, func(v *visit) bool { return hogs(v.opener) })
+	}
+	if at >= 0 {
+		r.forget(at)
+	}
+	return at >= 0
 }
 
 // join notes that a neighbour holds a search. It returns nil if we can take no part by that link.
@@ -57,7 +72,7 @@ func (r *router) join(now proto.Time, n *neighbor, m *message) (*visit, gaps) {
 	}
 	v := r.visits[m.id]
 	if v == nil {
-		if v = r.open(now, m.id, m.target, m.tier); v == nil {
+		if v = r.open(now, n.id, m.id, m.target, m.tier); v == nil {
 			return nil, unanswered
 		}
 		v.parent, v.distance = n.id, maxDistance
@@ -122,15 +137,19 @@ func (r *router) revive(now proto.Time, n *neighbor) {
 	}
 }
 
-func (r *router) forgetOldest() {
-	v := r.byAge[0]
+func (r *router) forget(at int) {
+	v := r.byAge[at]
 	delete(r.visits, v.id)
+	if r.opened[v.opener]--; r.opened[v.opener] == 0 {
+		delete(r.opened, v.opener)
+	}
+	copy(r.byAge[1:], r.byAge[:at]) // the older ones are the few
 	v.turn, r.byAge[0], r.byAge = nil, nil, r.byAge[1:]
 }
 
 func (r *router) forgetVisits(now proto.Time) {
 	for len(r.byAge) > 0 && now.Sub(r.byAge[0].began) >= visitLifetime {
-		r.forgetOldest()
+		r.forget(0)
 	}
 	if len(r.byAge) > 0 {
 		r.wakeAt(r.byAge[0].began.Add(visitLifetime + sweepGap))
