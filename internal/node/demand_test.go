@@ -128,10 +128,24 @@ func TestFailedSearchesAnswerUnreachableAndBackOff(t *testing.T) {
 			a.Send(sim.Packet{To: netip.MustParseAddr(nobody), Size: 100, Unreachable: func() { refused++ }})
 			r.Run(100 * time.Millisecond)
 		}
-		// Pauses of 1, 2, 4, 8, 16 and 16 s leave room for six searches in 40 s.
-		if searches := a.Node().Counters()["searches"]; refused != 400 || searches != 6 {
-			t.Errorf("%s: %d of 400 packets refused after %d searches, want 6", nobody, refused, searches)
+		// A search of 0.1 s and a pause of 1 s, rounded up to the next packet.
+		if searches := a.Node().Counters()["searches"]; refused != 400 || searches < 33 || searches > 37 {
+			t.Errorf("%s: %d of 400 packets refused after %d searches, want about 35", nobody, refused, searches)
 		}
+	}
+}
+
+func TestManyMissingTargetsShareTheEarlyRetries(t *testing.T) {
+	r, a := reticentRig(t)
+	for range 80 {
+		for host := range byte(20) {
+			a.Send(sim.Packet{To: netip.AddrFrom4([4]byte{10, 77, 9, host}), Size: 100})
+		}
+		r.Run(500 * time.Millisecond)
+	}
+	// Pauses of 1, 2, 4, 8, 16 and 16 s leave room for six searches each in 40 s.
+	if searches := a.Node().Counters()["searches"]; searches < 20*6 || searches > 20*6+44 {
+		t.Errorf("%d searches, want 120 and at most 44 early ones", searches)
 	}
 }
 

@@ -16,6 +16,9 @@ const (
 	maxHeldBytes = 256 << 10
 
 	firstBackOff, longestBackOff = time.Second, 16 * time.Second
+	// A router that returns must soon be reached, however long it was away. So a pause may
+	// end after firstBackOff, but only this often for all targets together.
+	earlyRetryGap, earlyRetryBurst = time.Second, 4
 )
 
 // demand is the router's half of on-demand routing: docs/on-demand.md.
@@ -27,6 +30,7 @@ type demand struct {
 	stale     bool       // the routes have changed since the last tick
 	dueAt     proto.Time // of the next tick
 	starts    pace.Bucket
+	early     pace.Bucket // of searches that cut a pause short
 	trap
 }
 
@@ -50,6 +54,7 @@ func newDemand(n *Node) *demand {
 		Node: n, dueAt: proto.Never,
 		// A scan of on_demand must not become a storm of searches.
 		starts: pace.Bucket{Every: 20 * time.Millisecond, Burst: 4 * maxSearches},
+		early:  pace.Bucket{Every: earlyRetryGap, Burst: earlyRetryBurst},
 		trap:   trap{errors: pace.Bucket{Every: 10 * time.Millisecond, Burst: 50}},
 	}
 }
@@ -63,7 +68,7 @@ func (d *demand) search(t proto.Target) *search {
 	if s := d.searchFor(t); s != nil {
 		return s
 	}
-	if at := d.failureOf(t); at >= 0 && d.now < d.failures[at].until {
+	if at := d.failureOf(t); at >= 0 && !d.mayRetry(d.failures[at]) {
 		d.counters["searches_backed_off"]++
 		return nil
 	}
@@ -76,6 +81,11 @@ func (d *demand) search(t proto.Target) *search {
 	d.counters["searches"]++
 	searcher.Search(d.now, t)
 	return s
+}
+
+func (d *demand) mayRetry(f failure) bool {
+	paused := f.pause - f.until.Sub(d.now)
+	return paused >= f.pause || paused >= firstBackOff && d.early.Allow(d.now)
 }
 
 func (d *demand) searchFor(t proto.Target) *search {
