@@ -20,7 +20,7 @@ const (
 // Offer is a destination's word that it can be reached by the way that the offer has come.
 type Offer struct {
 	Dest     proto.NodeID
-	Epoch    uint32 // random for each table, since Serial starts again
+	Epoch    uint32 // the destination's Boot, since Serial starts again
 	Serial   uint32 // greater in each offer
 	Edition  uint16 // changes when the destination gives up a prefix
 	Hops     uint8  // from the router that sends it on
@@ -34,7 +34,7 @@ type Offer struct {
 // prefixes that hold the target come first, and others fill what is left.
 func (t *Table) Offer(target proto.Target, room int) Offer {
 	t.serial++
-	o := Offer{Dest: t.self.ID, Epoch: t.epoch, Serial: t.serial, Edition: t.edition, Name: t.self.Name}
+	o := Offer{Dest: t.self.ID, Epoch: t.self.Boot, Serial: t.serial, Edition: t.edition, Name: t.self.Name}
 	var wanted []proto.Announcement
 	for _, a := range t.self.Prefixes {
 		if a.Prefix.Contains(target.Addr) {

@@ -30,6 +30,7 @@ type route struct {
 	Offer                // with the hops and cost of the next hop, and all prefixes of this edition
 	via   proto.NodeID   // zero once removed
 	users []proto.NodeID // neighbours that were given the route
+	rival rival
 
 	offeredAt, usedAt proto.Time
 	renewableAt       proto.Time
@@ -42,9 +43,9 @@ type Table struct {
 	withdrawal proto.MessageType
 	renew      func(now proto.Time, dest proto.NodeID)
 
-	self          proto.Self
-	epoch, serial uint32
-	edition       uint16
+	self    proto.Self
+	serial  uint32
+	edition uint16
 
 	links    map[proto.NodeID]link
 	routes   []*route // by destination
@@ -63,7 +64,7 @@ type link struct {
 func New(host proto.Host, withdrawal proto.MessageType, renew func(now proto.Time, dest proto.NodeID)) *Table {
 	return &Table{
 		host: host, withdrawal: withdrawal, renew: renew,
-		epoch: host.Rand().Uint32(), links: map[proto.NodeID]link{}, dueAt: proto.Never,
+		links: map[proto.NodeID]link{}, dueAt: proto.Never,
 	}
 }
 
@@ -97,6 +98,7 @@ func (t *Table) Accept(now proto.Time, from proto.NodeID, o Offer, next proto.No
 	}
 	r := t.routes[at]
 	if known && r.Epoch != o.Epoch {
+		t.noticeTwins(now, r, from, o.Epoch)
 		// Serials of two epochs cannot be compared, so nobody may go on relying on the old route.
 		t.removeIf(now, func(other *route) bool { return other == r })
 	}

@@ -67,8 +67,13 @@ func (t *Table) NeighborLost(now proto.Time, id proto.NodeID) {
 	t.removeIf(now, func(r *route) bool { return r.via == id })
 }
 
-// Receive handles the body of a withdrawal: the IDs of routers that the sender no longer leads to.
+// Receive handles the body of a withdrawal: the IDs of routers that the sender
+// no longer leads to. A twin notice has the same type, and a length that no withdrawal has.
 func (t *Table) Receive(now proto.Time, from proto.NodeID, body []byte) error {
+	if len(body) == twinNoticeSize {
+		t.receiveTwinNotice(body)
+		return nil
+	}
 	if len(body)%8 != 0 {
 		return wire.ErrMalformed
 	}
