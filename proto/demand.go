@@ -24,7 +24,8 @@ type Target struct {
 }
 
 // Matches reports whether a router with this ID, name and prefixes is the
-// target. A default route matches no address, or it would end every search.
+// target. An on-demand algorithm's Self has no prefix around on_demand, which
+// would end every search; a default route matches nothing, whoever claims it.
 func (t Target) Matches(id NodeID, name string, prefixes []Announcement) bool {
 	switch {
 	case t.ID != 0:

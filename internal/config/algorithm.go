@@ -1,8 +1,6 @@
 package config
 
 import (
-	"net/netip"
-
 	"hopd/internal/hclfile"
 	"hopd/proto"
 )
@@ -21,8 +19,6 @@ type Source struct {
 	Path hclfile.Parser[string]
 	// Chosen says whether this is the algorithm that will run.
 	Chosen bool
-	// OnDemand is the file's on_demand.
-	OnDemand []netip.Prefix
 }
 
 // Defaults are the algorithm's settings in an empty file.
@@ -46,6 +42,6 @@ func (c *Config) decodeAlgorithm(root *hclfile.Block, algorithms []Algorithm, di
 		if c.Settings == nil {
 			c.Settings = map[string]proto.Settings{}
 		}
-		c.Settings[a.Name] = a.Decode(Source{Root: root, Path: dir.parsePath, Chosen: a.Name == c.Algorithm, OnDemand: c.OnDemand})
+		c.Settings[a.Name] = a.Decode(Source{Root: root, Path: dir.parsePath, Chosen: a.Name == c.Algorithm})
 	}
 }

@@ -109,7 +109,7 @@ func (n *Node) setKeys() {
 func (n *Node) startAlgorithm() {
 	n.self.Boot = n.boot
 	n.algorithm = settingsOf(&n.config).New((*algorithmHost)(n))
-	n.algorithm.SelfChanged(n.now, n.self)
+	n.describeSelf()
 	n.algorithmChanged()
 	clear(n.neighbors)
 	for l := range n.sensor.Links() {
@@ -125,7 +125,7 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 	n.now = now
 	n.flush()
 	switched := cfg.Algorithm != n.config.Algorithm || !reflect.DeepEqual(settingsOf(&cfg), settingsOf(&n.config))
-	renamed := cfg.Name != n.config.Name
+	renamed, retrapped := cfg.Name != n.config.Name, !slices.Equal(cfg.OnDemand, n.config.OnDemand)
 	if switched {
 		n.keepRoutes()
 	}
@@ -138,8 +138,8 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 	n.sensor.Configure(now, n.senseConfig(), n.identity())
 	if switched {
 		n.startAlgorithm()
-	} else if renamed {
-		n.algorithm.SelfChanged(now, n.self)
+	} else if renamed || retrapped && n.Trap().Needed {
+		n.describeSelf()
 	}
 	return nil
 }
@@ -151,7 +151,7 @@ func (n *Node) Announce(now proto.Time, prefixes []proto.Announcement) {
 	}
 	n.now, n.self.Prefixes, n.routing.changed = now, prefixes, true
 	n.demand.routesChanged()
-	n.algorithm.SelfChanged(now, n.self)
+	n.describeSelf()
 }
 
 // SetPort starts using an interface, or takes its new settings. The MAC is zero over UDP.

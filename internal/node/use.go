@@ -45,7 +45,24 @@ func (d *demand) refresh() {
 	}
 }
 
-func (d *demand) trapped(p netip.Prefix) bool { return inside(p, d.config.OnDemand) }
+// trapped reports whether p lies in on_demand, and a route to it beats the trap for all its addresses.
+func (d *demand) trapped(p netip.Prefix) bool { return inside(p, d.config.OnDemand) && !d.surrounds(p) }
+
+// surrounds reports whether p holds a whole network of on_demand, and so says nothing of where an address is.
+func (d *demand) surrounds(p netip.Prefix) bool {
+	return slices.ContainsFunc(d.config.OnDemand, func(network netip.Prefix) bool { return p.Bits() <= network.Bits() && p.Overlaps(network) })
+}
+
+// describeSelf keeps from an on-demand algorithm the prefixes that would end every search, and give no route.
+func (n *Node) describeSelf() {
+	self := n.self
+	if n.Trap().Needed {
+		self.Prefixes = slices.DeleteFunc(slices.Clone(self.Prefixes), func(a proto.Announcement) bool {
+			return a.Prefix.Bits() == 0 || n.demand.surrounds(a.Prefix)
+		})
+	}
+	n.algorithm.SelfChanged(n.now, self)
+}
 
 func inside(p netip.Prefix, wider []netip.Prefix) bool {
 	return slices.ContainsFunc(wider, func(w netip.Prefix) bool { return w.Bits() < p.Bits() && w.Contains(p.Addr()) })

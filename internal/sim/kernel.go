@@ -152,7 +152,8 @@ func (k *kernel) lookUp(covering []int) []nextHop {
 // owns reports whether the router delivers addr itself.
 func (r *Router) owns(addr netip.Addr) bool {
 	return addr == r.Addr || slices.ContainsFunc(r.Config.Announce, func(p netip.Prefix) bool {
-		if !p.Contains(addr) {
+		longerTrap := func(trap netip.Prefix) bool { return trap.Bits() > p.Bits() && trap.Contains(addr) }
+		if !p.Contains(addr) || r.Running() && slices.ContainsFunc(r.node.Trap().Prefixes, longerTrap) {
 			return false
 		}
 		for _, prefix := range r.mesh.prefixes.covering(addr) {

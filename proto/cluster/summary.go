@@ -18,13 +18,10 @@ type summary struct {
 func summarise(self proto.Self) summary {
 	s := summary{name: self.Name}
 	for _, a := range self.Prefixes {
-		switch {
-		case a.Prefix.Bits() == 0: // which matches no search
-		case len(s.prefixes) == maxSummary:
-			s.partial = true
-		default:
-			s.prefixes = append(s.prefixes, proto.Announcement{Prefix: a.Prefix})
+		if s.partial = len(s.prefixes) == maxSummary; s.partial {
+			break
 		}
+		s.prefixes = append(s.prefixes, proto.Announcement{Prefix: a.Prefix})
 	}
 	return s
 }

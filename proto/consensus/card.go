@@ -23,8 +23,6 @@ type card struct {
 func (n *neighbor) mayBe(t proto.Target) bool { return t.Matches(n.id, n.card.name, n.card.prefixes) }
 
 func (r *router) SelfChanged(now proto.Time, self proto.Self) {
-	// A prefix around a whole network of on_demand would end every search, and give no route.
-	self.Prefixes = slices.DeleteFunc(slices.Clone(self.Prefixes), func(a proto.Announcement) bool { return !r.findable(a.Prefix) })
 	r.self = self
 	r.table.SelfChanged(now, self)
 
@@ -46,13 +44,6 @@ func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 			r.sendCard(n.id, false)
 		}
 	}
-}
-
-func (r *router) findable(p netip.Prefix) bool {
-	if slices.ContainsFunc(r.onDemand, func(network netip.Prefix) bool { return network.Bits() < p.Bits() && network.Overlaps(p) }) {
-		return true
-	}
-	return p.Bits() > 0 && !slices.ContainsFunc(r.onDemand, p.Overlaps)
 }
 
 // cover shortens the longest of one family's prefixes until at most limit, 8 or more, hold them all.

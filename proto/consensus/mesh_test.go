@@ -264,11 +264,8 @@ func TestRoutesInUseStayAndIdleOnesExpire(t *testing.T) {
 }
 
 func TestManyPrefixesAndOneAroundTheMesh(t *testing.T) {
-	parsed, err := parse(`on_demand = ["10.77.0.0/16"]`)
-	labtest.Check(t, err)
 	host := func(i int) netip.Addr { return netip.AddrFrom4([4]byte{10, 77, byte(100 + i/128), byte(i)}) }
 	m := build(t, "line:5", func(r *sim.Router, c *config.Config) {
-		c.Settings = parsed.Settings
 		for i := range 2000 {
 			// They alternate, so that n2's card speaks of n4's addresses too.
 			if r.Index == 2+i%2*2 {

@@ -3,7 +3,6 @@ package consensus
 import (
 	"fmt"
 	"math"
-	"net/netip"
 	"strconv"
 	"time"
 
@@ -25,12 +24,11 @@ type settings struct {
 	p, q      float64       // of equation 5
 	bandwidth uint64        // spare bit/s that a route needs
 	contact   time.Duration // for which it needs them
-	onDemand  []netip.Prefix
 }
 
 // Decode reads the consensus block.
 func Decode(source config.Source) proto.Settings {
-	s := settings{weights: agreementWeights, p: 4, q: 2, bandwidth: 10_000_000, contact: time.Minute, onDemand: source.OnDemand}
+	s := settings{weights: agreementWeights, p: 4, q: 2, bandwidth: 10_000_000, contact: time.Minute}
 	b := source.Root.Single("consensus")
 	hclfile.Set(b, "weights", &s.weights, hclfile.OneOf(agreementWeights, printedWeights))
 	hclfile.Set(b, "p", &s.p, number(0.1, 100))

@@ -1,5 +1,5 @@
 // Package flooding has no routes: every router passes each new packet to all
-// its neighbours but the one it came from. docs/flooding.md has the design.
+// its neighbours but the one it came from. docs/algorithms/flooding.md has the design.
 package flooding
 
 import (
