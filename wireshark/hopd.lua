@@ -392,7 +392,7 @@ local receipt = shared("gateways", { u32 "receipt" })
 local INTRO = 3
 local common = {
   [1] = { "hello", hex32 "boot", span "interval", hex32 "digest" },
-  [2] = { "probe", flags("ask", "echo", "want_intro"), u16 "sequence", fraction "loss",
+  [2] = { "probe", flags("ask", "echo", "want_intro", "backup"), u16 "sequence", fraction "loss",
     when("echo", 1, { u16 "answered", micros "held", rate "arriving" }) },
   [3] = { "intro", hex32 "boot", text "algorithm", text "name" },
   [4] = { "goodbye", span "back_within" },
@@ -490,7 +490,9 @@ local offer = shared("offer", {
   id "destination", hex32 "epoch", u32 "serial", u16 "edition", u8 "hops", cost "cost", text "name",
   counted { prefix, flags("redistributed") },
 })
-local withdrawal = { "withdrawal", shared("withdrawal", { to_end { id "destination" } }) }
+-- A twin notice has the same type, and a length that no withdrawal has.
+local twin_notice = wrap({ id "twin", hex32 "other_epoch", u8 "hops_left" }, function(c, read) if left(c) == 13 then read(c) end end)
+local withdrawal = { "withdrawal", shared("withdrawal", { twin_notice, to_end { id "destination" } }) }
 
 local pass = shared("consensus", { hex64 "pass" })
 local distance = shared("consensus", { varint "distance" })
