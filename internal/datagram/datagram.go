@@ -35,7 +35,7 @@ func Read(r *wire.Reader) proto.Datagram {
 	return d
 }
 
-// AppendTrail adds a list of at most proto.MaxTrail routers.
+// AppendTrail adds a list of at most 255 routers.
 func AppendTrail(w wire.Writer, trail []proto.NodeID) wire.Writer {
 	w = w.Uint8(uint8(len(trail)))
 	for _, id := range trail {
@@ -44,7 +44,7 @@ func AppendTrail(w wire.Writer, trail []proto.NodeID) wire.Writer {
 	return w
 }
 
-// ReadTrail reads what AppendTrail wrote.
+// ReadTrail reads what AppendTrail wrote, and refuses more than proto.MaxTrail.
 func ReadTrail(r *wire.Reader) (trail []proto.NodeID) {
 	count := r.Uint8()
 	if count > proto.MaxTrail {

@@ -40,6 +40,16 @@ func Integer[T ~int | ~int64 | ~uint8 | ~uint16 | ~uint32](low, high T) Parser[T
 	}
 }
 
+// Number accepts a decimal number from low to high.
+func Number(low, high float64) Parser[float64] {
+	return func(text string) (float64, error) {
+		if v, err := strconv.ParseFloat(text, 64); err == nil && low <= v && v <= high {
+			return v, nil
+		}
+		return 0, fmt.Errorf("%q is not a number from %g to %g", text, low, high)
+	}
+}
+
 // Duration accepts a duration from low to high.
 func Duration(low, high time.Duration) Parser[time.Duration] {
 	return func(text string) (time.Duration, error) {

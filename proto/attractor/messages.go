@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/datagram"
 	"hopd/internal/wire"
 	"hopd/proto"
 )
@@ -54,7 +55,7 @@ const vouchedBit = 0x80
 
 // encode leaves out the reports that do not fit.
 func (t *trail) encode(w wire.Writer) wire.Writer {
-	w = writeList(w.Uint64(uint64(t.dest)), t.path)
+	w = datagram.AppendTrail(w.Uint64(uint64(t.dest)), t.path)
 	for _, r := range t.reports {
 		head := r.index
 		if r.vouched {
@@ -94,7 +95,7 @@ type avoidance struct {
 }
 
 func (a avoidance) encode(w wire.Writer) wire.Writer {
-	return writeList(writeList(w.Uint64(uint64(a.dest)), a.failed), a.neighbors)
+	return datagram.AppendTrail(datagram.AppendTrail(w.Uint64(uint64(a.dest)), a.failed), a.neighbors)
 }
 
 func decodeAvoidance(body []byte) (avoidance, error) {
@@ -151,14 +152,6 @@ func readCost(r *wire.Reader) proto.Cost {
 		r.Fail()
 	}
 	return cost
-}
-
-func writeList(w wire.Writer, ids []proto.NodeID) wire.Writer {
-	w = w.Uint8(uint8(len(ids)))
-	for _, id := range ids {
-		w = w.Uint64(uint64(id))
-	}
-	return w
 }
 
 func readList(r *wire.Reader, ids []proto.NodeID, limit int) []proto.NodeID {

@@ -1,9 +1,7 @@
 package attractor
 
 import (
-	"fmt"
 	"math"
-	"strconv"
 	"time"
 
 	"hopd/internal/config"
@@ -37,21 +35,11 @@ func Decode(source config.Source) proto.Settings {
 	hclfile.Set(b, "fast_recovery", &s.fastRecovery, hclfile.Bool)
 	hclfile.Set(b, "rediscovery", &s.rediscovery, hclfile.Bool)
 	hclfile.Set(b, "noisy_forwarding", &s.noisy, hclfile.Bool)
-	hclfile.Set(b, "beta", &s.beta, number(1, 1000))
-	hclfile.Set(b, "gamma", &s.gamma, number(0, 10))
-	hclfile.Set(b, "phi", &s.phi, number(0, 10))
-	hclfile.Set(b, "smoothing", &s.smoothing, number(0, 1))
-	hclfile.Set(b, "decay", &s.decay, number(0, 1))
+	hclfile.Set(b, "beta", &s.beta, hclfile.Number(1, 1000))
+	hclfile.Set(b, "gamma", &s.gamma, hclfile.Number(0, 10))
+	hclfile.Set(b, "phi", &s.phi, hclfile.Number(0, 10))
+	hclfile.Set(b, "smoothing", &s.smoothing, hclfile.Number(0, 1))
+	hclfile.Set(b, "decay", &s.decay, hclfile.Number(0, 1))
 	hclfile.Set(b, "window", &s.window, hclfile.Integer(1, 100))
 	return s
-}
-
-func number(low, high float64) hclfile.Parser[float64] {
-	return func(text string) (float64, error) {
-		v, err := strconv.ParseFloat(text, 64)
-		if err != nil || math.IsNaN(v) || v < low || v > high {
-			return 0, fmt.Errorf("%q is not a number from %g to %g", text, low, high)
-		}
-		return v, nil
-	}
 }

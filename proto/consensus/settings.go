@@ -1,9 +1,6 @@
 package consensus
 
 import (
-	"fmt"
-	"math"
-	"strconv"
 	"time"
 
 	"hopd/internal/config"
@@ -31,19 +28,9 @@ func Decode(source config.Source) proto.Settings {
 	s := settings{weights: agreementWeights, p: 4, q: 2, bandwidth: 10_000_000, contact: time.Minute}
 	b := source.Root.Single("consensus")
 	hclfile.Set(b, "weights", &s.weights, hclfile.OneOf(agreementWeights, printedWeights))
-	hclfile.Set(b, "p", &s.p, number(0.1, 100))
-	hclfile.Set(b, "q", &s.q, number(0.1, 10))
+	hclfile.Set(b, "p", &s.p, hclfile.Number(0.1, 100))
+	hclfile.Set(b, "q", &s.q, hclfile.Number(0.1, 10))
 	hclfile.Set(b, "bandwidth", &s.bandwidth, units.ParseRate)
 	hclfile.Set(b, "contact_time", &s.contact, hclfile.Duration(time.Second, 24*time.Hour))
 	return s
-}
-
-func number(low, high float64) hclfile.Parser[float64] {
-	return func(text string) (float64, error) {
-		v, err := strconv.ParseFloat(text, 64)
-		if err != nil || math.IsNaN(v) || v < low || v > high {
-			return 0, fmt.Errorf("%q is not a number from %g to %g", text, low, high)
-		}
-		return v, nil
-	}
 }
