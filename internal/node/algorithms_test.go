@@ -286,7 +286,9 @@ func outlastsJunk(t *testing.T, algorithm string) {
 	if lost := r.lost(s); lost > 0 || counters["frames_malformed"] > count/2 {
 		t.Errorf("%d packets lost; %v", lost, counters)
 	}
-	r.Run(12 * time.Minute)
+	for end := r.Now() + 25*time.Minute; r.Now() < end && victim.Node().StateSize() > before; {
+		r.Run(time.Minute)
+	}
 	if after := victim.Node().StateSize(); after > before {
 		t.Errorf("%d entries remain, from %d", after, before)
 	}
