@@ -16,7 +16,7 @@ import (
 func init() {
 	program.Add(cli.Command{
 		Name:    "attractor",
-		Summary: "repeat the experiments of the attractor selection paper",
+		Summary: "Repeat the experiments of the attractor selection paper",
 		Help: "Simulates Waxman graphs with the paper's parameters, and prints our figures beside its own.\n" +
 			"The whole takes some minutes; progress goes to standard error.",
 		Flags: attractorFlags,
@@ -29,12 +29,12 @@ func attractorFlags(flags *pflag.FlagSet) func([]string) error {
 	o := attractorpaper.Options{Progress: func(done, total int, what string) {
 		fmt.Fprintf(os.Stderr, "%d/%d %s\n", done, total, what)
 	}}
-	flags.StringSliceVar(&o.Only, "only", attractorExperiments, "the experiments to run")
-	flags.Uint64Var(&o.Seed, "seed", 1, "the seed of the first graph and its run")
-	flags.IntVar(&o.Nodes, "nodes", 100, "routers in the reduction and failure experiments")
-	flags.IntVar(&o.Scenarios, "scenarios", 10, "failures, each on a graph of its own; the paper has 100")
-	flags.DurationVar(&o.Length, "length", 1000*time.Second, "simulated time after each failure")
-	flags.IntSliceVar(&o.Sizes, "sizes", []int{50, 100, 200, 300, 400}, "routers in the growth experiment")
+	flags.StringSliceVar(&o.Only, "only", attractorExperiments, "the `NAMES` of the experiments to run")
+	flags.Uint64Var(&o.Seed, "seed", 1, "the seed `N` of the first graph and its run")
+	flags.IntVar(&o.Nodes, "nodes", 100, "`N` routers in the reduction and failure experiments")
+	flags.IntVar(&o.Scenarios, "scenarios", 10, "`N` failures, each on a graph of its own; the paper has 100")
+	flags.DurationVar(&o.Length, "length", 1000*time.Second, "the simulated `DURATION` after each failure")
+	flags.IntSliceVar(&o.Sizes, "sizes", []int{50, 100, 200, 300, 400}, "the `NUMBERS` of routers in the growth experiment")
 	asJSON := flags.Bool("json", false, "print every sample as JSON")
 	return func([]string) error {
 		if err := checkAttractorOptions(&o); err != nil {

@@ -13,7 +13,7 @@ import (
 func init() {
 	program.Add(cli.Command{
 		Name:    "cluster",
-		Summary: "repeat the 46-node experiment of the cluster paper",
+		Summary: "Repeat the 46-node experiment of the cluster paper",
 		Help: "Simulates lossy radio networks in which every router sends to one sink, under cluster routing\n" +
 			"and distance-vector, and prints our figures beside the paper's. Progress goes to standard error.",
 		Flags: clusterFlags,
@@ -21,9 +21,9 @@ func init() {
 }
 
 func clusterFlags(flags *pflag.FlagSet) func([]string) error {
-	seed := flags.Uint64("seed", 1, "the seed of the first network and its run")
-	networks := flags.Uint64("networks", 3, "networks, each with the next seed")
-	rounds := flags.Int("rounds", 20, "datagrams from each router, and as many IP packets")
+	seed := flags.Uint64("seed", 1, "the seed `N` of the first network and its run")
+	networks := flags.Uint64("networks", 3, "`N` networks, each with the next seed")
+	rounds := flags.Int("rounds", 20, "`N` datagrams from each router, and as many IP packets")
 	return func([]string) error {
 		if *networks < 1 || *rounds < 1 {
 			return cli.UsageError("--networks and --rounds must be at least 1")

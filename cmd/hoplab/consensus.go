@@ -14,7 +14,7 @@ import (
 func init() {
 	program.Add(cli.Command{
 		Name:    "consensus",
-		Summary: "measure consensus routing on random graphs, beside a flooded request",
+		Summary: "Measure consensus routing on random graphs, beside a flooded request",
 		Help: "Simulates the same searches under both weightings and as floods, and prints frames and stretch.\n" +
 			"The whole takes some minutes; progress goes to standard error.",
 		Flags: consensusFlags,
@@ -24,10 +24,10 @@ func init() {
 func consensusFlags(flags *pflag.FlagSet) func([]string) error {
 	const fewest, most = consensuspaper.FewestNodes, 2000
 	var o consensuspaper.Options
-	flags.Uint64Var(&o.Seed, "seed", 1, "the seed of the first graph and its runs")
-	flags.IntVar(&o.Graphs, "graphs", 1000, "how many graphs")
-	flags.IntVar(&o.Searches, "searches", 5, "searches on each graph")
-	flags.IntVar(&o.MaxNodes, "nodes", 60, fmt.Sprintf("the most routers in a graph; the fewest are %d", fewest))
+	flags.Uint64Var(&o.Seed, "seed", 1, "the seed `N` of the first graph and its runs")
+	flags.IntVar(&o.Graphs, "graphs", 1000, "simulate `N` graphs")
+	flags.IntVar(&o.Searches, "searches", 5, "`N` searches on each graph")
+	flags.IntVar(&o.MaxNodes, "nodes", 60, fmt.Sprintf("at most `N` routers in a graph; the fewest are %d", fewest))
 	asJSON := flags.Bool("json", false, "print every sample as JSON")
 	o.Progress = func(done int) {
 		if done%50 == 0 {

@@ -16,7 +16,7 @@ import (
 func init() {
 	program.Add(cli.Command{
 		Name:    "gateways",
-		Summary: "compare the ways of choosing a gateway, or sweep RALB's parameters",
+		Summary: "Compare the ways of choosing a gateway, or sweep RALB's parameters",
 		Help: "Three routers have uplinks of 10, 20 and 40 Mbit/s. Flows of 1 Mbit/s ask for 80% of that,\n" +
 			"most of them from a crowd that moves every two minutes. Each row is a mean over the runs.",
 		Flags: gatewayFlags,
@@ -32,10 +32,10 @@ type gatewayCase struct {
 
 func gatewayFlags(flags *pflag.FlagSet) func([]string) error {
 	base := gatewaysim.Trial{Settings: gateway.Defaults()}
-	flags.StringVar(&base.Topology, "topology", "grid:4x4", "a file or a generator")
-	flags.Uint64Var(&base.Seed, "seed", 1, "the seed of the first run, which also places the gateways")
-	flags.DurationVar(&base.Length, "length", 10*time.Minute, "simulated time of each run")
-	runs := flags.Int("runs", 10, "runs for each row")
+	flags.StringVar(&base.Topology, "topology", "grid:4x4", "a JSON `FILE` or a generator")
+	flags.Uint64Var(&base.Seed, "seed", 1, "the seed `N` of the first run, which also places the gateways")
+	flags.DurationVar(&base.Length, "length", 10*time.Minute, "the simulated `DURATION` of each run")
+	runs := flags.Int("runs", 10, "`N` runs for each row")
 	sweep := flags.Bool("sweep", false, "vary RALB's window, threshold and step")
 	asJSON := flags.Bool("json", false, "print a JSON object for each row")
 	return func([]string) error {
