@@ -79,8 +79,6 @@ func (a *agent) open() error {
 	return nil
 }
 
-func sysctlFile(socket string) string { return socket + ".sysctl" }
-
 func checkPrivileges() error {
 	const needed = 1<<unix.CAP_NET_ADMIN | 1<<unix.CAP_NET_RAW
 	var sets [2]unix.CapUserData
@@ -119,32 +117,6 @@ func (a *agent) adviseOnConfig(keysChanged bool) {
 	} else if len(a.config.Keys) == 0 && keysChanged {
 		a.warn("no-key", "no key is configured, so anyone who can send this router frames can change its routes; see hopd keygen")
 	}
-}
-
-// Flush removes the routes and kernel settings that an agent has left by crashing or detaching.
-func Flush(options Options) error {
-	c, err := options.Load()
-	if err != nil {
-		return err
-	}
-	if err := checkPrivileges(); err != nil {
-		return err
-	}
-	claim, err := control.ClaimSocket(c.Socket)
-	if err != nil {
-		return err
-	}
-	defer claim.Release()
-	a := agent{config: c}
-	if a.log, err = openLog(c.Log); err != nil {
-		return err
-	}
-	defer a.log.close()
-	routes, err := a.openFIB(c.Kernel)
-	if err != nil {
-		return err
-	}
-	return errors.Join(routes.Close(), errors.Join(sysctl.New(sysctlFile(c.Socket)).Restore()...))
 }
 
 // ReportFailure tells the system's log why the agent could not start, where

@@ -11,6 +11,7 @@ import (
 	"hopd/internal/control"
 	"hopd/internal/doctor"
 	"hopd/internal/logging"
+	"hopd/internal/units"
 )
 
 func init() {
@@ -70,6 +71,6 @@ func printReport(r doctor.Report) {
 	if len(r.Findings) == 0 {
 		fmt.Println("No problem found on this router.")
 	} else {
-		fmt.Println(countOf(len(r.Findings), "problem"), "found.")
+		fmt.Println(units.Count(len(r.Findings), "problem"), "found.")
 	}
 }

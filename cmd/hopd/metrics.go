@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"hopd/internal/atomicfile"
 	"hopd/internal/cli"
 	"hopd/internal/control"
 )
@@ -43,19 +44,7 @@ func replaceFile(path string, text []byte) error {
 	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a plain file; leave --output out to print the metrics", path)
 	}
-	draft := fmt.Sprint(path, ".", os.Getpid())
-	f, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(text)
-	if err = errors.Join(err, f.Close()); err == nil {
-		err = os.Rename(draft, path)
-	}
-	if err != nil {
-		os.Remove(draft)
-	}
-	return err
+	return atomicfile.Replace(path, text, 0o644)
 }
 
 func (e *exposition) gather(socket string) error {

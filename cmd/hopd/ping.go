@@ -14,6 +14,7 @@ import (
 	"hopd/internal/cli"
 	"hopd/internal/control"
 	"hopd/internal/logging"
+	"hopd/internal/stats"
 )
 
 func init() {
@@ -91,7 +92,6 @@ func (p prober) ping(count int, interval time.Duration) error {
 	return nil
 }
 
-// pingSummary takes the 95th percentile by nearest rank.
 func pingSummary(sent int, times []float64) string {
 	n := len(times)
 	text := fmt.Sprintf("%d sent, %d received, %.3g%% loss\n", sent, n, 100*float64(sent-n)/float64(max(sent, 1)))
@@ -99,6 +99,6 @@ func pingSummary(sent int, times []float64) string {
 		return text
 	}
 	slices.Sort(times)
-	median, p95 := (times[(n-1)/2]+times[n/2])/2, times[(95*n+99)/100-1]
+	median, p95 := stats.Median(times), stats.Percentile(times, 95)
 	return text + fmt.Sprintf("min %.3f ms, median %.3f ms, p95 %.3f ms, max %.3f ms\n", times[0], median, p95, times[n-1])
 }

@@ -18,7 +18,7 @@ import (
 
 func init() {
 	program.Add(cli.Command{
-		Name: "why", Args: "ADDRESS|ROUTER", MinArgs: 1, MaxArgs: 1, Summary: "Explain the route to an address or a router",
+		Name: "why", Args: "ADDRESS|NODE", MinArgs: 1, MaxArgs: 1, Summary: "Explain the route to an address or a router",
 		Help: `Shows the kernel's route, the path, the backup, each rival and why it lost, and the last change.
 Without a route it gives the likeliest cause. It sends nothing, and starts no search.`,
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
@@ -56,7 +56,7 @@ func printWhy(out io.Writer, w control.Why) {
 		say("No route", w.Cause)
 	} else {
 		price := explain.Price{Cost: r.Cost, Suspect: r.Suspect, Reserve: r.Reserve}
-		route := fmt.Sprintf("via %s: cost %s, %s, by %s", describeHops(r.Via), price, countOf(r.Hops, "hop"), w.Algorithm)
+		route := fmt.Sprintf("via %s: cost %s, %s, by %s", describeHops(r.Via), price, units.Count(r.Hops, "hop"), w.Algorithm)
 		if r.Prefix.IsValid() {
 			route = r.Prefix.String() + " " + route
 		}
@@ -78,7 +78,7 @@ func printWhy(out io.Writer, w control.Why) {
 	}
 	for _, g := range w.Gateways {
 		say("Gateways", fmt.Sprintf("%s via %s: %s, %s, quality %.0f, uplink %.0f%% full, %.0f%% of new flows",
-			g.Name, cmp.Or(g.Via, "its own uplink"), g.State, countOf(g.Hops, "hop"), g.Quality, 100*g.Utilisation, 100*g.Share))
+			g.Name, cmp.Or(g.Via, "its own uplink"), g.State, units.Count(g.Hops, "hop"), g.Quality, 100*g.Utilisation, 100*g.Share))
 	}
 	for _, r := range w.Rivals {
 		rival := r.Neighbor + " on " + r.Interface
@@ -100,13 +100,6 @@ func printWhy(out io.Writer, w control.Why) {
 	t.print(out)
 }
 
-func countOf(n int, thing string) string {
-	if n == 1 {
-		return "1 " + thing
-	}
-	return fmt.Sprint(n, " ", thing, "s")
-}
-
 func describePath(path []explain.Leg) string {
 	text := "here"
 	for _, l := range path {
@@ -119,7 +112,7 @@ func describeRest(path []explain.Leg, r *control.Route) string {
 	if len(path) != 1 || r.Hops < 2 {
 		return ""
 	}
-	return fmt.Sprintf(", then %s for %d, which hopd trace shows", countOf(r.Hops-1, "more hop"), r.Cost-min(path[0].Cost, r.Cost))
+	return fmt.Sprintf(", then %s for %d, which hopd trace shows", units.Count(r.Hops-1, "more hop"), r.Cost-min(path[0].Cost, r.Cost))
 }
 
 // routeOwners names the usual route protocols.

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"hopd/internal/units"
 )
 
 const (
@@ -65,7 +67,7 @@ func (l *limiter) summaries() []Entry {
 			continue
 		}
 		e := a.last
-		e.Message = fmt.Sprintf("%s suppressed; the last: %s", count(a.suppressed, "similar line"), e.Message)
+		e.Message = fmt.Sprintf("%s suppressed; the last: %s", units.Count(a.suppressed, "similar line"), e.Message)
 		e.Fields = []Field{{"SUPPRESSED", fmt.Sprint(a.suppressed)}}
 		entries = append(entries, e)
 		a.suppressed, a.last = 0, Entry{}

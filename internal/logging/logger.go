@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"hopd/internal/units"
 )
 
 const (
@@ -126,7 +128,7 @@ func (l *Logger) reportLost(s sink) {
 	if n == 0 {
 		return
 	}
-	message := fmt.Sprintf("%s lost because the log was stuck or unreachable", count(n, "log line"))
+	message := fmt.Sprintf("%s lost because the log was stuck or unreachable", units.Count(n, "log line"))
 	if s.write(record{Entry{Level: Warning, Kind: "log-lost", Message: message}, time.Now()}) != nil {
 		l.lost.Add(n)
 	}
@@ -148,11 +150,4 @@ func (l *Logger) Close() error {
 	case <-time.After(flushTimeout):
 		return errors.New("the log is stuck; its last lines were not written")
 	}
-}
-
-func count(n uint32, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

@@ -150,11 +150,7 @@ func TestCommunityMeshes(t *testing.T) {
 	}
 	for name, summary := range map[string]string{"leipzig-radio": "87 routers, 198 links", "aachen": "1,972 routers, 5,164 links"} {
 		t.Run(name, func(t *testing.T) {
-			path := "../../../shared/topologies/" + name + ".json"
-			if _, err := os.Stat(path); err != nil {
-				t.Skip(err)
-			}
-			g, err := topology.Load(path, 1)
+			g, err := topology.Load(labtest.MeshMap(t, name), 1)
 			labtest.Check(t, err)
 			p := open(t, g)
 			shows(t, p, "summary", summary)

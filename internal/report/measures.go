@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"hopd/internal/stats"
 	"hopd/internal/trial"
 )
 
@@ -62,8 +63,7 @@ func median(values []trial.Figure) trial.Figure {
 	if len(values) == 0 {
 		return trial.Missing()
 	}
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+	return stats.Median(slices.Sorted(slices.Values(values)))
 }
 
 func orNever(f trial.Figure) trial.Figure {

@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"hopd/internal/atomicfile"
 )
 
 // The state file is this line, then "key original wanted" for each change.
@@ -70,24 +72,9 @@ func (s *Settings) save() {
 	for _, c := range s.changes {
 		text = fmt.Appendln(text, c.key, c.original, c.wanted)
 	}
-	err := replaceFile(s.stateFile, text)
+	err := atomicfile.Replace(s.stateFile, text, 0o600)
 	if err != nil && !s.unsaved {
 		s.problems = append(s.problems, fmt.Errorf("cannot write %s (%w); kernel settings will not be restored after a crash", s.stateFile, cause(err)))
 	}
 	s.unsaved = err != nil
-}
-
-func replaceFile(name string, text []byte) error {
-	file, err := os.CreateTemp(filepath.Dir(name), filepath.Base(name))
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(text)
-	if err = errors.Join(err, file.Close()); err == nil {
-		err = os.Rename(file.Name(), name)
-	}
-	if err != nil {
-		os.Remove(file.Name())
-	}
-	return err
 }

@@ -1,10 +1,11 @@
 package trial
 
 import (
-	"math"
 	"slices"
 	"sort"
 	"time"
+
+	"hopd/internal/stats"
 )
 
 const resultFormat = 1
@@ -59,13 +60,13 @@ func summarise(packets []packet) Traffic {
 		}
 	}
 	slices.Sort(delays)
-	percentile := func(share float64) Figure {
+	percentile := func(percent int) Figure {
 		if len(delays) == 0 {
 			return Missing()
 		}
-		return 1000 * seconds(delays[int(math.Ceil(share*float64(len(delays))))-1])
+		return 1000 * seconds(stats.Percentile(delays, percent))
 	}
-	return Traffic{len(packets), len(delays), ratio(len(delays), len(packets)), Latency{percentile(0.5), percentile(0.95), percentile(0.99)}}
+	return Traffic{len(packets), len(delays), ratio(len(delays), len(packets)), Latency{percentile(50), percentile(95), percentile(99)}}
 }
 
 // stretch is the mean of the hops taken over the fewest possible. A packet

@@ -72,11 +72,7 @@ func TestEveryAlgorithmDeliversWithinComponents(t *testing.T) {
 }
 
 func TestRomeDeliversBetweenAllConnectedPairs(t *testing.T) {
-	const path = "../../../shared/topologies/ninux-roma.json"
-	if _, err := os.Stat(path); err != nil {
-		t.Skip(err)
-	}
-	timeline, err := scenario.ForTopology(path).Compile(1)
+	timeline, err := scenario.ForTopology(labtest.MeshMap(t, "ninux-roma")).Compile(1)
 	labtest.Check(t, err)
 	if r := simulate(t, timeline, "link-state"); r.Sent != 19770 || r.Delivery != 1 {
 		t.Errorf("%+v", r.Traffic)

@@ -1,4 +1,4 @@
-// Package units reads and writes rates and durations as people spell them.
+// Package units reads and writes rates, durations and counts as people spell them.
 package units
 
 import (

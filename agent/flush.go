@@ -1,0 +1,34 @@
+package agent
+
+import (
+	"errors"
+
+	"hopd/internal/control"
+	"hopd/internal/sysctl"
+)
+
+// Flush removes the routes and kernel settings that an agent has left by crashing or detaching.
+func Flush(options Options) error {
+	c, err := options.Load()
+	if err != nil {
+		return err
+	}
+	if err := checkPrivileges(); err != nil {
+		return err
+	}
+	claim, err := control.ClaimSocket(c.Socket)
+	if err != nil {
+		return err
+	}
+	defer claim.Release()
+	a := agent{config: c}
+	if a.log, err = openLog(c.Log); err != nil {
+		return err
+	}
+	defer a.log.close()
+	routes, err := a.openFIB(c.Kernel)
+	if err != nil {
+		return err
+	}
+	return errors.Join(routes.Close(), errors.Join(sysctl.New(sysctlFile(c.Socket)).Restore()...))
+}

@@ -1,0 +1,22 @@
+package main
+
+import (
+	"github.com/spf13/pflag"
+
+	"hopd/internal/cli"
+	"hopd/internal/control"
+)
+
+func init() {
+	program.Add(cli.Command{
+		Name: "reload", Summary: "Make the agent read its configuration again",
+		Help: "Neighbours and routes stay. A file with a mistake is reported here, and changes nothing.",
+		Flags: func(flags *pflag.FlagSet) func([]string) error {
+			socket := socketFlag(flags)
+			return func([]string) error {
+				_, err := control.Reload.Call(socket(), control.None{})
+				return err
+			}
+		},
+	})
+}

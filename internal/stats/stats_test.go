@@ -1,0 +1,15 @@
+package stats
+
+import "testing"
+
+func TestSummariesOfOneToN(t *testing.T) {
+	for n, want := range map[int][3]float64{1: {1, 1, 1}, 2: {1.5, 1, 2}, 20: {10.5, 10, 19}, 21: {11, 11, 20}} {
+		var samples []float64
+		for i := range n {
+			samples = append(samples, float64(i+1))
+		}
+		if got := [3]float64{Median(samples), Percentile(samples, 50), Percentile(samples, 95)}; got != want {
+			t.Errorf("median, p50 and p95 of 1 to %d: got %v, want %v", n, got, want)
+		}
+	}
+}
