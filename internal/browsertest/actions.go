@@ -32,8 +32,8 @@ func (p *Page) Text(expression string) string {
 	return Evaluate[string](p, expression)
 }
 
-// Resize sets the size of the window.
-func (p *Page) Resize(width, height int) {
+// resize sets the size of the window.
+func (p *Page) resize(width, height int) {
 	p.call("Emulation.setDeviceMetricsOverride", params{"width": width, "height": height, "deviceScaleFactor": 1, "mobile": false}, nil)
 }
 

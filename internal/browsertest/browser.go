@@ -49,7 +49,7 @@ func Open(t *testing.T, html []byte) *Page {
 	for _, domain := range []string{"Page", "Runtime", "Network", "Log"} {
 		p.call(domain+".enable", nil, nil)
 	}
-	p.Resize(1280, 800)
+	p.resize(1280, 800)
 	p.loaded = false
 	p.call("Page.navigate", params{"url": p.address}, nil)
 	for !p.loaded {

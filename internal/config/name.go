@@ -6,9 +6,10 @@ import (
 
 	"hopd/internal/hclfile"
 	"hopd/internal/logging"
+	"hopd/proto"
 )
 
-const maxNameBytes = 63
+const maxNameBytes = proto.MaxName
 
 func parseName(text string) (string, error) {
 	if len(text) > maxNameBytes {

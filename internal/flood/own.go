@@ -35,7 +35,7 @@ func (db *DB) Publish(now proto.Time, parts [][]byte) {
 	if o := db.origins[db.self]; o != nil {
 		count = max(count, len(o.parts))
 	}
-	for i := range min(count, MaxParts) {
+	for i := range min(count, maxParts) {
 		var body []byte
 		if i < len(parts) {
 			body = parts[i]

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// MaxParts bounds the records of one router.
-	MaxParts = 1024
+	// maxParts bounds the records of one router.
+	maxParts = 1024
 	// MaxPart is the most that one record holds, after the longest header.
 	MaxPart = proto.MaxBody - (longestKey + 10 + 4)
 
@@ -28,7 +28,7 @@ func (k key) append(w wire.Writer) wire.Writer {
 
 func readKey(r *wire.Reader) key {
 	origin, part := proto.NodeID(r.Uint64()), r.Varint()
-	if origin == 0 || part >= MaxParts {
+	if origin == 0 || part >= maxParts {
 		r.Fail()
 	}
 	return key{origin, uint16(part)}

@@ -32,7 +32,7 @@ func (h checkingHost) Broadcast(m proto.Message) {
 func largestAdvert() advert {
 	const rate = 1000 * math.MaxUint32
 	a := advert{version: 1, rank: unreachable - 2}
-	for i := range MaxGateways {
+	for i := range maxGateways {
 		a.offers = append(a.offers, offer{proto.NodeID(10 + i), 9, status{5, Uplink{true, rate, 1}}, a.rank, Path{3, rate, rate, time.Minute, 1}, 40})
 	}
 	return a

@@ -21,8 +21,8 @@ const (
 	wantAdvert
 )
 
-// MaxGateways is how many a router passes on, the nearest first. They fit one message.
-const MaxGateways = 6
+// maxGateways is how many a router passes on, the nearest first. They fit one message.
+const maxGateways = 6
 
 // FamilyOf says whose Balancer a message is for.
 func FamilyOf(t proto.MessageType) Family { return Family(t-FirstType) / 2 }
@@ -91,7 +91,7 @@ func decodeAdvert(body []byte) (advert, error) {
 		o.path = Path{int(r.Uint8()), rate(), rate(), time.Duration(r.Varint32()) * time.Microsecond, fraction()}
 		o.share = r.Uint8()
 		repeated := slices.ContainsFunc(a.offers, func(other offer) bool { return other.gateway == o.gateway })
-		if o.gateway == 0 || repeated || len(a.offers) == MaxGateways {
+		if o.gateway == 0 || repeated || len(a.offers) == maxGateways {
 			r.Fail()
 		}
 		a.offers = append(a.offers, o)

@@ -37,7 +37,7 @@ func (b *Balancer) compose() advert {
 	for _, up := range [...]bool{true, false} {
 		for _, e := range b.entries {
 			listed := slices.ContainsFunc(a.offers, func(o offer) bool { return o.gateway == e.Gateway })
-			if e.Up == up && !listed && len(a.offers) < MaxGateways && (e.Via == 0 || b.relays()) {
+			if e.Up == up && !listed && len(a.offers) < maxGateways && (e.Via == 0 || b.relays()) {
 				a.offers = append(a.offers, offer{e.Gateway, e.Via, b.gateways[e.Gateway].status, e.distance, e.Path, b.relayedShare(e.Gateway)})
 			}
 		}

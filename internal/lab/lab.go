@@ -21,8 +21,8 @@ import (
 	"hopd/internal/topology"
 )
 
-// MaxRouters keeps a slip of the hand from exhausting the machine's memory.
-const MaxRouters = 1000
+// maxRouters keeps a slip of the hand from exhausting the machine's memory.
+const maxRouters = 1000
 
 var errClosed = errors.New("the lab is closed")
 
@@ -75,8 +75,8 @@ func New() (*Lab, error) {
 // capacity. Costs are for the caller to give to its daemons.
 func (l *Lab) Build(g *topology.Graph, options ...RouterOption) error {
 	first := len(l.Routers)
-	if first+len(g.Nodes) > MaxRouters {
-		return fmt.Errorf("%d routers are more than the %d that namespaces allow; use the simulator", first+len(g.Nodes), MaxRouters)
+	if first+len(g.Nodes) > maxRouters {
+		return fmt.Errorf("%d routers are more than the %d that namespaces allow; use the simulator", first+len(g.Nodes), maxRouters)
 	}
 	for _, node := range g.Nodes {
 		if _, err := l.AddRouter(node.Name, options...); err != nil {

@@ -50,8 +50,8 @@ func (l *Lab) AddRouter(name string, options ...RouterOption) (*Router, error) {
 	// Names may be long or hold slashes, and a socket's path must be short.
 	r.Dir = filepath.Join(l.dir, strconv.Itoa(r.Index))
 	err := l.change(func() (err error) {
-		if l.Router(name) != nil || r.Index == MaxRouters {
-			return fmt.Errorf("a lab holds at most %d routers, each with its own name", MaxRouters)
+		if l.Router(name) != nil || r.Index == maxRouters {
+			return fmt.Errorf("a lab holds at most %d routers, each with its own name", maxRouters)
 		}
 		if r.Namespace, err = newNamespace(); err != nil {
 			return err

@@ -12,6 +12,7 @@ import (
 	"hopd/internal/advert"
 	"hopd/internal/config"
 	"hopd/internal/flood"
+	"hopd/internal/lab/labtest"
 	"hopd/internal/topology"
 	"hopd/internal/wire"
 	"hopd/proto"
@@ -176,10 +177,8 @@ func TestInventedRoutersCannotDisplaceRealOnes(t *testing.T) {
 
 // BenchmarkRecompute times one router of the Aachen mesh from a changed record to its new routes.
 func BenchmarkRecompute(b *testing.B) {
-	g, err := topology.Load("../../../shared/topologies/aachen.json", 0)
-	if err != nil {
-		b.Skip(err)
-	}
+	g, err := topology.Load(labtest.MeshMap(b, "aachen"), 0)
+	labtest.Check(b, err)
 	var neighbors []proto.NodeID
 	adverts := make([]advert.Advert, len(g.Nodes))
 	for i, list := range g.Neighbours() {
