@@ -40,7 +40,7 @@ func victim(g *topology.Graph, seed uint64) (int, error) {
 	random, neighbours := rand.New(rand.NewPCG(seed, 1)), g.Neighbours()
 	for range draws {
 		from, to := random.IntN(len(neighbours)), random.IntN(len(neighbours))
-		out, back := distances(neighbours, from, -1), distances(neighbours, to, -1)
+		out, back := topology.Hops(neighbours, from, -1), topology.Hops(neighbours, to, -1)
 		var relays []int
 		for n := range neighbours {
 			if n != from && n != to && out[n]+back[n] == out[to] {
@@ -48,7 +48,7 @@ func victim(g *topology.Graph, seed uint64) (int, error) {
 			}
 		}
 		if len(relays) > 0 {
-			if n := relays[random.IntN(len(relays))]; distances(neighbours, from, n)[to] > 0 {
+			if n := relays[random.IntN(len(relays))]; topology.Hops(neighbours, from, n)[to] > 0 {
 				return n, nil
 			}
 		}
@@ -63,7 +63,7 @@ type pair struct{ from, to, shortest int }
 func (r *run) fail(g *topology.Graph, failed int) (pairs []pair) {
 	neighbours := g.Neighbours()
 	for from := range neighbours {
-		for to, shortest := range distances(neighbours, from, failed) {
+		for to, shortest := range topology.Hops(neighbours, from, failed) {
 			if from != failed && shortest > 0 && slices.Contains(r.Trace(from, to), failed) {
 				pairs = append(pairs, pair{from, to, shortest})
 			}

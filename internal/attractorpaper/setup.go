@@ -4,7 +4,6 @@ package attractorpaper
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"hopd/internal/config"
@@ -103,18 +102,4 @@ func (r *run) counters() map[proto.Counter]float64 {
 		}
 	}
 	return sums
-}
-
-// distances gives the hops from one node to each, avoiding another; -1 if there is no way.
-func distances(neighbours [][]int, from, avoid int) []int {
-	hops := slices.Repeat([]int{-1}, len(neighbours))
-	hops[from] = 0
-	for queue := []int{from}; len(queue) > 0; queue = queue[1:] {
-		for _, next := range neighbours[queue[0]] {
-			if next != avoid && hops[next] < 0 {
-				hops[next], queue = hops[queue[0]]+1, append(queue, next)
-			}
-		}
-	}
-	return hops
 }

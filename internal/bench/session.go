@@ -73,14 +73,7 @@ func (s *session) allRunning() error {
 	return nil
 }
 
-func (s *session) sleep(d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-s.ctx.Done():
-		return s.ctx.Err()
-	}
-}
+func (s *session) sleep(d time.Duration) error { return lab.Sleep(s.ctx, d) }
 
 // poll reports whether the condition came to hold within our patience.
 func (s *session) poll(every time.Duration, condition func() (bool, error)) (bool, error) {

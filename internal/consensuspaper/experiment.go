@@ -154,7 +154,7 @@ func (t trial) run(method Method) (samples []sample, err error) {
 	for _, pair := range t.pairs {
 		frames = 0
 		s := search(m, pair[0], pair[1], method != Flood)
-		s.frames, s.shortest = frames, distance(t.graph, pair[0], pair[1])
+		s.frames, s.shortest = frames, max(0, topology.Hops(t.graph.Neighbours(), pair[0], -1)[pair[1]])
 		samples = append(samples, s)
 	}
 	return samples, nil
@@ -190,17 +190,4 @@ func search(m *sim.Mesh, from, to int, routed bool) (s sample) {
 		}
 	}
 	return s
-}
-
-// distance is the fewest hops between two nodes, or zero if nothing joins them.
-func distance(g *topology.Graph, from, to int) int {
-	neighbors, hops := g.Neighbours(), make([]int, len(g.Nodes))
-	for queue := []int{from}; len(queue) > 0; queue = queue[1:] {
-		for _, next := range neighbors[queue[0]] {
-			if next != from && hops[next] == 0 {
-				hops[next], queue = hops[queue[0]]+1, append(queue, next)
-			}
-		}
-	}
-	return hops[to]
 }

@@ -130,7 +130,7 @@ func (f *Flows) Received() []uint64 {
 // Goodput measures from now until the window is over.
 func (f *Flows) Goodput(window time.Duration) (Goodput, error) {
 	start, before := time.Now(), f.Received()
-	if err := sleep(f.ctx, window); err != nil {
+	if err := Sleep(f.ctx, window); err != nil {
 		return Goodput{}, fmt.Errorf("the flows ended within the window: %w", err)
 	}
 	var g Goodput

@@ -125,7 +125,7 @@ func (s *Stream) due(n int) time.Duration {
 func (s *Stream) send(ctx context.Context, from, to *udpSocket) (sent int) {
 	payload := make([]byte, s.options.Size)
 	for ; s.due(sent) < s.options.Duration && ctx.Err() == nil; sent++ {
-		if wait := s.due(sent) - time.Since(s.start); wait > 0 && sleep(ctx, wait) != nil {
+		if wait := s.due(sent) - time.Since(s.start); wait > 0 && Sleep(ctx, wait) != nil {
 			break
 		}
 		binary.BigEndian.PutUint64(payload, uint64(sent))

@@ -26,7 +26,7 @@ const (
 
 // Logger is safe for concurrent use.
 type Logger struct {
-	threshold atomic.Int32
+	threshold int32
 	lost      atomic.Uint32
 	queue     chan record
 	done      chan struct{}
@@ -59,21 +59,14 @@ func Open(target Target, level Level) (*Logger, error) {
 }
 
 func start(s sink, level Level) *Logger {
-	l := &Logger{queue: make(chan record, queueLength), done: make(chan struct{})}
-	l.SetLevel(level)
+	l := &Logger{threshold: level.severity(), queue: make(chan record, queueLength), done: make(chan struct{})}
 	go l.drain(s)
 	return l
 }
 
-// SetLevel changes the lowest level that is shown.
-func (l *Logger) SetLevel(level Level) { l.threshold.Store(level.severity()) }
-
-// Enabled reports whether entries of level are shown.
-func (l *Logger) Enabled(level Level) bool { return level.severity() <= l.threshold.Load() }
-
 // Log queues e and returns at once. It keeps no reference to e.Fields.
 func (l *Logger) Log(e Entry) {
-	if !l.Enabled(e.Level) {
+	if e.Level.severity() > l.threshold {
 		return
 	}
 	l.mu.Lock()

@@ -99,10 +99,8 @@ func TestLevels(t *testing.T) {
 		for _, level := range []Level{Debug, Info, Warning, Error} {
 			l.Log(Entry{Level: level, Message: string(level)})
 		}
-		l.SetLevel(Debug)
-		l.Log(Entry{Level: Debug, Message: "now"})
 		_ = l.Close()
-		if got := s.take(); !slices.Equal(got, []string{"warning", "error", "now"}) {
+		if got := s.take(); !slices.Equal(got, []string{"warning", "error"}) {
 			t.Errorf("got %q", got)
 		}
 	})

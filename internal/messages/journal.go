@@ -69,7 +69,7 @@ func bindRecord(it *item) []byte {
 }
 
 func finishedRecord(a *account) []byte {
-	return wire.Writer{}.Field(recordFinished, a.finished.append(wire.Writer{flag(a.ours)}.Uint64(a.stream)))
+	return wire.Writer{}.Field(recordFinished, a.finished.append(wire.Writer{wire.Flag(a.ours)}.Uint64(a.stream)))
 }
 
 // contents are what a journal amounts to.

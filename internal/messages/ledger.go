@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"hopd/internal/wire"
 	"hopd/proto"
 )
 
@@ -63,13 +64,13 @@ func (l *ledger) trim() (ours int) {
 	for len(l.accounts) > maxStreams || l.spans > maxSpans {
 		var stalest *account
 		for _, a := range l.accounts {
-			if stalest == nil || cmp.Or(cmp.Compare(flag(a.ours), flag(stalest.ours)), cmp.Compare(a.changed, stalest.changed)) < 0 {
+			if stalest == nil || cmp.Or(cmp.Compare(wire.Flag(a.ours), wire.Flag(stalest.ours)), cmp.Compare(a.changed, stalest.changed)) < 0 {
 				stalest = a
 			}
 		}
 		delete(l.accounts, stalest.stream)
 		l.spans -= len(stalest.finished)
-		ours += int(flag(stalest.ours))
+		ours += int(wire.Flag(stalest.ours))
 	}
 	return ours
 }

@@ -118,16 +118,9 @@ type Message struct {
 	settled spans
 }
 
-func flag(set bool) uint8 {
-	if set {
-		return 1
-	}
-	return 0
-}
-
 func (m *Message) parcel() []byte {
 	w := m.To.append(m.From.append(m.ID.append(nil)))
-	return m.settled.append(appendDuration(w, m.Lifetime).Uint8(flag(m.Line))).Raw(m.Body)
+	return m.settled.append(appendDuration(w, m.Lifetime).Uint8(wire.Flag(m.Line))).Raw(m.Body)
 }
 
 // openParcel returns a message whose body points into the parcel.

@@ -34,7 +34,7 @@ func (b *bitmap) set(i int)      { b[i/8] |= 1 << (i % 8) }
 
 func (b *bitmap) count(chunks int) (n int) {
 	for i := range chunks {
-		n += int(flag(b.has(i)))
+		n += int(wire.Flag(b.has(i)))
 	}
 	return n
 }
@@ -52,7 +52,7 @@ type offer struct {
 }
 
 func (p offer) append(w wire.Writer) wire.Writer {
-	w = p.id.append(w.Uint8(packetOffer)).Uint8(flag(p.custody) | flag(p.fromCargo)<<1).Uint32(p.stamp)
+	w = p.id.append(w.Uint8(packetOffer)).Uint8(wire.Flag(p.custody) | wire.Flag(p.fromCargo)<<1).Uint32(p.stamp)
 	w = p.to.append(w).Varint(uint64(p.size)).Varint(uint64(p.bodySize))
 	if w = appendDuration(appendDuration(w, p.age), p.left); len(w)+len(p.parcel) <= proto.MaxPayload {
 		w = w.Raw(p.parcel)
@@ -103,7 +103,7 @@ type answer struct {
 }
 
 func (p answer) append(w wire.Writer) wire.Writer {
-	w = p.id.append(w.Uint8(packetAnswer)).Uint8(flag(p.custody)).Uint32(p.stamp).Uint8(uint8(p.verdict)).Uint8(uint8(p.way))
+	w = p.id.append(w.Uint8(packetAnswer)).Uint8(wire.Flag(p.custody)).Uint32(p.stamp).Uint8(uint8(p.verdict)).Uint8(uint8(p.way))
 	if p.verdict == wanted {
 		w = w.Raw(p.have[:])
 	}
@@ -125,7 +125,7 @@ type hello struct {
 }
 
 func (p hello) append(w wire.Writer) wire.Writer {
-	return w.Uint8(packetHello).Uint8(flag(p.ferry) | flag(p.reply)<<1).Uint64(p.session)
+	return w.Uint8(packetHello).Uint8(wire.Flag(p.ferry) | wire.Flag(p.reply)<<1).Uint64(p.session)
 }
 
 // A list is a page of a ferry's ledger, up to one of its changes.

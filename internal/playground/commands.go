@@ -141,7 +141,7 @@ func (*Console) pause(a call) error {
 	if err != nil {
 		return err
 	}
-	return sleep(a.ctx, d)
+	return lab.Sleep(a.ctx, d)
 }
 
 func onDaemon(act func(*lab.Process) error) func(*Console, call) error {

@@ -50,7 +50,7 @@ func Demo(ctx context.Context, hopd lab.Hopd, out io.Writer) (err error) {
 
 	home, school := mesh.Router("home"), mesh.Router("school")
 	for _, subject := range []string{"neighbors", "routes"} {
-		if err := sleep(ctx, demoPause/2); err != nil {
+		if err := lab.Sleep(ctx, demoPause/2); err != nil {
 			return err
 		}
 		shown, err := hopd.Query(ctx, home, "show", subject)
@@ -74,7 +74,7 @@ func breakPath(ctx context.Context, pair lab.Pair, out io.Writer) error {
 	}
 	defer stream.Stop()
 	fmt.Fprintf(out, "\nSending %d packets a second from %s to %s.\n", rate, pair.From, pair.To)
-	if err := sleep(ctx, demoPause); err != nil {
+	if err := lab.Sleep(ctx, demoPause); err != nil {
 		return err
 	}
 	before, err := lab.Follow(pair)
@@ -91,7 +91,7 @@ func breakPath(ctx context.Context, pair lab.Pair, out io.Writer) error {
 		if time.Now().After(deadline) {
 			return fmt.Errorf("traffic has not come back after %s; the log of %s is:\n%s", patience, last.Router, last.Router.Process().Log())
 		}
-		if err := sleep(ctx, 50*time.Millisecond); err != nil {
+		if err := lab.Sleep(ctx, 50*time.Millisecond); err != nil {
 			return err
 		}
 	}

@@ -141,12 +141,3 @@ func (m *Mesh) Close() error {
 	}
 	return errors.Join(err, m.Lab.Close())
 }
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}

@@ -158,3 +158,11 @@ func (w Writer) Bytes(b []byte) Writer { return w.Varint(uint64(len(b))).Raw(b) 
 
 // Field appends a type byte and a length-prefixed value.
 func (w Writer) Field(kind uint8, value []byte) Writer { return w.Uint8(kind).Bytes(value) }
+
+// Flag is 1 if set and otherwise 0, to be shifted into a byte of flags.
+func Flag(set bool) uint8 {
+	if set {
+		return 1
+	}
+	return 0
+}
