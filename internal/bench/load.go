@@ -131,18 +131,29 @@ func (s *session) singleFlow() error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(s.sleep(s.SteadyWindow/3), flows.Stop()); err != nil {
-		return err
+	defer flows.Stop() //nolint:errcheck // a broken flow shows in the counters
+	// While capacities are being learned the flow may move, so that time is counted apart.
+	var before float64
+	for _, phase := range []struct {
+		metric metric
+		length time.Duration
+	}{{earlyReorderings, s.LoadFrom}, {reorderings, s.SteadyWindow}} {
+		if err := s.sleep(phase.length); err != nil {
+			return err
+		}
+		c, err := kernelCounters(s.Routers[0])
+		if err != nil {
+			return err
+		}
+		if _, known := c["TcpExt:TCPSACKReorder"]; !known || c["Tcp:OutSegs"] == 0 {
+			return errors.New("the kernel has not counted the flow's segments")
+		}
+		total := c["TcpExt:TCPSACKReorder"] + c["TcpExt:TCPRenoReorder"] + c["TcpExt:TCPTSReorder"]
+		s.record(phase.metric, total-before)
+		if before = total; phase.metric == reorderings {
+			s.record(retransmitted, 100*c["Tcp:RetransSegs"]/c["Tcp:OutSegs"])
+		}
 	}
-	c, err := kernelCounters(s.Routers[0])
-	if err != nil {
-		return err
-	}
-	if _, known := c["TcpExt:TCPSACKReorder"]; !known || c["Tcp:OutSegs"] == 0 {
-		return errors.New("the kernel has not counted the flow's segments")
-	}
-	s.record(reorderings, c["TcpExt:TCPSACKReorder"]+c["TcpExt:TCPRenoReorder"]+c["TcpExt:TCPTSReorder"])
-	s.record(retransmitted, 100*c["Tcp:RetransSegs"]/c["Tcp:OutSegs"])
 	return s.allRunning()
 }
 

@@ -35,7 +35,8 @@ var tables = []struct {
 	{"Load on paths of 5 and 20 Mbit/s", []column{{"Goodput, median (best)", unequalGoodput, samples.highest}}},
 	{"Load on two paths of 10 Mbit/s", []column{
 		{"16 flows", equalGoodput, nil}, {"Most changes of a next hop", hopChanges, nil},
-		{"One flow: reorderings", reorderings, nil}, {"One flow: retransmitted", retransmitted, nil},
+		{"One flow: reorderings at first", earlyReorderings, nil}, {"One flow: reorderings once steady", reorderings, nil},
+		{"One flow: retransmitted", retransmitted, nil},
 	}},
 	{"Leipzig", []column{{"Cold start without loss", leipzigStart, nil}, {"Largest RSS", leipzigRSS, nil}, {"Delivery with its losses", leipzigDelivery, nil}}},
 	{"One router of Aachen", []column{{"Kernel routes", aachenRoutes, nil}, {"RSS", aachenRSS, nil}, {"RssAnon", aachenRssAnon, nil}}},

@@ -68,11 +68,12 @@ var (
 	lostToUpgrade = metric{"relay_upgraded", packets}
 	lostToStop    = metric{"relay_stopped", packets}
 
-	unequalGoodput = metric{"load_goodput", megabits}
-	equalGoodput   = metric{"equal_goodput", megabits}
-	hopChanges     = metric{"equal_next_hop_changes", count}
-	reorderings    = metric{"single_flow_reorderings", count}
-	retransmitted  = metric{"single_flow_retransmitted", percent}
+	unequalGoodput   = metric{"load_goodput", megabits}
+	equalGoodput     = metric{"equal_goodput", megabits}
+	hopChanges       = metric{"equal_next_hop_changes", count}
+	earlyReorderings = metric{"single_flow_early_reorderings", count}
+	reorderings      = metric{"single_flow_reorderings", count}
+	retransmitted    = metric{"single_flow_retransmitted", percent}
 
 	leipzigStart    = metric{"leipzig_start", seconds}
 	leipzigRSS      = metric{"leipzig_largest_rss", megabytes}

@@ -103,7 +103,7 @@ func judge(r *Report) (verdicts []Verdict) {
 	median("Paths of 5 and 20 Mbit/s, 16 flows, median", unequalGoodput, atLeast(17), atLeast(21))
 	median("Two paths of 10 Mbit/s, 16 flows", equalGoodput, atLeast(16), atLeast(18))
 	median("Most changes of one primary next hop under that load", hopChanges, atMost(1), none)
-	median("Reorderings of a single TCP flow on those paths", reorderings, atMost(0), none)
+	median("Reorderings of a single TCP flow on those paths, once steady", reorderings, atMost(0), none)
 	median("RSS of one router that holds Aachen", aachenRSS, atMost(20), none)
 	median("Cold start, Leipzig without loss", leipzigStart, atMost(15), none)
 	median("Largest RSS, Leipzig without loss", leipzigRSS, below(12), none)
