@@ -101,7 +101,7 @@ func TestHopdConfiguration(t *testing.T) {
 	}
 	body := file.Body.(*hclsyntax.Body)
 	value, _ := body.Attributes["name"].Expr.Value(nil)
-	if value.AsString() != name || len(body.Attributes) != 5 || len(body.Blocks) != 2 || body.Blocks[1].Labels[0] != "eth*" {
+	if value.AsString() != name || body.Attributes["ferry"] == nil || body.Attributes["on_demand"] == nil || len(body.Blocks) != 2 || body.Blocks[1].Labels[0] != "eth*" {
 		t.Errorf("the file is\n%s", text)
 	}
 	if _, err := r.Start(lab.Hopd{Binary: "/absent/hopd"}); !errors.Is(err, lab.ErrNotInstalled) {
