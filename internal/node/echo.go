@@ -45,8 +45,6 @@ func (n *Node) Ping(now proto.Time, to proto.NodeID, traced bool, timeout time.D
 	p.echoes = append(p.echoes, e)
 }
 
-func init() { services = append(services, newPinger) }
-
 type pinger struct {
 	*Node
 	echoes  []*echo

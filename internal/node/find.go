@@ -83,8 +83,6 @@ func (n *Node) known(t proto.Target) (Peer, error) {
 	return Peer{}, fmt.Errorf("%w %q; give an ID instead, such as %s", ErrAmbiguousName, t, strings.Join(ids, " or "))
 }
 
-func init() { services = append(services, func(n *Node) service { return &finder{Node: n} }) }
-
 type finder struct {
 	*Node
 	lookups []*lookup

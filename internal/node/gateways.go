@@ -9,8 +9,6 @@ import (
 	"hopd/proto"
 )
 
-func init() { services = append(services, newGateways) }
-
 // gateways joins a Balancer for each family to the node.
 type gateways struct {
 	node      *Node

@@ -10,8 +10,6 @@ import (
 
 const typeFerryCall proto.MessageType = 32
 
-func init() { services = append(services, newMail) }
-
 // mail joins the office that holds the router's messages to the node.
 type mail struct {
 	node   *Node

@@ -14,13 +14,6 @@ type service interface {
 // neighborWatcher is a service that hears of each neighbour that comes, changes or goes.
 type neighborWatcher interface{ neighborChanged(id proto.NodeID) }
 
-// services makes each service of a new node. One adds itself from its own file:
-//
-//	func init() { services = append(services, newPinger) }
-//
-// and claims what it receives with handleMessages and handleDatagrams.
-var services []func(*Node) service
-
 type serving struct {
 	all       []service
 	messages  []messageHandler
@@ -32,13 +25,12 @@ type messageHandler struct {
 	handle      func(from proto.NodeID, m proto.Message) error
 }
 
+// startServices makes the services, in the order of their ticks. Each claims
+// what it receives with handleMessages and handleDatagrams.
 func (n *Node) startServices() {
 	n.serving.datagrams = map[proto.Service]func(proto.Datagram){}
 	n.post, n.demand = newPost(n), newDemand(n)
-	n.serving.all = []service{n.demand, n.post}
-	for _, start := range services {
-		n.serving.all = append(n.serving.all, start(n))
-	}
+	n.serving.all = []service{n.demand, n.post, newPinger(n), &finder{Node: n}, newGateways(n), newMail(n)}
 }
 
 // serviceOf finds the node's service of one type.

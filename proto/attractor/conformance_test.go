@@ -1,7 +1,6 @@
 package attractor_test
 
 import (
-	"os"
 	"testing"
 	"time"
 
@@ -19,15 +18,4 @@ func TestOnKernels(t *testing.T) {
 	conformance.OnKernels(t, profile, "attractor {\n  interval = \"2s\"\n}\n")
 }
 
-func TestAllPairsOfTheYunTestbedCarryIP(t *testing.T) {
-	const file = "../../../shared/topologies/yun-15.json"
-	if _, err := os.Stat(file); err != nil {
-		t.Skip(err)
-	}
-	mesh, hopd := labtest.Build(t, file), labtest.Hopd(t)
-	hopd.Algorithm = profile.Algorithm
-	start := time.Now()
-	labtest.Check(t, mesh.StartAll(hopd))
-	labtest.Reach(t, mesh.Routers...)
-	t.Logf("all pairs carried IP %s after the first start; the target is 10s", time.Since(start).Round(time.Millisecond))
-}
+func TestOnYunMesh(t *testing.T) { conformance.OnYunMesh(t, profile, "") }

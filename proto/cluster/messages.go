@@ -53,13 +53,6 @@ type message struct {
 	datagram proto.Datagram
 }
 
-func flag(set bool) uint8 {
-	if set {
-		return 1
-	}
-	return 0
-}
-
 func appendIDs(w wire.Writer, ids ...proto.NodeID) wire.Writer {
 	for _, id := range ids {
 		w = w.Uint64(uint64(id))
@@ -68,7 +61,7 @@ func appendIDs(w wire.Writer, ids ...proto.NodeID) wire.Writer {
 }
 
 func appendSummary(w wire.Writer, s summary) wire.Writer {
-	w = w.Bytes([]byte(s.name)).Uint8(flag(s.partial)).Uint8(uint8(len(s.prefixes)))
+	w = w.Bytes([]byte(s.name)).Uint8(wire.Flag(s.partial)).Uint8(uint8(len(s.prefixes)))
 	for _, a := range s.prefixes {
 		w = w.Prefix(a.Prefix)
 	}
@@ -80,14 +73,14 @@ func appendBorder(w wire.Writer, b border) wire.Writer {
 }
 
 func (m *message) encode() proto.Message {
-	w := make(wire.Writer, 0, 128).Uint16(m.sequence).Uint8(uint8(m.stage)<<stageShift | flag(m.scored)*scoredFlag | m.hops)
+	w := make(wire.Writer, 0, 128).Uint16(m.sequence).Uint8(uint8(m.stage)<<stageShift | wire.Flag(m.scored)*scoredFlag | m.hops)
 	if m.stage != overLink {
 		w = appendIDs(w, m.origin, m.exit, m.entry)
 	}
 	switch m.kind {
 	case typeBeacon:
 		b := &m.beacon
-		w = appendIDs(w.Uint8(flag(m.asks)).Uint32(b.version), b.head, b.parent)
+		w = appendIDs(w.Uint8(wire.Flag(m.asks)).Uint32(b.version), b.head, b.parent)
 		w = appendSummary(w.Uint32(b.term).Uint8(b.depth).Varint(uint64(b.cost)), b.about)
 	case typeReport:
 		p := &m.report

@@ -75,7 +75,7 @@ func (c card) append(w wire.Writer) wire.Writer {
 }
 
 func (r *router) sendCard(to proto.NodeID, wantTheirs bool) {
-	r.host.Send(to, proto.Message{Type: typeCard, Body: r.card.append(wire.Writer{flag(wantTheirs)})})
+	r.host.Send(to, proto.Message{Type: typeCard, Body: r.card.append(wire.Writer{wire.Flag(wantTheirs)})})
 }
 
 func (r *router) receiveCard(now proto.Time, n *neighbor, body []byte) error {

@@ -68,7 +68,7 @@ func FuzzReceive(f *testing.F) {
 			kind: kind, id: 7, target: proto.Target{Name: "far"}, standing: willing, visited: []proto.NodeID{2},
 			acked: typeHandOver, offer: demandroutes.Offer{Dest: 9, Name: "far"},
 		}
-		series = series.Field(uint8(kind-typeAsk)|flag(i > 1)<<3, m.encode().Body)
+		series = series.Field(uint8(kind-typeAsk)|wire.Flag(i > 1)<<3, m.encode().Body)
 		f.Add([]byte(slices.Clone(series)))
 	}
 	f.Add([]byte(series.Field(6, card{name: "far"}.append(wire.Writer{1})).Field(7|8, wire.Writer{}.Uint64(9))))

@@ -104,16 +104,9 @@ func (m *message) encode() proto.Message {
 	case typeOffer:
 		w = m.offer.Append(w)
 	case typeAck:
-		w = w.Uint8(uint8(m.acked)).Uint8(flag(m.declined)).Uint8(uint8(m.gaps))
+		w = w.Uint8(uint8(m.acked)).Uint8(wire.Flag(m.declined)).Uint8(uint8(m.gaps))
 	}
 	return proto.Message{Type: m.kind, Body: w}
-}
-
-func flag(set bool) uint8 {
-	if set {
-		return 1
-	}
-	return 0
 }
 
 func decode(raw proto.Message) (message, error) {

@@ -13,28 +13,19 @@ import (
 	"golang.org/x/net/icmp"
 	"golang.org/x/net/ipv4"
 
-	"hopd/internal/conformance"
 	"hopd/internal/control"
 	"hopd/internal/lab"
 	"hopd/internal/lab/labtest"
 )
 
-func needYunMesh(t *testing.T) {
-	if _, err := os.Stat(conformance.YunMeshFile); err != nil {
-		t.Skip(err)
-	}
-}
-
 func TestPapersExperimentsInTheSimulator(t *testing.T) {
-	needYunMesh(t)
-	m := build(t, conformance.YunMeshFile, nil)
+	m := build(t, labtest.MeshMap(t, "yun-15"), nil)
 	m.wantPath("4 1 3", "4 7 3")
 	m.wantPath("2 1 7 9", "2 3 7 9", "2 3 8 9")
 }
 
 func TestPapersExperimentsWithRealAgents(t *testing.T) {
-	needYunMesh(t)
-	mesh, hopd := labtest.Build(t, conformance.YunMeshFile), labtest.Hopd(t)
+	mesh, hopd := labtest.Build(t, labtest.MeshMap(t, "yun-15")), labtest.Hopd(t)
 	hopd.Algorithm = "consensus"
 	labtest.Check(t, mesh.StartAll(hopd))
 	for _, r := range mesh.Routers {

@@ -2,7 +2,6 @@ package static_test
 
 import (
 	"fmt"
-	"path/filepath"
 	"testing"
 
 	"hopd/internal/conformance"
@@ -17,7 +16,6 @@ func TestOnKernels(t *testing.T) {
 }
 
 func TestOnYunMesh(t *testing.T) {
-	path, err := filepath.Abs(conformance.YunMeshFile)
-	labtest.Check(t, err)
+	path := labtest.MeshMap(t, "yun-15")
 	conformance.OnYunMesh(t, profile(t), fmt.Sprintf("topology = %q", path))
 }
