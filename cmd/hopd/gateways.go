@@ -22,7 +22,7 @@ func printGateways(out io.Writer, gateways []control.Gateway) {
 
 func describeDefaultRoute(d control.DefaultRoute) string {
 	text := map[string]string{
-		"balanced": "balanced: flows are spread, and keep their gateway",
+		"balanced": "balanced: flows are spread over any that there are, and keep their gateway",
 		"sticky":   "sticky: one at a time, because " + d.Reason,
 		"nearest":  "nearest",
 		"off":      "off: no default route is accepted",

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/cli"
+	"hopd/internal/config"
 	"hopd/internal/control"
 	"hopd/internal/explain"
 	"hopd/internal/units"
@@ -115,9 +116,6 @@ func describeRest(path []explain.Leg, r *control.Route) string {
 	return fmt.Sprintf(", then %s for %d, which hopd trace shows", units.Count(r.Hops-1, "more hop"), r.Cost-min(path[0].Cost, r.Cost))
 }
 
-// routeOwners names the usual route protocols.
-var routeOwners = map[uint8]string{2: "kernel", 3: "boot", 4: "static", 9: "ra", 12: "bird", 16: "dhcp", 42: "babel", 186: "bgp", 188: "ospf"}
-
 // describeKernelRoute keeps to the words of `ip route`.
 func describeKernelRoute(k *control.KernelRoute) string {
 	switch {
@@ -139,5 +137,5 @@ func describeKernelRoute(k *control.KernelRoute) string {
 	if k.Foreign {
 		owner = "not hopd's"
 	}
-	return fmt.Sprintf("%s table %d proto %s metric %d (%s)", strings.Join(words, " "), k.Table, cmp.Or(routeOwners[k.Protocol], fmt.Sprint(k.Protocol)), k.Metric, owner)
+	return fmt.Sprintf("%s table %d proto %s metric %d (%s)", strings.Join(words, " "), k.Table, config.RouteProtocolName(k.Protocol), k.Metric, owner)
 }

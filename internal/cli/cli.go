@@ -170,6 +170,12 @@ func (p *Program) commandHelp(c Command, flags *pflag.FlagSet) {
 		fmt.Printf("\n%s\n", strings.TrimSpace(c.Help))
 	}
 	if flags.HasFlags() {
-		fmt.Printf("\nFlags:\n%s", flags.FlagUsagesWrapped(100))
+		fmt.Printf("\nFlags:\n%s", switchesPlain(flags.FlagUsagesWrapped(100)))
 	}
+}
+
+// switchesPlain blanks the values that pflag offers for every switch, keeping the columns.
+func switchesPlain(usage string) string {
+	const values = "[=true|false]"
+	return strings.ReplaceAll(usage, values, strings.Repeat(" ", len(values)))
 }

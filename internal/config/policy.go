@@ -61,6 +61,16 @@ func decodeFilter(b *hclfile.Block) policy.Filter {
 	return policy.NewFilter(allow, deny)
 }
 
+// RouteProtocolName names a kernel route protocol, or else gives its number.
+func RouteProtocolName(protocol uint8) string {
+	for name, number := range routeProtocols {
+		if number == protocol {
+			return name
+		}
+	}
+	return fmt.Sprint(protocol)
+}
+
 func parseRouteProtocol(text string) (uint8, error) {
 	if number, err := hclfile.Integer[uint8](1, math.MaxUint8)(text); err == nil {
 		return number, nil

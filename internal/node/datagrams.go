@@ -105,6 +105,9 @@ func (p *post) sendOn(d proto.Datagram) bool {
 	}
 	p.scratch = datagram.Append(p.scratch[:0], d)
 	p.sendMessage(next, proto.Message{Type: typeDatagram, Body: p.scratch})
+	if nb := p.neighbors[next]; nb != nil {
+		p.senseAt = min(p.senseAt, p.sensor.Expect(p.now, nb.best))
+	}
 	return true
 }
 

@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"hopd/internal/conformance"
+	"hopd/internal/node"
 	"hopd/internal/sim"
+	"hopd/proto"
 )
 
 func seeds(t *testing.T, count uint64, test func(t *testing.T, options sim.Options)) {
@@ -62,6 +64,15 @@ func TestIdleLinkFailureIsFoundByTheMissingHello(t *testing.T) {
 	r.awaitRoute(8*time.Second, "a c b")
 	r.link("a", "b").Cut = false
 	r.awaitRoute(2*time.Second, "a b")
+}
+
+func TestADatagramFindsAnIdleLinksFailureAtOnce(t *testing.T) {
+	r := settled(t, triangle, sim.Options{})
+	r.link("a", "b").Cut = true
+	r.router("a").Do(func(now proto.Time, n *node.Node) {
+		n.Ping(now, r.router("b").ID, false, time.Second, func(node.Echo, error) {})
+	})
+	r.awaitRoute(200*time.Millisecond, "a c b")
 }
 
 func TestBackupIsLoopFree(t *testing.T) {

@@ -36,11 +36,12 @@ type Driver interface {
 
 // Node is one router.
 type Node struct {
-	driver Driver
-	config config.Config
-	rand   *rand.Rand
-	now    proto.Time
-	wakeAt proto.Time // what Run last returned
+	driver  Driver
+	config  config.Config
+	rand    *rand.Rand
+	now     proto.Time
+	wakeAt  proto.Time // what Run last returned
+	senseAt proto.Time // when the sensor is next due
 
 	self      proto.Self
 	boot      uint32 // as the neighbours know it; it also changes with the name
@@ -185,7 +186,7 @@ func (n *Node) Run(now proto.Time) proto.Time {
 	if n.twin.yield {
 		n.takeNewID()
 	}
-	next := n.sensor.Tick(now, max(now.Sub(n.wakeAt), 0))
+	n.senseAt = n.sensor.Tick(now, max(now.Sub(n.wakeAt), 0))
 	if now >= n.algorithm.Deadline() {
 		// Probes are timed from now, so they must not wait for a long search.
 		n.flushTimed()
@@ -195,9 +196,9 @@ func (n *Node) Run(now proto.Time) proto.Time {
 		n.routing.former, n.routing.formerUntil = nil, proto.Never
 		n.algorithmChanged()
 	}
-	next = min(next, n.runServices())
+	next := n.runServices()
 	n.flush()
-	n.wakeAt = max(min(next, n.algorithm.Deadline(), n.routing.formerUntil), now)
+	n.wakeAt = max(min(next, n.senseAt, n.algorithm.Deadline(), n.routing.formerUntil), now)
 	return n.wakeAt
 }
 

@@ -95,6 +95,16 @@ func (s *Sensor) Traffic(now proto.Time, id PortID, peer proto.LinkAddr, dir Dir
 	l.size.recheck(now)
 }
 
+// Expect notes that a link has been given something that matters as data does,
+// but that no tap sees. It returns when Tick must next be called for that.
+func (s *Sensor) Expect(now proto.Time, l *Link) proto.Time {
+	if !s.config.FastFailover || l.state != Up {
+		return proto.Never
+	}
+	l.waitingSince = min(l.waitingSince, now)
+	return s.livenessDeadline(l)
+}
+
 // reassure takes evidence that the neighbour hears us.
 func (l *Link) reassure() {
 	if l.contestedAt > l.echoAt {
