@@ -124,16 +124,20 @@ func promtoolAccepts(t *testing.T, metrics []byte) {
 func TestTopologyAndMetrics(t *testing.T) {
 	o := newOperator(t)
 	o.sees("show topology", `^n2 +\w{16} +10.77.0.3 +2 +\d+ +n1 +- +n1 \d+, n3 \d+$`)
-	g, err := topology.Parse(o.sees("show topology --json", `"type": "NetworkGraph"`, `"source_tq"`, `"load_bps"`))
-	if err != nil || len(g.Nodes) != 5 || len(g.Links) != 5 {
-		t.Errorf("read back as %+v (%v)", g, err)
-	}
+	// All pairs of a ring are reached before its last link is up.
+	labtest.Eventually(t, func() error {
+		g, err := topology.Parse(o.sees("show topology --json", `"type": "NetworkGraph"`, `"source_tq"`, `"load_bps"`))
+		if err != nil || len(g.Nodes) != 5 || len(g.Links) != 5 {
+			return fmt.Errorf("read back as %+v (%w)", g, err)
+		}
+		return nil
+	})
 	o.sees("send nobody hello")
 	metrics := o.sees("metrics", `^hopd_up 1$`, `^hopd_routes 8$`, `^hopd_link_up\{neighbor="n1",interface="eth0",.*\} 1$`, `^hopd_messages\{.*\} 1$`)
 
 	file := filepath.Join(t.TempDir(), "hopd.prom")
 	labtest.Check(t, o.Process().Stop())
-	_, err = o.hopd.Query(t.Context(), o.Router, "metrics", "--output", file)
+	_, err := o.hopd.Query(t.Context(), o.Router, "metrics", "--output", file)
 	if text, _ := os.ReadFile(file); err == nil || !bytes.HasSuffix(text, []byte("\nhopd_up 0\n")) {
 		t.Errorf("without an agent: %s (%v)", text, err)
 	}

@@ -13,6 +13,7 @@ import (
 	"hopd/internal/messages"
 	"hopd/internal/node"
 	"hopd/internal/sim"
+	"hopd/proto"
 )
 
 func TestDeliveryUnderEveryAlgorithm(t *testing.T) {
@@ -41,6 +42,23 @@ func TestDeliveryUnderEveryAlgorithm(t *testing.T) {
 		t.Logf("64 KiB over three links that each lose a fifth: %s", took)
 		r.expect("a", string(noise(messages.MaxSize)), "after it")
 	})
+}
+
+func TestClusterRoutingCountsHowEachMessageWent(t *testing.T) {
+	// With rising IDs and a radius of two, a leads b and c, and f is in another cluster.
+	r := newRig(t, `{"a": {"b": 1}, "b": {"c": 1}, "c": {"d": 1}, "d": {"e": 1}, "e": {"f": 1}}`, sim.Options{
+		Algorithm: "cluster",
+		Configure: func(router *sim.Router, _ *config.Config) { router.ID = proto.NodeID(router.Index + 1) },
+	})
+	for _, to := range []string{"b", "c", "f"} {
+		r.send("a", to, []byte("hello"))
+	}
+	r.await(10*time.Second, "a", messages.Delivered, 3)
+	for to, way := range map[string]proto.Counter{"b": "direct", "c": "within_cluster", "f": "between_clusters"} {
+		if there, back := r.counter(to, "messages_received_"+way), r.counter("a", "messages_delivered_"+way); there != 1 || back != 1 {
+			t.Errorf("%s counts %d as %s, and the sender %d", to, there, way, back)
+		}
+	}
 }
 
 func TestSlowLinkIsNotSwamped(t *testing.T) {
