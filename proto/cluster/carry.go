@@ -36,7 +36,7 @@ func (r *router) Carry(now proto.Time, d proto.Datagram) bool {
 	switch {
 	case d.Hops > 0: // the heads have given it up to the routes
 		return false
-	case p != nil && rankOf(p.cost) == healthy:
+	case p != nil && demandroutes.TierOf(p.cost) == demandroutes.Healthy:
 		d.Passage = proto.Direct
 		r.send(now, d.To, message{kind: typeDatagram, datagram: d})
 	case p != nil || known:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"hopd/internal/demandroutes"
 	"hopd/internal/pace"
 	"hopd/proto"
 )
@@ -36,7 +37,7 @@ func (r *router) leads() bool { return r.beacon.head == r.self.ID }
 // placeUnder is where this router would stand as a neighbour's child.
 func (r *router) placeUnder(p *peer) (_ place, possible bool) {
 	b := &p.beacon
-	possible = b.head != 0 && b.head < r.self.ID && b.depth < r.radius && b.parent != r.self.ID && rankOf(p.cost) == healthy
+	possible = b.head != 0 && b.head < r.self.ID && b.depth < r.radius && b.parent != r.self.ID && demandroutes.TierOf(p.cost) == demandroutes.Healthy
 	return place{b.head, b.term, p.id, b.depth + 1, min(b.cost+p.cost, maxTreeCost)}, possible
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/proto"
 )
 
@@ -45,7 +46,7 @@ func (r *router) bestBorder(head proto.NodeID) (_ border, exists, shunned bool) 
 		return border{}, false, false
 	}
 	for _, b := range borders {
-		if _, shunned := r.shunned[b.ports]; !shunned && rankOf(b.cost) == rankOf(borders[0].cost) {
+		if _, shunned := r.shunned[b.ports]; !shunned && demandroutes.TierOf(b.cost) == demandroutes.TierOf(borders[0].cost) {
 			return b, true, false
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/proto"
 )
 
@@ -132,7 +133,7 @@ func (r *router) branch(m *member) proto.NodeID {
 	if first == r.self.ID {
 		first = m.id
 	}
-	if p := r.peer(first); p != nil && p.beacon.head == r.self.ID && rankOf(p.cost) != suspect {
+	if p := r.peer(first); p != nil && p.beacon.head == r.self.ID && demandroutes.TierOf(p.cost) != demandroutes.Suspect {
 		return first
 	}
 	return 0

@@ -30,7 +30,7 @@ type reply struct {
 
 type requestCopy struct {
 	id   uint64
-	rank rank
+	rank demandroutes.Tier
 }
 
 // extend adds this router to a path, behind whichever of its routers makes it
@@ -55,9 +55,9 @@ func (r *router) extend(path []step) []step {
 
 // fresh reports whether a request is new, or has now come by a path of better rank.
 func (r *router) fresh(now proto.Time, q request) bool {
-	worst := healthy
+	worst := demandroutes.Healthy
 	for _, s := range q.path {
-		worst = max(worst, rankOf(s.cost))
+		worst = max(worst, demandroutes.TierOf(s.cost))
 	}
 	for better := range worst {
 		if r.handled.Has(now, requestCopy{q.id, better}) {
@@ -101,7 +101,7 @@ func (r *router) leadRequest(now proto.Time, q request) {
 		return
 	}
 	for _, head := range r.nearbyHeads() {
-		if !slices.Contains(passed, head) && (q.reach != untilKnown || rankOf(r.bordersWith(head)[0].cost) == healthy) {
+		if !slices.Contains(passed, head) && (q.reach != untilKnown || demandroutes.TierOf(r.bordersWith(head)[0].cost) == demandroutes.Healthy) {
 			r.sendToCluster(now, head, m)
 		}
 	}

@@ -70,25 +70,6 @@ func (r *router) peer(id proto.NodeID) *peer {
 	return nil
 }
 
-// A rank orders paths by their worst link, so that the worse are a last resort.
-type rank uint8
-
-const (
-	healthy rank = iota
-	reserve
-	suspect
-)
-
-func rankOf(c proto.Cost) rank {
-	switch {
-	case c.Suspect():
-		return suspect
-	case c.Backup():
-		return reserve
-	}
-	return healthy
-}
-
 func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 	r.self = self
 	r.routes.SelfChanged(now, self)
@@ -115,16 +96,16 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 }
 
 func (r *router) reprice(now proto.Time, p *peer) {
-	was := rankOf(p.cost)
+	was := demandroutes.TierOf(p.cost)
 	if p.cost = p.measured; p.silent && !p.cost.Suspect() {
 		p.cost += proto.SuspectPenalty
 	}
-	if r.elect(now); rankOf(p.cost) == was {
+	if r.elect(now); demandroutes.TierOf(p.cost) == was {
 		return
 	}
 	if r.discovered(now); p.cost.Suspect() && p.beacon.parent == r.self.ID {
 		r.childLeft(now, p.id)
-	} else if was == suspect {
+	} else if was == demandroutes.Suspect {
 		r.sendBeacon(now, p.id, true) // which makes a child report again
 	}
 }

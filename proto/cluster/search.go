@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/internal/seen"
 	"hopd/proto"
 )
@@ -112,7 +113,7 @@ func (r *router) ask(now proto.Time, s search) {
 	q := request{id: r.host.Rand().Uint64(), reach: tries[s.tries].reach, target: s.target, path: []step{{id: r.self.ID}}}
 	if s.tries == 0 && !s.forCache {
 		for _, p := range r.peers {
-			if rankOf(p.cost) == healthy && p.beacon.about.is(p.id, s.target) {
+			if demandroutes.TierOf(p.cost) == demandroutes.Healthy && p.beacon.about.is(p.id, s.target) {
 				q.reach = recipient
 				r.send(now, p.id, message{kind: typeRequest, request: q})
 				return

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/internal/units"
 	"hopd/proto"
 )
@@ -37,7 +38,7 @@ type voter struct {
 
 // rank puts the better link first, and then the better standing.
 func (r *router) rank(c candidate) int {
-	return int(suspect-r.neighbor(c.id).tier())*int(isTarget+1) + int(c.standing)
+	return int(demandroutes.Suspect-r.neighbor(c.id).tier())*int(isTarget+1) + int(c.standing)
 }
 
 // elect holds a vote among the candidates of the best rank.

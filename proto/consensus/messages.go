@@ -27,25 +27,6 @@ const (
 // A searchID names one pass of a search. It is random, so that a restart repeats none.
 type searchID uint64
 
-// A tier ranks links. A pass uses those up to its own.
-type tier uint8
-
-const (
-	healthy tier = iota
-	backup
-	suspect
-)
-
-func tierOf(c proto.Cost) tier {
-	switch {
-	case c.Suspect():
-		return suspect
-	case c.Backup():
-		return backup
-	}
-	return healthy
-}
-
 // gaps say why a pass that found nothing may have missed something.
 type gaps uint8
 
@@ -55,7 +36,7 @@ const (
 	skippedSuspect
 )
 
-func skipped(t tier) gaps { return 1 << t }
+func skipped(t demandroutes.Tier) gaps { return 1 << t }
 
 // A standing is what a neighbour can do for a search. More is better.
 type standing uint8
@@ -73,7 +54,7 @@ type message struct {
 	kind proto.MessageType
 	id   searchID
 
-	tier     tier
+	tier     demandroutes.Tier
 	target   proto.Target
 	distance proto.Cost // of the sender, from the origin
 	visited  []proto.NodeID
@@ -114,7 +95,7 @@ func decode(raw proto.Message) (message, error) {
 	m := message{kind: raw.Type, id: searchID(in.Uint64())}
 	switch m.kind {
 	case typeAsk, typeHandOver:
-		m.tier, m.distance, m.target = tier(in.Uint8()), proto.Cost(in.Varint()), datagram.ReadTarget(&in)
+		m.tier, m.distance, m.target = demandroutes.Tier(in.Uint8()), proto.Cost(in.Varint()), datagram.ReadTarget(&in)
 		if m.kind == typeHandOver {
 			m.visited = datagram.ReadTrail(&in)
 		}
@@ -128,7 +109,7 @@ func decode(raw proto.Message) (message, error) {
 	case typeAck:
 		m.acked, m.declined, m.gaps = proto.MessageType(in.Uint8()), in.Uint8()&1 != 0, gaps(in.Uint8())
 	}
-	if m.tier > suspect || m.distance > maxDistance || m.standing > isTarget || m.standing == silent || len(raw.Body) > proto.MaxBody {
+	if m.tier > demandroutes.Suspect || m.distance > maxDistance || m.standing > isTarget || m.standing == silent || len(raw.Body) > proto.MaxBody {
 		in.Fail()
 	}
 	return m, in.Err()

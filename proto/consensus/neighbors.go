@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/proto"
 )
 
@@ -26,7 +27,7 @@ type neighbor struct {
 	card  card
 }
 
-func (n *neighbor) tier() tier { return tierOf(n.cost) }
+func (n *neighbor) tier() demandroutes.Tier { return demandroutes.TierOf(n.cost) }
 
 func (r *router) place(id proto.NodeID) (at int, known bool) {
 	return slices.BinarySearchFunc(r.neighbors, id, func(n *neighbor, id proto.NodeID) int { return cmp.Compare(n.id, id) })

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/proto"
 )
 
@@ -76,7 +77,7 @@ func (r *router) resend(now proto.Time) {
 		r.host.Count("search_messages_lost")
 		if v := r.visits[p.id]; p.message.Type == typeHandOver && v.waitsFor(p.to) {
 			why := unanswered
-			if r.neighbor(p.to).tier() == suspect {
+			if r.neighbor(p.to).tier() == demandroutes.Suspect {
 				why = 0 // as expected, and not worth another pass
 			}
 			r.takeBack(now, v, why)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/proto"
 )
 
@@ -21,7 +22,7 @@ const (
 type request struct {
 	target  proto.Target
 	began   proto.Time
-	tier    tier
+	tier    demandroutes.Tier // a pass uses links up to its own
 	repeats int
 	wait    time.Duration
 	retryAt proto.Time
@@ -65,10 +66,10 @@ func (r *router) passFailed(now proto.Time, v *visit, why gaps) {
 		return
 	case why&unanswered != 0 && q.repeats < maxRepeats:
 		q.repeats++
-	case why&skippedBackup != 0 && q.tier < backup:
-		q.tier = backup
-	case why&skippedSuspect != 0 && q.tier < suspect:
-		q.tier = suspect
+	case why&skippedBackup != 0 && q.tier < demandroutes.Reserve:
+		q.tier = demandroutes.Reserve
+	case why&skippedSuspect != 0 && q.tier < demandroutes.Suspect:
+		q.tier = demandroutes.Suspect
 	default:
 		r.endRequest(q.target)
 		r.host.SearchFailed(q.target)

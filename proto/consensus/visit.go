@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/demandroutes"
 	"hopd/proto"
 )
 
@@ -19,7 +20,7 @@ const (
 type visit struct {
 	id     searchID
 	target proto.Target
-	tier   tier
+	tier   demandroutes.Tier
 	began  proto.Time
 	opener proto.NodeID // the neighbour that brought it first; zero for our own
 
@@ -37,7 +38,7 @@ type visit struct {
 }
 
 // open starts a visit, or returns nil if there is no room.
-func (r *router) open(now proto.Time, opener proto.NodeID, id searchID, target proto.Target, t tier) *visit {
+func (r *router) open(now proto.Time, opener proto.NodeID, id searchID, target proto.Target, t demandroutes.Tier) *visit {
 	if len(r.byAge) == maxVisits && !r.makeRoom(now, opener) {
 		r.host.Count("search_visits_refused")
 		return nil
