@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // startBabeld runs babeld on the given ends, beside any agent.

@@ -8,7 +8,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // ask calls an endpoint without starting a client, and waits for an agent that is still starting.

@@ -13,7 +13,7 @@ import (
 	"hopd/fib"
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) {

@@ -13,7 +13,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func deviceOf(e *lab.End) netlink.Link {

@@ -17,7 +17,7 @@ import (
 	"hopd/fib"
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func awaitKernelRoutes(t *testing.T, r *lab.Router, count int) {

@@ -10,7 +10,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestGridRoutesAroundLostLinksAndRouters(t *testing.T) {

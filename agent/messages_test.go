@@ -13,7 +13,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func run(t *testing.T, r *lab.Router, args ...string) string {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // The node is handed monotonic time. While nothing that it imports asks for

@@ -12,7 +12,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // soak is a small keyed mesh under churn. Its last router keeps coming back as

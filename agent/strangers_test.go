@@ -14,7 +14,7 @@ import (
 	"hopd/internal/auth"
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 	"hopd/proto"
 )
 

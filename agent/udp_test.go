@@ -15,7 +15,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // A tunnel joins TUN devices, and gives each packet to all its other ends.

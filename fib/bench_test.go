@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"hopd/internal/rtnl"
-	nt "hopd/internal/rtnl/rtnltest"
+	nt "hopd/internal/testrig/rtnltest"
 )
 
 func liveHeap() float64 {

@@ -3,7 +3,7 @@ package fib
 import (
 	"testing"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

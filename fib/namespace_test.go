@@ -13,7 +13,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
-	nt "hopd/internal/rtnl/rtnltest"
+	nt "hopd/internal/testrig/rtnltest"
 )
 
 // router is a FIB in a namespace with two links. The netlink library reads the

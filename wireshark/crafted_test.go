@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"hopd/internal/lab/labtest"
 	"hopd/internal/node"
+	"hopd/internal/testrig/labtest"
 )
 
 const (

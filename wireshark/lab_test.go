@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // record captures what passes an interface until stop is called.

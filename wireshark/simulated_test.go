@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"hopd/internal/gateway"
-	"hopd/internal/lab/labtest"
 	"hopd/internal/messages"
 	"hopd/internal/node"
 	"hopd/internal/sense"
 	"hopd/internal/sim"
+	"hopd/internal/testrig/labtest"
 	"hopd/proto"
 )
 

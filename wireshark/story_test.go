@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/lab/labtest"
 	"hopd/internal/node"
 	"hopd/internal/sim"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

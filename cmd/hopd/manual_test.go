@@ -15,7 +15,7 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/control"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func fileText(t *testing.T, path string) string {

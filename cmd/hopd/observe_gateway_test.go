@@ -8,7 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestGatewaysAreObserved(t *testing.T) {

@@ -19,7 +19,7 @@ import (
 	"hopd/internal/control"
 	"hopd/internal/explain"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )
 

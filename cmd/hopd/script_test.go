@@ -13,7 +13,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

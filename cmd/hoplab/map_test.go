@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMapReadsAFileOrStandardInputAndSparesIt(t *testing.T) {

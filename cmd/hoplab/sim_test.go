@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // printedBy runs a command in this process, and returns its standard output and status.

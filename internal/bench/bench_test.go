@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )
 

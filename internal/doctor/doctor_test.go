@@ -17,7 +17,7 @@ import (
 
 	"hopd/internal/doctor"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) {

@@ -9,7 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	nt "hopd/internal/rtnl/rtnltest"
+	nt "hopd/internal/testrig/rtnltest"
 )
 
 func watch(t *testing.T, config Config) (latest func() Snapshot) {

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 var check = labtest.Check

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // wantDelivery tries again, as a stalled machine can lose datagrams by itself.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"hopd/internal/browsertest"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/browsertest"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )
 

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/conformance"
 	"hopd/internal/node"
 	"hopd/internal/sim"
+	"hopd/internal/testrig/conformance"
 	"hopd/proto"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )
 

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
-	"hopd/internal/browsertest"
-	"hopd/internal/lab/labtest"
 	"hopd/internal/scenario"
+	"hopd/internal/testrig/browsertest"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/trial"
 )
 

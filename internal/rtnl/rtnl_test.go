@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	nt "hopd/internal/rtnl/rtnltest"
+	nt "hopd/internal/testrig/rtnltest"
 )
 
 func dial(t *testing.T) *Conn {

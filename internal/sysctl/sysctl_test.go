@@ -11,7 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/sys/unix"
 
-	nt "hopd/internal/rtnl/rtnltest"
+	nt "hopd/internal/testrig/rtnltest"
 )
 
 func snapshot(t *testing.T) map[string]string {

@@ -14,8 +14,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
 	"hopd/internal/scenario"
+	"hopd/internal/testrig/labtest"
 )
 
 // hopdBinary also skips a test that has no privileges for a lab.

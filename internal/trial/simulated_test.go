@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/lab/labtest"
 	"hopd/internal/node"
 	"hopd/internal/scenario"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

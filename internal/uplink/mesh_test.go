@@ -13,8 +13,8 @@ import (
 
 	"hopd/fib"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
 	"hopd/internal/rtnl"
+	"hopd/internal/testrig/labtest"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func slow(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )
 

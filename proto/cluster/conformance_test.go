@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/conformance"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/conformance"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"hopd/internal/control"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestPapersExperimentsInTheSimulator(t *testing.T) {

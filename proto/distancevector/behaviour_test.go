@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/conformance"
-	"hopd/internal/lab/labtest"
 	"hopd/internal/node"
 	"hopd/internal/sim"
+	"hopd/internal/testrig/conformance"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -3,7 +3,7 @@ package distancevector_test
 import (
 	"testing"
 
-	"hopd/internal/conformance"
+	"hopd/internal/testrig/conformance"
 )
 
 func TestOnKernels(t *testing.T) { conformance.OnKernels(t, profile, "") }

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/conformance"
 	"hopd/internal/sim"
+	"hopd/internal/testrig/conformance"
 	"hopd/proto"
 )
 

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/conformance"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/conformance"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

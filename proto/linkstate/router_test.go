@@ -12,7 +12,7 @@ import (
 	"hopd/internal/advert"
 	"hopd/internal/config"
 	"hopd/internal/flood"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 	"hopd/internal/wire"
 	"hopd/proto"

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/conformance"
-	"hopd/internal/lab/labtest"
 	"hopd/internal/node"
+	"hopd/internal/testrig/conformance"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"testing"
 
-	"hopd/internal/conformance"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/conformance"
+	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"hopd/internal/doctor/firewall"
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // OnYunMesh carries IP between all pairs of a mesh of fifteen Arduino Yuns,

@@ -14,7 +14,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMIPS(t *testing.T) {

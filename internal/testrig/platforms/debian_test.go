@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // bootDebian starts a fresh guest without a network card, with the package as /hopd.deb.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // patience is long, for an emulated processor on a loaded machine.

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 const patience = 3 * time.Minute

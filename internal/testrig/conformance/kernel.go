@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // KernelTopology is the mesh that OnKernels builds.

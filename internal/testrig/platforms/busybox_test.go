@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"hopd/internal/lab"
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // release is how one generation of OpenWrt runs a package's scripts. The tests play opkg's part.

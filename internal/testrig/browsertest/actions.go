@@ -3,7 +3,7 @@ package browsertest
 import (
 	"encoding/json"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 // Point is a place in the window, in pixels.

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"hopd/internal/lab/labtest"
+	"hopd/internal/testrig/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }
@@ -26,7 +26,7 @@ func host(t *testing.T, script string, args ...string) {
 func dist(t *testing.T, architecture, extension string) string {
 	t.Helper()
 	dir := t.TempDir()
-	host(t, `make -C ../.. dist ARCH="$1" DIST="$2"`, architecture, dir)
+	host(t, `make -C ../../.. dist ARCH="$1" DIST="$2"`, architecture, dir)
 	found, _ := filepath.Glob(filepath.Join(dir, "*."+extension))
 	if len(found) != 1 {
 		t.Fatalf("make dist wrote %v", found)
