@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"hopd/internal/gateway"
+	"hopd/internal/lab/sim"
 	"hopd/internal/messages"
 	"hopd/internal/node"
 	"hopd/internal/sense"
-	"hopd/internal/sim"
 	"hopd/internal/testrig/labtest"
 	"hopd/proto"
 )

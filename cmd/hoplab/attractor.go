@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/attractorpaper"
 	"hopd/internal/cli"
+	"hopd/internal/lab/papers/attractorpaper"
 )
 
 func init() {

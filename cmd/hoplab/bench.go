@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/bench"
 	"hopd/internal/cli"
 	"hopd/internal/lab"
+	"hopd/internal/lab/bench"
 	"hopd/internal/node"
 )
 

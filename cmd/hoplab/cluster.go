@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/cli"
-	"hopd/internal/clusterpaper"
+	"hopd/internal/lab/papers/clusterpaper"
 )
 
 func init() {

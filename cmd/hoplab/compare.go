@@ -15,10 +15,10 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/lab"
+	"hopd/internal/lab/report"
+	"hopd/internal/lab/scenario"
+	"hopd/internal/lab/trial"
 	"hopd/internal/node"
-	"hopd/internal/report"
-	"hopd/internal/scenario"
-	"hopd/internal/trial"
 	"hopd/internal/units"
 	"hopd/internal/version"
 )

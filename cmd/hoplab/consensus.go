@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/cli"
-	"hopd/internal/consensuspaper"
+	"hopd/internal/lab/papers/consensuspaper"
 )
 
 func init() {

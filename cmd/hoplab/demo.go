@@ -10,7 +10,7 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/lab"
-	"hopd/internal/playground"
+	"hopd/internal/lab/playground"
 )
 
 func init() {

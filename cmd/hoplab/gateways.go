@@ -10,7 +10,7 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/gateway"
-	"hopd/internal/gatewaysim"
+	"hopd/internal/lab/papers/gatewaysim"
 )
 
 func init() {

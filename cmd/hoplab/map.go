@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/cli"
-	"hopd/internal/mappage"
+	"hopd/internal/lab/mappage"
 	"hopd/internal/topology"
 )
 

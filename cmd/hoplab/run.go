@@ -9,8 +9,8 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/lab"
+	"hopd/internal/lab/trial"
 	"hopd/internal/node"
-	"hopd/internal/trial"
 	"hopd/internal/units"
 )
 

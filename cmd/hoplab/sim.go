@@ -11,10 +11,10 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/config"
+	"hopd/internal/lab/report"
+	"hopd/internal/lab/scenario"
+	"hopd/internal/lab/trial"
 	"hopd/internal/node"
-	"hopd/internal/report"
-	"hopd/internal/scenario"
-	"hopd/internal/trial"
 )
 
 func init() {

@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/pflag"
 	"hopd/internal/cli"
 	"hopd/internal/lab"
+	"hopd/internal/lab/playground"
+	"hopd/internal/lab/trial"
 	"hopd/internal/node"
-	"hopd/internal/playground"
 	"hopd/internal/topology"
-	"hopd/internal/trial"
 )
 
 func init() {

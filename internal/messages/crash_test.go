@@ -9,8 +9,8 @@ import (
 	"pgregory.net/rapid"
 
 	"hopd/internal/config"
+	"hopd/internal/lab/sim"
 	"hopd/internal/messages"
-	"hopd/internal/sim"
 )
 
 // A storm sends and reads messages while every party crashes, and keeps the score.

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/lab/sim"
 	"hopd/internal/messages"
 	"hopd/internal/node"
-	"hopd/internal/sim"
 	"hopd/proto"
 )
 

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/lab/scenario"
+	"hopd/internal/lab/sim"
 	"hopd/internal/messages"
-	"hopd/internal/scenario"
-	"hopd/internal/sim"
 )
 
 // moving plays a scenario's movement.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/sim"
+	"hopd/internal/lab/sim"
 	"hopd/internal/topology"
 )
 

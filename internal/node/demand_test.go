@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/lab/sim"
 	"hopd/internal/meshmap"
-	"hopd/internal/sim"
 	"hopd/proto"
 )
 

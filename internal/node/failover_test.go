@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/sim"
 	"hopd/internal/testrig/conformance"
 	"hopd/proto"
 )

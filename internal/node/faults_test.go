@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/sense"
-	"hopd/internal/sim"
 )
 
 func TestRebootedRouterIsSoonBackWithoutAStorm(t *testing.T) {

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/sense"
-	"hopd/internal/sim"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

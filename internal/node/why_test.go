@@ -13,9 +13,9 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/explain"
+	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/policy"
-	"hopd/internal/sim"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

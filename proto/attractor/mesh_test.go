@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/sim"
 	"hopd/internal/topology"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/sim"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/sim"
+	"hopd/internal/lab/sim"
 	"hopd/internal/testrig/conformance"
 	"hopd/proto"
 )

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"hopd/internal/sim"
+	"hopd/internal/lab/sim"
 )
 
 // A fault breaks something, and returns what it did and how to mend it.

@@ -1,0 +1,166 @@
+// Package clusterpaper repeats the 46-node experiment of the cluster paper in
+// the simulator: every router of a lossy radio network sends to one sink.
+package clusterpaper
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"hopd/internal/config"
+	"hopd/internal/lab/sim"
+	"hopd/internal/node"
+	"hopd/internal/topology"
+	"hopd/proto"
+)
+
+const (
+	// At this range about 30% of the routers hear the sink, as in the paper.
+	shape, radioRange = "geometric:46,0.3", 0.3
+	// Loss grows with the square of the distance.
+	nearLoss, farLoss = 0.02, 0.4
+	// Every fadeGap, one link falls silent for fadeTime.
+	fadeGap, fadeTime = time.Second, 10 * time.Second
+
+	warmUp, sendGap, patience = 40 * time.Second, 5 * time.Second, 5 * time.Second
+)
+
+// Variant is an algorithm, and the inside of its cluster block.
+type Variant struct{ Name, Algorithm, Block string }
+
+// Variants are those that the manual compares.
+var Variants = []Variant{
+	{"highways", "cluster", ""},
+	{"plain relay", "cluster", `between_heads = "relay"`},
+	{"highways, radius 1", "cluster", "radius = 1"},
+	{"highways, no retries", "cluster", "retries = 0"},
+	{"distance-vector", "distance-vector", ""},
+}
+
+// Result sums a variant's runs.
+type Result struct {
+	Variant
+	// Sent datagrams were for the sink, and as many IP packets after them.
+	Sent                           int
+	Direct, Within, Between, Total uint64 // datagrams that arrived
+	// HighwaySent and HighwayReceived count each leg from head to head, replies included.
+	HighwaySent, HighwayReceived uint64
+	RoundTrips, PacketDelays     []time.Duration
+	PacketHops                   int
+	// ControlBytes were sent in RouterTime, while IP flowed.
+	ControlBytes uint64
+	RouterTime   time.Duration
+}
+
+// network returns a graph and its most central router.
+func network(seed uint64) (g *topology.Graph, sink int, err error) {
+	if g, err = topology.Load(shape, seed); err != nil {
+		return nil, 0, err
+	}
+	from := func(at int, p topology.Point) float64 {
+		return math.Hypot(g.Nodes[at].Position.X-p.X, g.Nodes[at].Position.Y-p.Y)
+	}
+	for i := range g.Links {
+		l := &g.Links[i]
+		share := from(l.A, *g.Nodes[l.B].Position) / radioRange
+		l.LossAB = nearLoss + (farLoss-nearLoss)*share*share
+		l.LossBA, l.Delay, l.Capacity = l.LossAB, time.Millisecond, 6_000_000
+	}
+	centre := topology.Point{X: 0.5, Y: 0.5}
+	for i := range g.Nodes {
+		if from(i, centre) < from(sink, centre) {
+			sink = i
+		}
+	}
+	return g, sink, nil
+}
+
+// Add runs one more network, in which each router sends so many rounds of each kind.
+func (r *Result) Add(seed uint64, rounds int) error {
+	g, at, err := network(seed)
+	if err != nil {
+		return err
+	}
+	parsed, err := config.Parse(r.Name, []byte("cluster {\n"+r.Block+"\n}\n"), "", node.Algorithms())
+	if err != nil {
+		return err
+	}
+	m, err := sim.New(g, sim.Options{
+		Seed: seed, Algorithm: r.Algorithm, Radio: true,
+		Configure: func(_ *sim.Router, c *config.Config) { c.Settings = parsed.Settings },
+	})
+	if err != nil {
+		return err
+	}
+	sink, component := m.Routers[at], m.Components()
+	var senders []*sim.Router
+	for _, s := range m.Routers {
+		if s != sink && component[s.Index] == component[at] {
+			senders = append(senders, s)
+		}
+	}
+	fade(m, rand.New(rand.NewPCG(seed, 0))) // not the mesh's randomness, so that all variants suffer alike
+	m.Run(warmUp)
+	phase := func(send func(from *sim.Router)) {
+		for range rounds {
+			for _, s := range senders {
+				send(s)
+				m.Run(sendGap / time.Duration(len(senders)))
+			}
+		}
+		m.Run(patience)
+	}
+
+	r.Sent += rounds * len(senders)
+	phase(func(from *sim.Router) {
+		from.Do(func(now proto.Time, n *node.Node) {
+			n.Ping(now, sink.ID, false, patience, func(e node.Echo, err error) {
+				if err == nil {
+					r.RoundTrips = append(r.RoundTrips, e.RTT)
+				}
+			})
+		})
+	})
+	r.count(m, sink)
+
+	start, bytes := m.Now(), controlBytes(m)
+	phase(func(from *sim.Router) {
+		sentAt := m.Now()
+		from.Send(sim.Packet{To: sink.Addr, Size: 100, Delivered: func(_ *sim.Router, hops int) {
+			r.PacketDelays, r.PacketHops = append(r.PacketDelays, m.Now()-sentAt), r.PacketHops+hops
+		}})
+	})
+	r.ControlBytes += controlBytes(m) - bytes
+	r.RouterTime += (m.Now() - start) * time.Duration(len(m.Routers))
+	return nil
+}
+
+func (r *Result) count(m *sim.Mesh, sink *sim.Router) {
+	c := sink.Node().Counters()
+	r.Total += c["datagrams_delivered"]
+	r.Direct += c["datagrams_direct"]
+	r.Within += c["datagrams_within_cluster"]
+	r.Between += c["datagrams_between_clusters"]
+	for _, router := range m.Routers {
+		c := router.Node().Counters()
+		r.HighwaySent += c["highway_datagrams_sent"]
+		r.HighwayReceived += c["highway_datagrams_received"]
+	}
+}
+
+func fade(m *sim.Mesh, random *rand.Rand) {
+	if l := m.Links[random.IntN(len(m.Links))]; !l.Cut {
+		l.Cut = true
+		m.After(fadeTime, func() { l.Cut = false })
+	}
+	m.After(fadeGap, func() { fade(m, random) })
+}
+
+func controlBytes(m *sim.Mesh) (sum uint64) {
+	for _, r := range m.Routers {
+		for _, p := range r.Ports {
+			sum += p.ControlBytes
+		}
+	}
+	return sum
+}

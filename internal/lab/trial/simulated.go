@@ -1,0 +1,132 @@
+package trial
+
+import (
+	"context"
+	"net/netip"
+	"os"
+	"time"
+
+	"hopd/internal/config"
+	"hopd/internal/lab/scenario"
+	"hopd/internal/lab/sim"
+)
+
+const ethernetHeader = 14
+
+// Simulate plays a timeline on virtual time. The result depends on nothing else.
+func Simulate(ctx context.Context, t *scenario.Timeline, algorithm string) (*Result, error) {
+	s, err := newSimulated(t, algorithm)
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	r, err := play(ctx, t, s, &s.ledger)
+	if err != nil {
+		return nil, err
+	}
+	survey := s.mesh.Survey()
+	r.Backend, r.Algorithm, r.Tables = Simulator, algorithm, &Tables{survey.Connected, survey.Reached, survey.Looping}
+	return r, nil
+}
+
+type simulated struct {
+	mesh                *sim.Mesh
+	ledger              ledger
+	dir                 string
+	routeChanges, loops uint64
+}
+
+func newSimulated(t *scenario.Timeline, algorithm string) (_ *simulated, err error) {
+	s := &simulated{}
+	if algorithm == readsTopology {
+		if s.dir, err = os.MkdirTemp("", "hoplab-"); err != nil {
+			return nil, err
+		}
+	}
+	defer func() {
+		if err != nil {
+			s.close()
+		}
+	}()
+	settings, err := settingsFor(t, algorithm, s.dir)
+	if err != nil {
+		return nil, err
+	}
+	// As in namespaces, routers have both families, and are not told of rate limits.
+	s.mesh, err = sim.New(t.Graph, sim.Options{
+		Seed: t.Seed, Algorithm: algorithm, Radio: t.Radio, Queue: t.Queue, IPv6: true, HideCapacity: true,
+		Configure: func(_ *sim.Router, c *config.Config) {
+			own := *c
+			*c = settings.parsed
+			c.Name, c.Announce, c.OnDemand = own.Name, own.Announce, own.OnDemand
+		},
+		OnRouteChange: func(_ *sim.Router, p netip.Prefix) {
+			if p.Addr().Is4() && p.IsSingleIP() {
+				s.routeChanges++
+			}
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	for i, l := range t.Graph.Links {
+		s.setLink(i, scenario.InitialState(l))
+	}
+	for _, r := range s.mesh.Routers {
+		if t.Radio && len(r.Ports) > 0 {
+			r.Ports[0].Settings.Name = "eth0" // as in namespaces, before the agent first looks
+		}
+	}
+	return s, nil
+}
+
+func (s *simulated) close() { os.RemoveAll(s.dir) }
+
+func (s *simulated) now() time.Duration { return s.mesh.Now() }
+
+func (s *simulated) advance(to time.Duration) { s.mesh.Run(max(to-s.now(), 0)) }
+
+func (s *simulated) setLink(i int, state scenario.LinkState) {
+	l := s.mesh.Links[i]
+	l.AB.Loss, l.BA.Loss = state.LossAB, state.LossBA
+	l.Cut = state.Cut || state.LossAB == 1 && state.LossBA == 1 // radios out of range share no airtime
+	l.SetCarrier(!state.NoCarrier)
+}
+
+func (s *simulated) apply(step scenario.Step) error {
+	for _, c := range step.Links {
+		s.setLink(c.Link, c.LinkState)
+	}
+	for _, c := range step.Agents {
+		switch r := s.mesh.Routers[c.Node]; c.State {
+		case scenario.Killed:
+			r.Kill()
+		case scenario.Stopped:
+			r.Stop()
+		case scenario.Running:
+			r.Kill() // in case it is still taking its leave
+			r.Start()
+		}
+	}
+	return nil
+}
+
+func (s *simulated) send(id int, p scenario.Pair, flow, size int) error {
+	s.mesh.Routers[p.From].Send(sim.Packet{
+		To: s.mesh.Routers[p.To].Addr, Size: size + ethernetHeader, Lucky: flow == chaseFlow,
+		Flow:      uint64(flow-chaseFlow)<<40 | uint64(p.From)<<16 | uint64(p.To),
+		Delivered: func(_ *sim.Router, hops int) { s.ledger.arrive(id, s.now(), hops) },
+		Expired:   func() { s.loops++ },
+	})
+	return nil
+}
+
+func (s *simulated) totals() (totals, error) {
+	t := totals{at: s.now(), routeChanges: s.routeChanges, loops: s.loops}
+	for _, r := range s.mesh.Routers {
+		for _, p := range r.Ports {
+			t.controlBytes, t.controlFrames = t.controlBytes+p.ControlBytes, t.controlFrames+p.ControlFrames
+		}
+	}
+	return t, nil
+}
