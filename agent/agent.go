@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/control"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/logging"
+	"hopd/internal/host/sysctl"
 	"hopd/internal/node"
-	"hopd/internal/sysctl"
 	"hopd/linkmon"
 	"hopd/proto"
 )

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/control"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/logging"
 	"hopd/linkmon"
 )
 

@@ -6,8 +6,8 @@ import (
 	"syscall"
 	"time"
 
+	"hopd/internal/host/storefile"
 	"hopd/internal/messages"
-	"hopd/internal/messages/storefile"
 	"hopd/proto"
 )
 

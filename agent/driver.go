@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/identity"
+	"hopd/internal/host/identity"
 	"hopd/internal/sense"
 	"hopd/linkmon"
 	"hopd/proto"

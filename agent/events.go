@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hopd/internal/control"
 	"hopd/internal/explain"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/logging"
 )
 
 const (

@@ -3,8 +3,8 @@ package agent
 import (
 	"errors"
 
-	"hopd/internal/control"
-	"hopd/internal/sysctl"
+	"hopd/internal/host/control"
+	"hopd/internal/host/sysctl"
 )
 
 // Flush removes the routes and kernel settings that an agent has left by crashing or detaching.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )

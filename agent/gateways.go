@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"hopd/fib"
-	"hopd/internal/control"
 	"hopd/internal/gateway"
+	"hopd/internal/host/control"
 	"hopd/internal/node"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )

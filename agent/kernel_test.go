@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/fib"
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"hopd/internal/config"
-	"hopd/internal/logging"
+	"hopd/internal/host/logging"
 	"hopd/proto"
 )
 

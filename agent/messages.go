@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/messages"
 )
 

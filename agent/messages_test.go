@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )

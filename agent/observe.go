@@ -3,8 +3,8 @@ package agent
 import (
 	"slices"
 
-	"hopd/internal/control"
 	"hopd/internal/explain"
+	"hopd/internal/host/control"
 )
 
 func (a *agent) serveObservers() {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/node"
 )
 

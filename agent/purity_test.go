@@ -25,7 +25,7 @@ func TestNodeReadsNoClock(t *testing.T) {
 	files := token.NewFileSet()
 	for path := range strings.SplitSeq(string(out), "\n") {
 		// The configuration takes only the names of levels and targets from the log.
-		if path == "" || strings.Contains(path, "/internal/logging/") {
+		if path == "" || strings.Contains(path, "/internal/host/logging/") {
 			continue
 		}
 		file, err := parser.ParseFile(files, path, nil, parser.SkipObjectResolution)

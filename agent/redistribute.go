@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"hopd/internal/config"
-	"hopd/internal/kernelwatch"
+	"hopd/internal/host/kernelwatch"
 	"hopd/internal/node"
 	"hopd/proto"
 )

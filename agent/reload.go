@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"hopd/internal/config"
-	"hopd/internal/logging"
+	"hopd/internal/host/logging"
 )
 
 // reload applies the configuration again, or logs why not and changes nothing.

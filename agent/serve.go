@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 )
 
 var errStopping = errors.New("the agent is stopping")

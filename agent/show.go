@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/node"
 	"hopd/internal/sense"
 	"hopd/internal/version"

@@ -11,11 +11,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/control"
-	"hopd/internal/identity"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/identity"
+	"hopd/internal/host/logging"
+	"hopd/internal/host/sysctl"
 	"hopd/internal/node"
-	"hopd/internal/sysctl"
 	"hopd/internal/version"
 	"hopd/linkmon"
 	"hopd/proto"

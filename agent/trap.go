@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 
 	"hopd/fib"
-	"hopd/internal/logging"
-	"hopd/internal/trap"
+	"hopd/internal/host/logging"
+	"hopd/internal/host/trap"
 	"hopd/proto"
 )
 

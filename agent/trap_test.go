@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 	"hopd/proto"

@@ -7,9 +7,9 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/gateway"
-	"hopd/internal/kernelwatch"
+	"hopd/internal/host/kernelwatch"
+	"hopd/internal/host/uplink"
 	"hopd/internal/sense"
-	"hopd/internal/uplink"
 	"hopd/linkmon"
 )
 

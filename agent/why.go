@@ -11,10 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/config"
-	"hopd/internal/control"
 	"hopd/internal/gateway"
+	"hopd/internal/host/control"
+	"hopd/internal/host/rtnl"
 	"hopd/internal/node"
-	"hopd/internal/rtnl"
 	"hopd/proto"
 )
 

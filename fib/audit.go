@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 )
 
 func (r *reconciler) filter(ownPort uint32) rtnl.Filter {

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 	nt "hopd/internal/testrig/rtnltest"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 )
 
 // fakeKernel keeps Linux's rules for routes and neighbour entries, and notes

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 )
 
 // RFC 3927 keeps hosts from choosing these addresses for themselves.

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 )
 
 // kernel is what the reconciler needs of an rtnl.Conn.

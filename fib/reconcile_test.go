@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 	"pgregory.net/rapid"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 )
 
 var (

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 )
 
 // prune removes the routes that this pass did not want, and then the neighbour

@@ -2,5 +2,5 @@
 
 # Masquerading gateways and a stand-in Internet in namespaces, for six minutes; then the simulator's comparison.
 gateways:
-	HOPD_GATEWAYS=1 $(GO) test -count 1 -parallel 3 -timeout 15m -v -run '^TestRig' ./internal/uplink
+	HOPD_GATEWAYS=1 $(GO) test -count 1 -parallel 3 -timeout 15m -v -run '^TestRig' ./internal/host/uplink
 	$(GO) run ./cmd/hoplab gateways

@@ -8,9 +8,9 @@ import (
 
 	"hopd/agent"
 	"hopd/internal/cli"
-	"hopd/internal/control"
-	"hopd/internal/doctor"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/doctor"
+	"hopd/internal/host/logging"
 	"hopd/internal/units"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/cli"
-	"hopd/internal/control"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/logging"
 )
 
 func init() {

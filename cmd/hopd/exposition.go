@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"hopd/internal/logging"
+	"hopd/internal/host/logging"
 )
 
 // An exposition is metrics in Prometheus's text format. The client library

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/units"
 )
 

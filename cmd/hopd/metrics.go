@@ -11,7 +11,7 @@ import (
 
 	"hopd/internal/atomicfile"
 	"hopd/internal/cli"
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 )
 
 func init() {

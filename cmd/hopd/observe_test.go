@@ -16,8 +16,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/control"
 	"hopd/internal/explain"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"

@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/cli"
-	"hopd/internal/control"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/logging"
 )
 
 func init() {

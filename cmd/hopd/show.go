@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/cli"
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/units"
 )
 

@@ -7,7 +7,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 )
 
 func TestHostileNamesCannotShapeATable(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"hopd/internal/logging"
+	"hopd/internal/host/logging"
 )
 
 // A table aligns its cells, and disarms them: most come from other routers.

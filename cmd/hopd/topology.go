@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"hopd/internal/control"
 	"hopd/internal/explain"
-	"hopd/internal/logging"
+	"hopd/internal/host/control"
+	"hopd/internal/host/logging"
 	"hopd/internal/units"
 )
 

@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"hopd/internal/logging"
+	"hopd/internal/host/logging"
 	"hopd/internal/policy"
 	"hopd/proto"
 )

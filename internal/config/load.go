@@ -8,7 +8,7 @@ import (
 	"unicode"
 
 	"hopd/internal/hclfile"
-	"hopd/internal/logging"
+	"hopd/internal/host/logging"
 	"hopd/internal/units"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"hopd/internal/hclfile"
-	"hopd/internal/logging"
+	"hopd/internal/host/logging"
 	"hopd/proto"
 )
 

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/net/icmp"
 	"golang.org/x/net/ipv4"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"hopd/internal/gateway"
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 	"hopd/proto"
 )
 

@@ -6,7 +6,7 @@ import (
 	"net"
 	"strings"
 
-	"hopd/internal/doctor/firewall"
+	"hopd/internal/host/doctor/firewall"
 )
 
 // checkFirewall follows a new connection through the rules, for each pair of mesh interfaces.

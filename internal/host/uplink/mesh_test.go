@@ -12,8 +12,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"hopd/fib"
+	"hopd/internal/host/rtnl"
 	"hopd/internal/lab"
-	"hopd/internal/rtnl"
 	"hopd/internal/testrig/labtest"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/rtnl"
+	"hopd/internal/host/rtnl"
 )
 
 // MaxRoutes bounds a Snapshot.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"hopd/internal/doctor"
+	"hopd/internal/host/doctor"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )

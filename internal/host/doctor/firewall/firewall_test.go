@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/doctor/firewall"
+	"hopd/internal/host/doctor/firewall"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )

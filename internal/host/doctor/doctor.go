@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"hopd/internal/control"
+	"hopd/internal/host/control"
 )
 
 // Report is what `hopd doctor --json` prints.
