@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"hopd/internal/config"
-	"hopd/internal/policy"
+	"hopd/internal/node/policy"
 	"hopd/proto"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"hopd/internal/host/storefile"
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 	"hopd/proto"
 )
 

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/host/identity"
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/linkmon"
 	"hopd/proto"
 )

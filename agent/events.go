@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hopd/internal/explain"
 	"hopd/internal/host/control"
 	"hopd/internal/host/logging"
+	"hopd/internal/node/explain"
 )
 
 const (

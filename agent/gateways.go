@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"hopd/fib"
-	"hopd/internal/gateway"
 	"hopd/internal/host/control"
 	"hopd/internal/node"
+	"hopd/internal/node/gateway"
 )
 
 var (

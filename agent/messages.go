@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"hopd/internal/host/control"
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 func (a *agent) serveMessages() {

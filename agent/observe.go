@@ -3,8 +3,8 @@ package agent
 import (
 	"slices"
 
-	"hopd/internal/explain"
 	"hopd/internal/host/control"
+	"hopd/internal/node/explain"
 )
 
 func (a *agent) serveObservers() {

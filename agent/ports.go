@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/linkmon"
 	"hopd/proto"
 )

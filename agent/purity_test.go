@@ -18,7 +18,7 @@ func TestNodeReadsNoClock(t *testing.T) {
 	const ownFiles = `{{if and .Module .Module.Main}}{{range .GoFiles}}{{$.Dir}}/{{.}}{{"\n"}}{{end}}{{end}}`
 	out, err := exec.Command("go", "list", "-deps", "-f", ownFiles, "hopd/internal/node").Output()
 	labtest.Check(t, err)
-	if !strings.Contains(string(out), "/internal/sense/") {
+	if !strings.Contains(string(out), "/internal/node/sense/") {
 		t.Fatalf("the node's files were not found: %s", out)
 	}
 	clock := regexp.MustCompile(`^(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$`)

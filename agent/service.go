@@ -8,7 +8,7 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 )
 
 // service keeps systemd informed, where it is what started the agent.

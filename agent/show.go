@@ -9,7 +9,7 @@ import (
 
 	"hopd/internal/host/control"
 	"hopd/internal/node"
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/internal/version"
 )
 

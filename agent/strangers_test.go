@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/auth"
 	"hopd/internal/host/control"
 	"hopd/internal/lab"
+	"hopd/internal/node/auth"
 	"hopd/internal/testrig/labtest"
 	"hopd/proto"
 )

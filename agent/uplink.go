@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"hopd/internal/config"
-	"hopd/internal/gateway"
 	"hopd/internal/host/kernelwatch"
 	"hopd/internal/host/uplink"
-	"hopd/internal/sense"
+	"hopd/internal/node/gateway"
+	"hopd/internal/node/sense"
 	"hopd/linkmon"
 )
 

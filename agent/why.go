@@ -11,10 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/config"
-	"hopd/internal/gateway"
 	"hopd/internal/host/control"
 	"hopd/internal/host/rtnl"
 	"hopd/internal/node"
+	"hopd/internal/node/gateway"
 	"hopd/proto"
 )
 

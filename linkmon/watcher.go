@@ -1,6 +1,6 @@
 // Package linkmon is the agent's contact with the network: it follows
 // interfaces, carries frames over them, and sees the data that crosses them.
-// What to make of all that is decided by the pure code in internal/sense.
+// What to make of all that is decided by the pure code in internal/node/sense.
 package linkmon
 
 import (

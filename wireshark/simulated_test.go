@@ -11,11 +11,11 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/gateway"
 	"hopd/internal/lab/sim"
-	"hopd/internal/messages"
 	"hopd/internal/node"
-	"hopd/internal/sense"
+	"hopd/internal/node/gateway"
+	"hopd/internal/node/messages"
+	"hopd/internal/node/sense"
 	"hopd/internal/testrig/labtest"
 	"hopd/proto"
 )

@@ -16,9 +16,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/explain"
 	"hopd/internal/host/control"
 	"hopd/internal/lab"
+	"hopd/internal/node/explain"
 	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 )

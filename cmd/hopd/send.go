@@ -12,7 +12,7 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/host/control"
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 // acceptTimeout allows for a search and a slow disk.

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"hopd/internal/explain"
 	"hopd/internal/host/control"
 	"hopd/internal/host/logging"
+	"hopd/internal/node/explain"
 	"hopd/internal/units"
 )
 

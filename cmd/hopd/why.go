@@ -12,8 +12,8 @@ import (
 
 	"hopd/internal/cli"
 	"hopd/internal/config"
-	"hopd/internal/explain"
 	"hopd/internal/host/control"
+	"hopd/internal/node/explain"
 	"hopd/internal/units"
 )
 

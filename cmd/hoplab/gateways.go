@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/cli"
-	"hopd/internal/gateway"
 	"hopd/internal/lab/papers/gatewaysim"
+	"hopd/internal/node/gateway"
 )
 
 func init() {

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"hopd/internal/host/logging"
-	"hopd/internal/policy"
+	"hopd/internal/node/policy"
 	"hopd/proto"
 )
 

@@ -16,7 +16,7 @@ import (
 	"unicode/utf16"
 
 	"hopd/internal/hclfile"
-	"hopd/internal/policy"
+	"hopd/internal/node/policy"
 	"hopd/internal/textfile"
 )
 

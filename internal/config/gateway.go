@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/gateway"
 	"hopd/internal/hclfile"
+	"hopd/internal/node/gateway"
 	"hopd/internal/units"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/gateway"
+	"hopd/internal/node/gateway"
 )
 
 func TestGatewayBlocks(t *testing.T) {

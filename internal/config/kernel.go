@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"hopd/internal/hclfile"
-	"hopd/internal/policy"
+	"hopd/internal/node/policy"
 )
 
 // MainTable is the number of the kernel's main routing table.

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"hopd/internal/hclfile"
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 // Messages holds the ferry key and the messages block.

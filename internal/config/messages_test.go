@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 func TestMessages(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"hopd/internal/hclfile"
-	"hopd/internal/policy"
+	"hopd/internal/node/policy"
 )
 
 const maxRedistribute = 16

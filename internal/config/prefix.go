@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"hopd/internal/hclfile"
-	"hopd/internal/policy"
+	"hopd/internal/node/policy"
 )
 
 // MaxPrefixes bounds announce, and each allow and deny list.

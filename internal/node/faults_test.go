@@ -9,7 +9,7 @@ import (
 	"hopd/internal/config"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 )
 
 func TestRebootedRouterIsSoonBackWithoutAStorm(t *testing.T) {

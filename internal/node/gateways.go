@@ -4,8 +4,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"hopd/internal/gateway"
-	"hopd/internal/sense"
+	"hopd/internal/node/gateway"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

@@ -8,7 +8,7 @@ import (
 	"hopd/internal/config"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -3,7 +3,7 @@ package node
 import (
 	"math/rand/v2"
 
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

@@ -4,7 +4,7 @@ import (
 	"iter"
 	"maps"
 
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

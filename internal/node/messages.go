@@ -4,7 +4,7 @@ import (
 	"errors"
 	"math/rand/v2"
 
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 	"hopd/proto"
 )
 

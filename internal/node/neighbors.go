@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

@@ -1,7 +1,7 @@
 package node
 
 import (
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"hopd/internal/auth"
-	"hopd/internal/explain"
-	"hopd/internal/sense"
+	"hopd/internal/node/auth"
+	"hopd/internal/node/explain"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

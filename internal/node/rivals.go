@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"hopd/internal/explain"
-	"hopd/internal/sense"
+	"hopd/internal/node/explain"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

@@ -7,8 +7,8 @@ import (
 	"sort"
 	"time"
 
-	"hopd/internal/policy"
-	"hopd/internal/sense"
+	"hopd/internal/node/policy"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 
-	"hopd/internal/explain"
-	"hopd/internal/sense"
+	"hopd/internal/node/explain"
+	"hopd/internal/node/sense"
 	"hopd/internal/version"
 	"hopd/proto"
 )

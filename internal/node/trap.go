@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"hopd/internal/ippacket"
+	"hopd/internal/node/sense"
 	"hopd/internal/pace"
-	"hopd/internal/sense"
 	"hopd/proto"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/explain"
-	"hopd/internal/sense"
+	"hopd/internal/node/explain"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"hopd/internal/explain"
-	"hopd/internal/policy"
+	"hopd/internal/node/explain"
+	"hopd/internal/node/policy"
 	"hopd/proto"
 )
 

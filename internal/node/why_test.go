@@ -12,10 +12,10 @@ import (
 	"pgregory.net/rapid"
 
 	"hopd/internal/config"
-	"hopd/internal/explain"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/policy"
+	"hopd/internal/node/explain"
+	"hopd/internal/node/policy"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -3,7 +3,7 @@ package control
 import (
 	"net/netip"
 
-	"hopd/internal/explain"
+	"hopd/internal/node/explain"
 )
 
 // The endpoints behind why, doctor, events and show topology.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"hopd/internal/explain"
 	"hopd/internal/host/control"
+	"hopd/internal/node/explain"
 )
 
 // settling is the seconds that a healthy link may take to come up, or to recover from a false alarm.

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 // Name is the file's name in the state directory.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 func open(t *testing.T, dir, want string) *File {

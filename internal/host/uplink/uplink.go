@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/gateway"
 	"hopd/internal/host/rtnl"
+	"hopd/internal/node/gateway"
 	"hopd/proto"
 )
 

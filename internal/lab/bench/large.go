@@ -13,7 +13,7 @@ import (
 	"hopd/internal/config"
 	"hopd/internal/lab"
 	"hopd/internal/node"
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

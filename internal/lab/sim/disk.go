@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 	"hopd/proto"
 )
 

@@ -3,7 +3,7 @@ package sim
 import (
 	"bytes"
 
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 

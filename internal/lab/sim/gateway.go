@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"hopd/internal/gateway"
+	"hopd/internal/node/gateway"
 	"hopd/proto"
 )
 

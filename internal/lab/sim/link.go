@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

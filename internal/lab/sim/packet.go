@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"time"
 
-	"hopd/internal/sense"
+	"hopd/internal/node/sense"
 )
 
 const initialTTL = 64

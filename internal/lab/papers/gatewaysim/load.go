@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/gateway"
 	"hopd/internal/lab/sim"
+	"hopd/internal/node/gateway"
 	"hopd/internal/topology"
 )
 

@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"hopd/internal/config"
-	"hopd/internal/gateway"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/sense"
+	"hopd/internal/node/gateway"
+	"hopd/internal/node/sense"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -10,9 +10,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"hopd/internal/gateway"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
+	"hopd/internal/node/gateway"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -9,7 +9,7 @@ import (
 
 	"hopd/internal/lab/scenario"
 	"hopd/internal/lab/sim"
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 // moving plays a scenario's movement.

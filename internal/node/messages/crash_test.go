@@ -10,7 +10,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/lab/sim"
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 // A storm sends and reads messages while every party crashes, and keeps the score.

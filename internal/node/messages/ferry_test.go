@@ -8,7 +8,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/lab/sim"
-	"hopd/internal/messages"
+	"hopd/internal/node/messages"
 )
 
 var nearBank, farBank = []string{"a", "b", "c", "d", "b", "ferry"}, []string{"a", "b", "c", "d", "ferry", "c"}

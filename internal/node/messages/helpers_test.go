@@ -11,8 +11,8 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/lab/sim"
-	"hopd/internal/messages"
 	"hopd/internal/node"
+	"hopd/internal/node/messages"
 	"hopd/internal/topology"
 	"hopd/proto"
 )
