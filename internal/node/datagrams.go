@@ -3,7 +3,7 @@ package node
 import (
 	"errors"
 
-	"hopd/internal/datagram"
+	"hopd/internal/routing/datagram"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

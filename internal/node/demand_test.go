@@ -8,7 +8,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/lab/sim"
-	"hopd/internal/meshmap"
+	"hopd/internal/routing/meshmap"
 	"hopd/proto"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/datagram"
 	"hopd/internal/pace"
+	"hopd/internal/routing/datagram"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"hopd/internal/ippacket"
 	"hopd/internal/node/sense"
 	"hopd/internal/pace"
+	"hopd/internal/routing/ippacket"
 	"hopd/proto"
 )
 

@@ -13,9 +13,9 @@ import (
 	"iter"
 	"time"
 
-	"hopd/internal/advert"
-	"hopd/internal/flood"
 	"hopd/internal/pace"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/flood"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"iter"
 
-	"hopd/internal/advert"
+	"hopd/internal/routing/advert"
 	"hopd/internal/units"
 	"hopd/proto"
 )

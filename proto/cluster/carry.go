@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/demandroutes"
+	"hopd/internal/routing/demandroutes"
 	"hopd/proto"
 )
 

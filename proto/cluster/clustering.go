@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"fmt"
 
-	"hopd/internal/demandroutes"
 	"hopd/internal/pace"
+	"hopd/internal/routing/demandroutes"
 	"hopd/proto"
 )
 

@@ -1,8 +1,8 @@
 package cluster
 
 import (
-	"hopd/internal/datagram"
-	"hopd/internal/demandroutes"
+	"hopd/internal/routing/datagram"
+	"hopd/internal/routing/demandroutes"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

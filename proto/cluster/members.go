@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/demandroutes"
+	"hopd/internal/routing/demandroutes"
 	"hopd/proto"
 )
 

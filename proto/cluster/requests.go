@@ -3,7 +3,7 @@ package cluster
 import (
 	"slices"
 
-	"hopd/internal/demandroutes"
+	"hopd/internal/routing/demandroutes"
 	"hopd/proto"
 )
 

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/demandroutes"
 	"hopd/internal/pace"
+	"hopd/internal/routing/demandroutes"
 	"hopd/internal/seen"
 	"hopd/proto"
 )

@@ -7,7 +7,7 @@ package consensus
 import (
 	"time"
 
-	"hopd/internal/demandroutes"
+	"hopd/internal/routing/demandroutes"
 	"hopd/proto"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/demandroutes"
+	"hopd/internal/routing/demandroutes"
 	"hopd/internal/units"
 	"hopd/proto"
 )

@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"hopd/internal/demandroutes"
+	"hopd/internal/routing/demandroutes"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

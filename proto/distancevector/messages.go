@@ -1,7 +1,7 @@
 package distancevector
 
 import (
-	"hopd/internal/advert"
+	"hopd/internal/routing/advert"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

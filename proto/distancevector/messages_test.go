@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/advert"
+	"hopd/internal/routing/advert"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

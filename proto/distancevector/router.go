@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/advert"
 	"hopd/internal/config"
+	"hopd/internal/routing/advert"
 	"hopd/proto"
 )
 

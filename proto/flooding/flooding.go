@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/datagram"
 	"hopd/internal/hclfile"
-	"hopd/internal/ippacket"
+	"hopd/internal/routing/datagram"
+	"hopd/internal/routing/ippacket"
 	"hopd/internal/seen"
 	"hopd/internal/wire"
 	"hopd/proto"

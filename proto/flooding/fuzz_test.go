@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"testing"
 
-	"hopd/internal/datagram"
-	"hopd/internal/ippacket"
+	"hopd/internal/routing/datagram"
+	"hopd/internal/routing/ippacket"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/datagram"
+	"hopd/internal/routing/datagram"
 	"hopd/internal/wire"
 	"hopd/proto"
 )

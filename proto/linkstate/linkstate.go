@@ -5,7 +5,7 @@ package linkstate
 
 import (
 	"hopd/internal/config"
-	"hopd/internal/meshmap"
+	"hopd/internal/routing/meshmap"
 	"hopd/proto"
 )
 

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/advert"
 	"hopd/internal/config"
-	"hopd/internal/flood"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/flood"
 	"hopd/internal/testrig/labtest"
 	"hopd/internal/topology"
 	"hopd/internal/wire"

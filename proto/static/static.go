@@ -10,7 +10,7 @@ import (
 	"maps"
 	"slices"
 
-	"hopd/internal/meshmap"
+	"hopd/internal/routing/meshmap"
 	"hopd/proto"
 )
 

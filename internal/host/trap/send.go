@@ -3,7 +3,7 @@ package trap
 import (
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/ippacket"
+	"hopd/internal/routing/ippacket"
 	"hopd/internal/wire"
 )
 

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/ippacket"
+	"hopd/internal/routing/ippacket"
 )
 
 // OpenTap makes a trap without TUN. Its routes lead out of an Ethernet interface

@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"hopd/internal/advert"
-	"hopd/internal/flood"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/flood"
 	"hopd/internal/topology"
 	"hopd/proto"
 )

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"hopd/internal/ippacket"
 	"hopd/internal/node"
+	"hopd/internal/routing/ippacket"
 	"hopd/proto"
 )
 

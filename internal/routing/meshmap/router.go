@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/advert"
-	"hopd/internal/flood"
 	"hopd/internal/pace"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/flood"
 	"hopd/proto"
 )
 

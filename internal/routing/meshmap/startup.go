@@ -3,7 +3,7 @@ package meshmap
 import (
 	"time"
 
-	"hopd/internal/advert"
+	"hopd/internal/routing/advert"
 	"hopd/proto"
 )
 

@@ -3,8 +3,8 @@ package meshmap
 import (
 	"iter"
 
-	"hopd/internal/advert"
-	"hopd/internal/paths"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/paths"
 	"hopd/proto"
 )
 

@@ -4,8 +4,8 @@ import (
 	"iter"
 	"slices"
 
-	"hopd/internal/advert"
-	"hopd/internal/paths"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/paths"
 	"hopd/proto"
 )
 

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
-	"hopd/internal/ippacket"
+	"hopd/internal/routing/ippacket"
 )
 
 var (

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/advert"
-	"hopd/internal/flood"
-	"hopd/internal/paths"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/flood"
+	"hopd/internal/routing/paths"
 	"hopd/proto"
 )
 

@@ -3,7 +3,7 @@ package meshmap
 import (
 	"time"
 
-	"hopd/internal/flood"
+	"hopd/internal/routing/flood"
 	"hopd/proto"
 )
 

@@ -1,8 +1,8 @@
 package meshmap
 
 import (
-	"hopd/internal/advert"
-	"hopd/internal/paths"
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/paths"
 	"hopd/proto"
 )
 

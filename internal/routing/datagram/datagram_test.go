@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"hopd/internal/datagram"
+	"hopd/internal/routing/datagram"
 	"hopd/internal/wire"
 	"hopd/proto"
 )
