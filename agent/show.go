@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/version"
 	"hopd/internal/host/control"
 	"hopd/internal/node"
 	"hopd/internal/node/sense"
-	"hopd/internal/version"
 )
 
 func (a *agent) status() control.Status {

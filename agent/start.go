@@ -11,12 +11,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"hopd/internal/base/version"
 	"hopd/internal/host/control"
 	"hopd/internal/host/identity"
 	"hopd/internal/host/logging"
 	"hopd/internal/host/sysctl"
 	"hopd/internal/node"
-	"hopd/internal/version"
 	"hopd/linkmon"
 	"hopd/proto"
 )

@@ -5,7 +5,7 @@ package proto
 import (
 	"errors"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 )
 
 const (

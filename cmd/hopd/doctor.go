@@ -7,11 +7,11 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/agent"
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/base/units"
 	"hopd/internal/host/control"
 	"hopd/internal/host/doctor"
 	"hopd/internal/host/logging"
-	"hopd/internal/units"
 )
 
 func init() {

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"io"
 
+	"hopd/internal/base/units"
 	"hopd/internal/host/control"
-	"hopd/internal/units"
 )
 
 func printGateways(out io.Writer, gateways []control.Gateway) {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/host/control"
 	"hopd/internal/testrig/labtest"
 )

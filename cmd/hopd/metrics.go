@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/atomicfile"
-	"hopd/internal/cli"
+	"hopd/internal/base/atomicfile"
+	"hopd/internal/base/cli"
 	"hopd/internal/host/control"
 )
 

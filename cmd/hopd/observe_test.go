@@ -16,11 +16,11 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/node/explain"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 )
 
 // An operator sits at the first router of a ring of five.

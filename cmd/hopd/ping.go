@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/base/stats"
 	"hopd/internal/host/control"
 	"hopd/internal/host/logging"
-	"hopd/internal/stats"
 )
 
 func init() {

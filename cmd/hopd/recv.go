@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/host/control"
 	"hopd/internal/host/logging"
 )

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/host/control"
 )
 

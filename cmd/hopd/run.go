@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/agent"
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/config"
 	"hopd/internal/node"
 )

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/host/control"
 	"hopd/internal/node/messages"
 )

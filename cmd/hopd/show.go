@@ -13,9 +13,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/base/units"
 	"hopd/internal/host/control"
-	"hopd/internal/units"
 )
 
 // views are what `show` can show, by name.

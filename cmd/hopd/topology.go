@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
+	"hopd/internal/base/units"
 	"hopd/internal/host/control"
 	"hopd/internal/host/logging"
 	"hopd/internal/node/explain"
-	"hopd/internal/units"
 )
 
 // markup is escaped in labels too, since maps put them into web pages.

@@ -10,11 +10,11 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/base/units"
 	"hopd/internal/config"
 	"hopd/internal/host/control"
 	"hopd/internal/node/explain"
-	"hopd/internal/units"
 )
 
 func init() {

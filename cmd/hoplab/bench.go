@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/lab"
 	"hopd/internal/lab/bench"
 	"hopd/internal/node"

@@ -13,14 +13,14 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/base/units"
+	"hopd/internal/base/version"
 	"hopd/internal/lab"
 	"hopd/internal/lab/report"
 	"hopd/internal/lab/scenario"
 	"hopd/internal/lab/trial"
 	"hopd/internal/node"
-	"hopd/internal/units"
-	"hopd/internal/version"
 )
 
 const maxSeeds = 1000

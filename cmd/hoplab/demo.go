@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/lab"
 	"hopd/internal/lab/playground"
 )

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 )
 
 // Each command adds itself from its own file.

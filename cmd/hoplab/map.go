@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/mappage"
-	"hopd/internal/topology"
 )
 
 const defaultMap = "hoplab-map.html"

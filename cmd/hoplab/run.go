@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/base/units"
 	"hopd/internal/lab"
 	"hopd/internal/lab/trial"
 	"hopd/internal/node"
-	"hopd/internal/units"
 )
 
 func init() {

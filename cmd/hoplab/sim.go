@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/config"
 	"hopd/internal/lab/report"
 	"hopd/internal/lab/scenario"

@@ -8,12 +8,12 @@ import (
 	"syscall"
 
 	"github.com/spf13/pflag"
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
 	"hopd/internal/lab/playground"
 	"hopd/internal/lab/trial"
 	"hopd/internal/node"
-	"hopd/internal/topology"
 )
 
 func init() {

@@ -1,7 +1,7 @@
 package config
 
 import (
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/proto"
 )
 

@@ -15,9 +15,9 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/base/textfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node/policy"
-	"hopd/internal/textfile"
 )
 
 var algorithms = []Algorithm{

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/base/units"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node/gateway"
-	"hopd/internal/units"
 )
 
 const maxChecks = 8

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"unicode"
 
-	"hopd/internal/hclfile"
-	"hopd/internal/units"
+	"hopd/internal/base/units"
+	"hopd/internal/config/hclfile"
 )
 
 // DefaultPort is the UDP port of an interface that names none.

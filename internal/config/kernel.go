@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node/policy"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"hopd/internal/hclfile"
-	"hopd/internal/textfile"
+	"hopd/internal/base/textfile"
+	"hopd/internal/config/hclfile"
 )
 
 // SecretSize is the length of a secret in bytes.

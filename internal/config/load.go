@@ -7,9 +7,9 @@ import (
 	"time"
 	"unicode"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/base/units"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/host/logging"
-	"hopd/internal/units"
 )
 
 // maxSocketPath is the size of sun_path, less its terminating zero.

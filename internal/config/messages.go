@@ -3,7 +3,7 @@ package config
 import (
 	"time"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node/messages"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/host/logging"
 	"hopd/proto"
 )

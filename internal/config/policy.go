@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node/policy"
 )
 

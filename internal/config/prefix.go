@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node/policy"
 )
 

@@ -18,7 +18,7 @@ import (
 	"slices"
 	"sync"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 // maxRouters keeps a slip of the hand from exhausting the machine's memory.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
-	"hopd/internal/topology"
 )
 
 func TestLossyLinkGivesWayToACleanDetour(t *testing.T) {

@@ -3,8 +3,8 @@ package node
 import (
 	"errors"
 
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/datagram"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/pace"
+	"hopd/internal/base/pace"
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/datagram"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

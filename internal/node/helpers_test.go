@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/node/sense"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

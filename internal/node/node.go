@@ -12,10 +12,10 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/pace"
 	"hopd/internal/config"
 	"hopd/internal/node/auth"
 	"hopd/internal/node/sense"
-	"hopd/internal/pace"
 	"hopd/proto"
 )
 

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"math"
 
+	"hopd/internal/base/version"
 	"hopd/internal/node/explain"
 	"hopd/internal/node/sense"
-	"hopd/internal/version"
 	"hopd/proto"
 )
 

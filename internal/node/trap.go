@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"hopd/internal/base/pace"
 	"hopd/internal/node/sense"
-	"hopd/internal/pace"
 	"hopd/internal/routing/ippacket"
 	"hopd/proto"
 )

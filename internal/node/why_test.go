@@ -12,11 +12,11 @@ import (
 	"pgregory.net/rapid"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/node/explain"
 	"hopd/internal/node/policy"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

@@ -13,10 +13,10 @@ import (
 	"iter"
 	"time"
 
-	"hopd/internal/pace"
+	"hopd/internal/base/pace"
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/advert"
 	"hopd/internal/routing/flood"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"iter"
 
+	"hopd/internal/base/units"
 	"hopd/internal/routing/advert"
-	"hopd/internal/units"
 	"hopd/proto"
 )
 

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/topology"
 )
 
 func parse(block string) (config.Config, error) {

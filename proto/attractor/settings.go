@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/proto"
 )
 

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
-	"hopd/internal/pace"
+	"hopd/internal/base/pace"
 	"hopd/internal/routing/demandroutes"
 	"hopd/proto"
 )

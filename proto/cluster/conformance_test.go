@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

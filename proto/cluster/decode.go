@@ -1,9 +1,9 @@
 package cluster
 
 import (
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/datagram"
 	"hopd/internal/routing/demandroutes"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/seen"
+	"hopd/internal/base/seen"
 	"hopd/proto"
 )
 

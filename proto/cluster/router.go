@@ -11,9 +11,9 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/pace"
+	"hopd/internal/base/pace"
+	"hopd/internal/base/seen"
 	"hopd/internal/routing/demandroutes"
-	"hopd/internal/seen"
 	"hopd/proto"
 )
 

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/seen"
 	"hopd/internal/routing/demandroutes"
-	"hopd/internal/seen"
 	"hopd/proto"
 )
 

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/proto"
 )
 

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/units"
 	"hopd/internal/routing/demandroutes"
-	"hopd/internal/units"
 	"hopd/proto"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"pgregory.net/rapid"
 
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/demandroutes"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

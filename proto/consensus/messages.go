@@ -1,9 +1,9 @@
 package consensus
 
 import (
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/datagram"
 	"hopd/internal/routing/demandroutes"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -3,9 +3,9 @@ package consensus
 import (
 	"time"
 
+	"hopd/internal/base/units"
 	"hopd/internal/config"
-	"hopd/internal/hclfile"
-	"hopd/internal/units"
+	"hopd/internal/config/hclfile"
 	"hopd/proto"
 )
 

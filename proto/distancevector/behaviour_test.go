@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

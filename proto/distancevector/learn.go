@@ -3,7 +3,7 @@ package distancevector
 import (
 	"bytes"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -1,8 +1,8 @@
 package distancevector
 
 import (
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/advert"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/advert"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

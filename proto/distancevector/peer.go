@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/pace"
+	"hopd/internal/base/pace"
 	"hopd/proto"
 )
 

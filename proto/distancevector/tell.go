@@ -1,7 +1,7 @@
 package distancevector
 
 import (
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -8,12 +8,12 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/seen"
+	"hopd/internal/base/wire"
 	"hopd/internal/config"
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/routing/datagram"
 	"hopd/internal/routing/ippacket"
-	"hopd/internal/seen"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"testing"
 
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/datagram"
 	"hopd/internal/routing/ippacket"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/datagram"
-	"hopd/internal/wire"
 	"hopd/proto"
 )
 

@@ -9,12 +9,12 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/base/wire"
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/routing/advert"
 	"hopd/internal/routing/flood"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
-	"hopd/internal/wire"
 	"hopd/proto"
 	"hopd/proto/linkstate"
 )

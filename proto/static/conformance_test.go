@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/node"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"testing"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 )
 
 func TestOnKernels(t *testing.T) {

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"math"
 
+	"hopd/internal/base/textfile"
 	"hopd/internal/config"
-	"hopd/internal/hclfile"
-	"hopd/internal/textfile"
-	"hopd/internal/topology"
+	"hopd/internal/config/hclfile"
+	"hopd/internal/config/topology"
 	"hopd/proto"
 )
 

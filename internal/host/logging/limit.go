@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/units"
+	"hopd/internal/base/units"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"hopd/internal/units"
+	"hopd/internal/base/units"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"hopd/internal/atomicfile"
+	"hopd/internal/base/atomicfile"
 )
 
 // The state file is this line, then "key original wanted" for each change.

@@ -3,8 +3,8 @@ package trap
 import (
 	"golang.org/x/sys/unix"
 
+	"hopd/internal/base/wire"
 	"hopd/internal/routing/ippacket"
-	"hopd/internal/wire"
 )
 
 // Send passes whole IP packets to the kernel's routes, and counts those that it refuses.

@@ -14,10 +14,10 @@ import (
 	"github.com/google/nftables/expr"
 	"github.com/vishvananda/netlink"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

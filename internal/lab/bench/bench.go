@@ -15,8 +15,8 @@ import (
 	"sync"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
-	"hopd/internal/topology"
 )
 
 // A job takes some figures of one daemon in a lab of its own.

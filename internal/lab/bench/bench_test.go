@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

@@ -11,10 +11,10 @@ import (
 	"github.com/mdlayher/packet"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
 	"hopd/internal/node"
 	"hopd/internal/node/sense"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

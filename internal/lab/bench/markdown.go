@@ -7,7 +7,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"hopd/internal/units"
+	"hopd/internal/base/units"
 )
 
 type column struct {

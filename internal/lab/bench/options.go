@@ -4,7 +4,7 @@ import (
 	"io"
 	"slices"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 	"hopd/internal/lab"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
-	"hopd/internal/topology"
 )
 
 // patience bounds every wait for a mesh. OSPF takes 40 s over a dead neighbour.

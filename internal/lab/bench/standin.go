@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/routing/advert"
 	"hopd/internal/routing/flood"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

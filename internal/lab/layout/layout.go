@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 // Place returns a point for each node, at most width across and height down,

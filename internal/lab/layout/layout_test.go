@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 func TestNodesLieApartAndWithinThePicture(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 const (

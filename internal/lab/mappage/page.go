@@ -10,8 +10,8 @@ import (
 	"io"
 	"math"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/layout"
-	"hopd/internal/topology"
 )
 
 //go:embed page.html *.js

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/testrig/browsertest"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 )
 
 type point = browsertest.Point

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/base/units"
 	"hopd/internal/lab"
-	"hopd/internal/units"
 )
 
 type command struct {

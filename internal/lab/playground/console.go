@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
 )
 
 const (

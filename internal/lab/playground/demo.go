@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"hopd/internal/base/units"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
-	"hopd/internal/topology"
-	"hopd/internal/units"
 )
 
 const demoMap = `

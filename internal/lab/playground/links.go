@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"hopd/internal/base/units"
 	"hopd/internal/lab"
-	"hopd/internal/units"
 )
 
 // eachLink acts on all the links between two routers.

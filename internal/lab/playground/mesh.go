@@ -12,9 +12,9 @@ import (
 	"syscall"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
 	"hopd/internal/lab/sim"
-	"hopd/internal/topology"
 )
 
 // patience allows for OSPF, which takes 40 s over a dead neighbour.

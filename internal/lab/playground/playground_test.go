@@ -10,10 +10,10 @@ import (
 	"syscall"
 	"testing"
 
-	"hopd/internal/cli"
+	"hopd/internal/base/cli"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
-	"hopd/internal/topology"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/lab/trial"
-	"hopd/internal/stats"
 )
 
 // never is the time of what did not happen. Unlike a missing figure, it counts in a median.

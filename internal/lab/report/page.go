@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
+	"hopd/internal/base/units"
 	"hopd/internal/lab/trial"
-	"hopd/internal/units"
 )
 
 //go:embed page.html

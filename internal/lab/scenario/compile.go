@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"hopd/internal/hclfile"
-	"hopd/internal/topology"
+	"hopd/internal/config/hclfile"
+	"hopd/internal/config/topology"
 )
 
 type faultKind string

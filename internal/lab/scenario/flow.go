@@ -3,8 +3,8 @@ package scenario
 import (
 	"time"
 
-	"hopd/internal/hclfile"
-	"hopd/internal/units"
+	"hopd/internal/base/units"
+	"hopd/internal/config/hclfile"
 )
 
 const (

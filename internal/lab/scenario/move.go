@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"hopd/internal/hclfile"
-	"hopd/internal/topology"
+	"hopd/internal/config/hclfile"
+	"hopd/internal/config/topology"
 )
 
 // moveStep is how often nodes move. Real kernels need time to take each step's losses.

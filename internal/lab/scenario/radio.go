@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 // These keep compiling within seconds and some hundred megabytes.

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/hclfile"
-	"hopd/internal/topology"
-	"hopd/internal/units"
+	"hopd/internal/base/units"
+	"hopd/internal/config/hclfile"
+	"hopd/internal/config/topology"
 )
 
 const (

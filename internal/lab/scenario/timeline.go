@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 // Timeline is everything that is done to a mesh in one run, on either backend.

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
+	"hopd/internal/base/units"
 	"hopd/internal/config"
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node"
-	"hopd/internal/units"
 )
 
 func require(b *hclfile.Block, keys ...string) {

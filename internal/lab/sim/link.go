@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/node/sense"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 	"hopd/proto"
 )
 

@@ -8,10 +8,10 @@ import (
 	"syscall"
 	"time"
 
+	"hopd/internal/base/units"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
 	"hopd/internal/lab/scenario"
-	"hopd/internal/topology"
-	"hopd/internal/units"
 )
 
 // tolerableLag is how far a run may fall behind its timeline without a note.

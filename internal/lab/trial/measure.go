@@ -5,7 +5,7 @@ import (
 	"sort"
 	"time"
 
-	"hopd/internal/stats"
+	"hopd/internal/base/stats"
 )
 
 const resultFormat = 1

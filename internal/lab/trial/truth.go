@@ -3,8 +3,8 @@ package trial
 import (
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/scenario"
-	"hopd/internal/topology"
 )
 
 // truth knows which paths exist, which the routers have to find out.

@@ -11,7 +11,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -5,8 +5,8 @@ import (
 	"maps"
 	"time"
 
-	"hopd/internal/pace"
-	"hopd/internal/wire"
+	"hopd/internal/base/pace"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

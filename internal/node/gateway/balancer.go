@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

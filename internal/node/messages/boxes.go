@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/units"
+	"hopd/internal/base/units"
 	"hopd/proto"
 )
 

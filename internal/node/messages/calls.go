@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/pace"
-	"hopd/internal/wire"
+	"hopd/internal/base/pace"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

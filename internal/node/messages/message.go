@@ -15,7 +15,7 @@ import (
 	"fmt"
 	"time"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

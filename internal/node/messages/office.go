@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/pace"
+	"hopd/internal/base/pace"
 	"hopd/proto"
 )
 

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 )
 
 const maxNumber = math.MaxUint32 - 1

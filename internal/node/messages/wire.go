@@ -3,7 +3,7 @@ package messages
 import (
 	"time"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

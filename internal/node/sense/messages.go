@@ -3,7 +3,7 @@ package sense
 import (
 	"time"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -6,7 +6,7 @@ import (
 	"iter"
 	"math"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

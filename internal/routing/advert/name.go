@@ -3,7 +3,7 @@ package advert
 import (
 	"iter"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 )
 
 // ReadName finds a router's name in valid parts, without reading its prefixes.

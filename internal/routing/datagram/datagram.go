@@ -5,7 +5,7 @@ package datagram
 import (
 	"net/netip"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -3,7 +3,7 @@ package demandroutes
 import (
 	"slices"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

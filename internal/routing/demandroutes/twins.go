@@ -1,7 +1,7 @@
 package demandroutes
 
 import (
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -3,7 +3,7 @@ package flood
 import (
 	"time"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

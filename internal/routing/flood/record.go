@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"hash/crc32"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 	"time"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 

@@ -6,7 +6,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"hopd/internal/wire"
+	"hopd/internal/base/wire"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/pace"
+	"hopd/internal/base/pace"
 	"hopd/internal/routing/advert"
 	"hopd/internal/routing/flood"
 	"hopd/proto"

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
-	"hopd/internal/topology"
 )
 
 // Profile says how to run an algorithm, and what it promises.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

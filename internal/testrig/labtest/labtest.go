@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab"
-	"hopd/internal/topology"
 )
 
 // Patience is a deadline that holds on a loaded machine.

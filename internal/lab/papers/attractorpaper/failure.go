@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/topology"
+	"hopd/internal/config/topology"
 )
 
 // Recovery is how one mode fares after a router fails.

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

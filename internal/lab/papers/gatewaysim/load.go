@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node/gateway"
-	"hopd/internal/topology"
 )
 
 const (

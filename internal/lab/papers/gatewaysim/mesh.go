@@ -7,11 +7,11 @@ import (
 	"slices"
 
 	"hopd/internal/config"
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/node/gateway"
 	"hopd/internal/node/sense"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

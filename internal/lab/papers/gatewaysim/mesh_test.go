@@ -10,10 +10,10 @@ import (
 
 	"pgregory.net/rapid"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/node/gateway"
-	"hopd/internal/topology"
 	"hopd/proto"
 )
 

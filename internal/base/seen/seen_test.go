@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"hopd/internal/seen"
+	"hopd/internal/base/seen"
 	"hopd/proto"
 )
 

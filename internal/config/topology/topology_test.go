@@ -89,7 +89,7 @@ func TestBadGeneratorsNameTheCause(t *testing.T) {
 }
 
 func TestSizes(t *testing.T) {
-	const shared = "../../../shared/topologies/"
+	const shared = "../../../../shared/topologies/"
 	for source, want := range map[string][3]int{
 		"line:1": {1, 0, 1}, "line:5": {5, 4, 1}, "ring:8": {8, 8, 1}, "grid:5x3": {15, 22, 1},
 		"waxman:100,200": {100, 200, 1}, "geometric:10,2": {10, 45, 1}, "geometric:10,1e-9": {10, 0, 10},

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/units"
+	"hopd/internal/base/units"
 )
 
 // Text accepts any text but the empty one.

@@ -8,7 +8,7 @@ import (
 	"math"
 	"time"
 
-	"hopd/internal/textfile"
+	"hopd/internal/base/textfile"
 )
 
 const (

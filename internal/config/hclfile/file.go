@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"hopd/internal/textfile"
+	"hopd/internal/base/textfile"
 )
 
 // MaxSize is the largest file in bytes: 4,096 IPv6 prefixes fit, even in UTF-16.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/version"
+	"hopd/internal/base/version"
 )
 
 // AddVersion registers the version command.

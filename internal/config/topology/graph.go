@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"hopd/internal/textfile"
+	"hopd/internal/base/textfile"
 )
 
 // The limits are ten times the largest community mesh known.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/hclfile"
+	"hopd/internal/config/hclfile"
 )
 
 // Command is one subcommand.
