@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/base/version"
+	"hopd/internal/base"
 	"hopd/internal/host/control"
 	"hopd/internal/node"
 	"hopd/internal/node/sense"
@@ -16,7 +16,7 @@ import (
 func (a *agent) status() control.Status {
 	self, k, kernel := a.node.Self(), a.config.Kernel, a.fib.Status()
 	s := control.Status{
-		Name: self.Name, ID: self.ID.String(), Version: version.Number, Algorithm: a.config.Algorithm,
+		Name: self.Name, ID: self.ID.String(), Version: base.Version, Algorithm: a.config.Algorithm,
 		UptimeS:        time.Since(a.started).Round(time.Millisecond).Seconds(),
 		Authentication: "off", Keys: []string{}, Announced: []netip.Prefix{},
 		Interfaces: a.interfaceStates(), Neighbors: a.linksUp(), Routes: a.routeCount,

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hopd/internal/base/version"
+	"hopd/internal/base"
 	"hopd/internal/host/control"
 	"hopd/internal/host/identity"
 	"hopd/internal/host/logging"
@@ -106,7 +106,7 @@ func seed() [32]byte {
 }
 
 func (a *agent) greet() {
-	a.inform("start", fmt.Sprintf("hopd %s starts as %s (%s), with %s", version.Number, a.config.Name, a.node.Self().ID, a.config.Algorithm))
+	a.inform("start", fmt.Sprintf("hopd %s starts as %s (%s), with %s", base.Version, a.config.Name, a.node.Self().ID, a.config.Algorithm))
 	a.adviseOnConfig(true)
 }
 

@@ -1,7 +1,7 @@
 .PHONY: dist check-size
 
 DIST ?= dist
-VERSION = $(shell sed -n 's/^var Number = "\(.*\)"/\1/p' internal/base/version/version.go)
+VERSION = $(shell sed -n 's/^var Version = "\(.*\)"/\1/p' internal/base/version.go)
 # The time of every packaged file, so that a commit always gives the same bytes.
 SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || echo 1)
 

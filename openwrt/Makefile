@@ -7,7 +7,7 @@ include $(TOPDIR)/rules.mk
 HOPD_SOURCE:=$(realpath $(CURDIR))/..
 
 PKG_NAME:=hopd
-PKG_VERSION:=$(shell sed -n 's/^var Number = "\(.*\)"/\1/p' $(HOPD_SOURCE)/internal/base/version/version.go)
+PKG_VERSION:=$(shell sed -n 's/^var Version = "\(.*\)"/\1/p' $(HOPD_SOURCE)/internal/base/version.go)
 PKG_RELEASE:=1
 
 include $(INCLUDE_DIR)/package.mk

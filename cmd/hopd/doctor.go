@@ -9,9 +9,9 @@ import (
 	"hopd/agent"
 	"hopd/internal/base/cli"
 	"hopd/internal/base/units"
+	"hopd/internal/base/words"
 	"hopd/internal/host/control"
 	"hopd/internal/host/doctor"
-	"hopd/internal/host/logging"
 )
 
 func init() {
@@ -63,10 +63,10 @@ func examine(source *configSource) (doctor.Report, error) {
 
 func printReport(r doctor.Report) {
 	for _, f := range r.Findings {
-		fmt.Printf("Problem  %s\nMend     %s\n\n", logging.Printable(f.Problem), logging.Printable(f.Mend))
+		fmt.Printf("Problem  %s\nMend     %s\n\n", words.Printable(f.Problem), words.Printable(f.Mend))
 	}
 	for _, note := range r.Unseen {
-		fmt.Printf("Unsure   %s\n\n", logging.Printable(note))
+		fmt.Printf("Unsure   %s\n\n", words.Printable(note))
 	}
 	if len(r.Findings) == 0 {
 		fmt.Println("No problem found on this router.")

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/base/cli"
+	"hopd/internal/base/words"
 	"hopd/internal/host/control"
 	"hopd/internal/host/logging"
 )
@@ -32,7 +33,7 @@ func init() {
 					case *asJSON:
 						return writeJSON(e, "")
 					}
-					_, err := fmt.Printf("%s %-7s %-16s %s\n", started.Add(uptime).Format("15:04:05.000"), e.Level, e.Kind, logging.Printable(e.Message))
+					_, err := fmt.Printf("%s %-7s %-16s %s\n", started.Add(uptime).Format("15:04:05.000"), e.Level, e.Kind, words.Printable(e.Message))
 					return err
 				})
 			}

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"hopd/internal/host/logging"
+	"hopd/internal/base/words"
 )
 
 // An exposition is metrics in Prometheus's text format. The client library
@@ -34,7 +34,7 @@ var labelEscapes = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 func (f *family) add(value float64, labels ...string) {
 	var pairs []string
 	for i := 0; i < len(labels); i += 2 {
-		pairs = append(pairs, labels[i]+`="`+labelEscapes.Replace(logging.Printable(labels[i+1]))+`"`)
+		pairs = append(pairs, labels[i]+`="`+labelEscapes.Replace(words.Printable(labels[i+1]))+`"`)
 	}
 	series := strings.Join(pairs, ",")
 	if series != "" {

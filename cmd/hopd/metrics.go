@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/base/atomicfile"
 	"hopd/internal/base/cli"
+	"hopd/internal/base/textfile"
 	"hopd/internal/host/control"
 )
 
@@ -44,7 +44,7 @@ func replaceFile(path string, text []byte) error {
 	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a plain file; leave --output out to print the metrics", path)
 	}
-	return atomicfile.Replace(path, text, 0o644)
+	return textfile.Replace(path, text, 0o644)
 }
 
 func (e *exposition) gather(socket string) error {

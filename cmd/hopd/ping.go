@@ -13,8 +13,8 @@ import (
 
 	"hopd/internal/base/cli"
 	"hopd/internal/base/stats"
+	"hopd/internal/base/words"
 	"hopd/internal/host/control"
-	"hopd/internal/host/logging"
 )
 
 func init() {
@@ -73,10 +73,10 @@ func (p prober) ping(count int, interval time.Duration) error {
 			return err
 		}
 		if sent++; e.Failure != "" {
-			fmt.Printf("%s (%s): seq=%d %s\n", logging.Printable(cmp.Or(p.target.Name, "router")), p.target.ID, sent, e.Failure)
+			fmt.Printf("%s (%s): seq=%d %s\n", words.Printable(cmp.Or(p.target.Name, "router")), p.target.ID, sent, e.Failure)
 		} else {
 			times = append(times, e.RTTMs)
-			fmt.Printf("reply from %s (%s): seq=%d hops=%d time=%.3f ms\n", logging.Printable(e.Name), p.target.ID, sent, e.Hops, e.RTTMs)
+			fmt.Printf("reply from %s (%s): seq=%d hops=%d time=%.3f ms\n", words.Printable(e.Name), p.target.ID, sent, e.Hops, e.RTTMs)
 		}
 		if sent < count {
 			select {

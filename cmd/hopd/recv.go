@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/base/cli"
+	"hopd/internal/base/words"
 	"hopd/internal/host/control"
-	"hopd/internal/host/logging"
 )
 
 func init() {
@@ -105,7 +105,7 @@ func printArrivals(batch []control.RecvAnswer, asJSON bool) (printed int, err er
 func forTerminal(a *control.Arrival) string {
 	var text strings.Builder
 	for line := range strings.SplitSeq(strings.TrimSuffix(string(a.Data), "\n"), "\n") {
-		fmt.Fprintf(&text, "%s: %s\n", logging.Printable(a.From), logging.Printable(line))
+		fmt.Fprintf(&text, "%s: %s\n", words.Printable(a.From), words.Printable(line))
 	}
 	return text.String()
 }

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"hopd/internal/host/logging"
+	"hopd/internal/base/words"
 )
 
 // A table aligns its cells, and disarms them: most come from other routers.
@@ -26,7 +26,7 @@ func newTable(heading ...string) *table {
 
 func (t *table) row(cells ...string) {
 	for i, cell := range cells {
-		cells[i] = logging.Printable(cell)
+		cells[i] = words.Printable(cell)
 	}
 	fmt.Fprintln(t.writer, strings.Join(cells, "\t"))
 }

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"hopd/internal/base/units"
+	"hopd/internal/base/words"
 	"hopd/internal/host/control"
-	"hopd/internal/host/logging"
 	"hopd/internal/node/explain"
 )
 
@@ -25,7 +25,7 @@ func showTopology(socket string, asJSON bool) error {
 	}
 	if asJSON {
 		for i := range g.Nodes {
-			g.Nodes[i].Label = markup.Replace(logging.Printable(g.Nodes[i].Label))
+			g.Nodes[i].Label = markup.Replace(words.Printable(g.Nodes[i].Label))
 		}
 		return printJSON(g)
 	}

@@ -13,9 +13,9 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"hopd/internal/base"
 	"hopd/internal/base/cli"
 	"hopd/internal/base/units"
-	"hopd/internal/base/version"
 	"hopd/internal/lab"
 	"hopd/internal/lab/report"
 	"hopd/internal/lab/scenario"
@@ -94,7 +94,7 @@ func (c *comparer) run(paths []string) error {
 }
 
 func (c *comparer) prepare() error {
-	c.report = report.Comparison{Version: version.Number, Backend: trial.Simulator}
+	c.report = report.Comparison{Version: base.Version, Backend: trial.Simulator}
 	c.output = strings.TrimSuffix(strings.TrimSuffix(c.output, ".html"), ".json")
 	for _, name := range slices.Concat(c.algorithms, c.peers) {
 		if err := trial.Check(name); err != nil {

@@ -7,7 +7,6 @@ import (
 	"os"
 	"time"
 
-	"hopd/internal/host/logging"
 	"hopd/internal/node/policy"
 	"hopd/proto"
 )
@@ -60,12 +59,6 @@ type Config struct {
 	Messages Messages
 }
 
-// Log says where the log goes, and the lowest level that it shows.
-type Log struct {
-	Target logging.Target
-	Level  logging.Level
-}
-
 // Default returns the configuration of an empty file.
 func Default() Config {
 	const helloInterval = 6 * time.Second
@@ -82,7 +75,7 @@ func Default() Config {
 		Messages:      defaultMessages(),
 		DefaultRoute:  defaultDefaultRoute(),
 		Kernel:        Kernel{Table: MainTable, Protocol: 104, Metric: 4096, Multipath: true, Sysctls: true},
-		Log:           Log{Target: logging.Auto, Level: logging.Info},
+		Log:           Log{Target: LogAuto, Level: LogInfo},
 	}
 }
 

@@ -9,7 +9,6 @@ import (
 
 	"hopd/internal/base/units"
 	"hopd/internal/config/hclfile"
-	"hopd/internal/host/logging"
 )
 
 // maxSocketPath is the size of sun_path, less its terminating zero.
@@ -69,11 +68,6 @@ func (c *Config) decodeTimers(root *hclfile.Block) {
 	}
 	hclfile.Set(root, "probe_interval", &c.ProbeInterval, hclfile.Duration(10*time.Millisecond, 5*time.Second))
 	hclfile.Set(root, "fast_failover", &c.FastFailover, hclfile.Bool)
-}
-
-func (l *Log) decode(b *hclfile.Block) {
-	hclfile.Set(b, "target", &l.Target, hclfile.OneOf(logging.Auto, logging.Journal, logging.Syslog, logging.Stderr))
-	hclfile.Set(b, "level", &l.Level, hclfile.OneOf(logging.Debug, logging.Info, logging.Warning, logging.Error))
 }
 
 // folder holds the configuration file. Relative paths start there, since a

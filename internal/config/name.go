@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"hopd/internal/base/words"
 	"hopd/internal/config/hclfile"
-	"hopd/internal/host/logging"
 	"hopd/proto"
 )
 
@@ -15,7 +15,7 @@ func parseName(text string) (string, error) {
 	if len(text) > maxNameBytes {
 		return "", fmt.Errorf("it has %d bytes; the limit is %d", len(text), maxNameBytes)
 	}
-	if logging.Printable(text) != text {
+	if words.Printable(text) != text {
 		return "", fmt.Errorf("%q has a character that cannot be printed; remove it", text)
 	}
 	return hclfile.Text(text)
@@ -23,7 +23,7 @@ func parseName(text string) (string, error) {
 
 // nameFromHost makes a valid name of any host name, which the kernel does not check.
 func nameFromHost(host string) string {
-	name := logging.Printable(strings.TrimSpace(host))
+	name := words.Printable(strings.TrimSpace(host))
 	if name == "" {
 		return "unnamed"
 	}

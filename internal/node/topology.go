@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"math"
 
-	"hopd/internal/base/version"
+	"hopd/internal/base"
 	"hopd/internal/node/explain"
 	"hopd/internal/node/sense"
 	"hopd/proto"
@@ -20,7 +20,7 @@ type drawing struct {
 // algorithm knows of. It invents none.
 func (n *Node) Topology(now proto.Time) explain.Graph {
 	d := drawing{at: map[proto.NodeID]int{}, Graph: explain.Graph{
-		Type: "NetworkGraph", Protocol: "hopd", Version: version.Number, Metric: "cost",
+		Type: "NetworkGraph", Protocol: "hopd", Version: base.Version, Metric: "cost",
 		Label: n.config.Algorithm + " at " + n.self.Name, RouterID: n.self.ID.String(), Links: []explain.Link{},
 	}}
 	d.addRouter(n.self.ID, n.self.Name, n.self.Prefixes)

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/spf13/pflag"
+	"hopd/internal/base/words"
 
-	"hopd/internal/config/hclfile"
+	"github.com/spf13/pflag"
 )
 
 // Command is one subcommand.
@@ -108,7 +108,7 @@ func (c Command) wantsValue(arg string) bool {
 
 // Unknown is the error for a word that is not among the known ones.
 func Unknown(what, word string, known []string) error {
-	if likely := hclfile.Likely(word, known); likely != "" {
+	if likely := words.Likely(word, known); likely != "" {
 		return UsageError(fmt.Sprintf("unknown %s %q; did you mean %q?", what, word, likely))
 	}
 	return UsageError(fmt.Sprintf("unknown %s %q; choose from %s", what, word, strings.Join(known, ", ")))

@@ -6,14 +6,14 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"hopd/internal/base/version"
+	"hopd/internal/base"
 )
 
 // AddVersion registers the version command.
 func (p *Program) AddVersion() {
 	p.Add(Command{Name: "version", Summary: "Print the version", Flags: func(*pflag.FlagSet) func([]string) error {
 		return func([]string) error {
-			_, err := fmt.Printf("%s %s (%s, %s)\n", p.Name, version.Number, runtime.GOARCH, runtime.Version())
+			_, err := fmt.Printf("%s %s (%s, %s)\n", p.Name, base.Version, runtime.GOARCH, runtime.Version())
 			return err
 		}
 	}})

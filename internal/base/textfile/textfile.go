@@ -1,4 +1,5 @@
-// Package textfile reads text as editors on any system save it.
+// Package textfile reads text as editors on any system save it, and
+// replaces small files atomically.
 package textfile
 
 import (

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"hopd/internal/base/words"
 )
 
 // Block is the top level of a file, or one block in it. Callers spell keys in
@@ -20,14 +22,10 @@ type Block struct {
 	knownKeys, knownBlocks []string
 }
 
-func canonical(name string) string {
-	return strings.ReplaceAll(strings.ToLower(name), "-", "_")
-}
-
 func (f *File) newBlock(content body, kind, label string, line int) *Block {
 	b := &Block{file: f, kind: kind, label: label, line: line, children: content.blocks, attributes: map[string]*attribute{}}
 	for _, a := range content.attributes {
-		key := canonical(a.name)
+		key := words.Canonical(a.name)
 		if first, ok := b.attributes[key]; ok {
 			f.errorf(a.line, "%s is already set on line %d; keep one", key, first.line)
 			continue
@@ -114,7 +112,7 @@ func (b *Block) Named(kind string, limit int) []*Block {
 func (b *Block) ofKind(kind string) []*section {
 	b.knownBlocks = append(b.knownBlocks, kind)
 	return slices.DeleteFunc(slices.Clone(b.children), func(child *section) bool {
-		return canonical(child.kind) != kind
+		return words.Canonical(child.kind) != kind
 	})
 }
 
@@ -132,7 +130,7 @@ func (b *Block) unknown() []mistake {
 		}
 	}
 	for _, child := range b.children {
-		switch kind, line := canonical(child.kind), child.line; {
+		switch kind, line := words.Canonical(child.kind), child.line; {
 		case slices.Contains(b.knownBlocks, kind):
 		case slices.Contains(b.knownKeys, kind):
 			mistakes = append(mistakes, mistake{line, fmt.Sprintf("%s is not a block; write %s = ...", kind, kind)})
@@ -145,7 +143,7 @@ func (b *Block) unknown() []mistake {
 
 func (b *Block) advice(word string) string {
 	known := slices.Concat(b.knownKeys, b.knownBlocks)
-	if likely := Likely(word, known); likely != "" {
+	if likely := words.Likely(word, known); likely != "" {
 		return fmt.Sprintf("did you mean %q?", likely)
 	}
 	if root := b.file.Root(); slices.Contains(root.knownKeys, word) || slices.Contains(root.knownBlocks, word) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"hopd/internal/base/units"
+	"hopd/internal/base/words"
 )
 
 // Text accepts any text but the empty one.
@@ -61,16 +62,16 @@ func Duration(low, high time.Duration) Parser[time.Duration] {
 	}
 }
 
-// OneOf accepts any of words in any letter case, and returns it as spelled here.
-func OneOf[T ~string](words ...T) Parser[T] {
+// OneOf accepts any of choices in any letter case, and returns it as spelled here.
+func OneOf[T ~string](choices ...T) Parser[T] {
 	return func(text string) (T, error) {
-		names := make([]string, len(words))
-		for i, word := range words {
-			if names[i] = string(word); canonical(text) == canonical(names[i]) {
+		names := make([]string, len(choices))
+		for i, word := range choices {
+			if names[i] = string(word); words.Canonical(text) == words.Canonical(names[i]) {
 				return word, nil
 			}
 		}
-		if likely := Likely(text, names); likely != "" {
+		if likely := words.Likely(text, names); likely != "" {
 			return "", fmt.Errorf("%q is unknown; did you mean %q?", text, likely)
 		}
 		return "", fmt.Errorf("%q is unknown; choose from %s", text, strings.Join(names, ", "))

@@ -1,25 +1,26 @@
 package logging
 
 import (
-	"fmt"
 	"strings"
-	"unicode"
 	"unicode/utf8"
+
+	"hopd/internal/base/words"
+	"hopd/internal/config"
 )
 
 // Level says how much an entry matters. The zero value counts as Info.
-type Level string
+type Level = config.LogLevel
 
-// The levels, spelled as in the configuration.
+// The levels.
 const (
-	Debug   Level = "debug"
-	Info    Level = "info"
-	Warning Level = "warning"
-	Error   Level = "error"
+	Debug   = config.LogDebug
+	Info    = config.LogInfo
+	Warning = config.LogWarning
+	Error   = config.LogError
 )
 
 // severity is syslog's number for the level: the lower, the graver.
-func (l Level) severity() int32 {
+func severity(l Level) int32 {
 	switch l {
 	case Debug:
 		return 7
@@ -62,36 +63,9 @@ func (e Entry) safe() Entry {
 }
 
 func safeText(text string) string {
-	text = Printable(text[:min(len(text), maxText+utf8.UTFMax)])
+	text = words.Printable(text[:min(len(text), maxText+utf8.UTFMax)])
 	if len(text) > maxText {
 		return strings.ToValidUTF8(text[:maxText], "") + "..."
 	}
 	return text
-}
-
-// Printable escapes what could break a line, drive a terminal, or hide or
-// reorder text: control and format characters, spaces other than the plain one,
-// and invalid UTF-8. Applying it twice changes nothing more.
-func Printable(text string) string {
-	if utf8.ValidString(text) && !strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		return text
-	}
-	var out strings.Builder
-	for text != "" {
-		r, size := utf8.DecodeRuneInString(text)
-		switch {
-		case r == '\n':
-			out.WriteString(`\n`)
-		case size == 1 && (r == utf8.RuneError || !unicode.IsPrint(r)):
-			fmt.Fprintf(&out, `\x%02x`, text[0])
-		case unicode.IsPrint(r):
-			out.WriteRune(r)
-		case r > 0xffff:
-			fmt.Fprintf(&out, `\U%08x`, r)
-		default:
-			fmt.Fprintf(&out, `\u%04x`, r)
-		}
-		text = text[size:]
-	}
-	return out.String()
 }

@@ -21,13 +21,13 @@ func streamFormat(r record) []byte {
 // syslogFormat is what syslog(3) sends: no host name, and a time stamp of fixed
 // width, which OpenWrt's logd skips by counting bytes.
 func syslogFormat(r record) []byte {
-	return fmt.Appendf(nil, "<%d>%s %s[%d]: %s", facilityDaemon<<3|r.Level.severity(), r.at.Format(time.Stamp), identifier, os.Getpid(), r.Message)
+	return fmt.Appendf(nil, "<%d>%s %s[%d]: %s", facilityDaemon<<3|severity(r.Level), r.at.Format(time.Stamp), identifier, os.Getpid(), r.Message)
 }
 
 // journalFormat is the journal's native protocol. No value holds a newline by
 // now, so its simple form is enough.
 func journalFormat(r record) []byte {
-	out := fmt.Appendf(nil, "MESSAGE=%s\nPRIORITY=%d\nSYSLOG_FACILITY=%d\nSYSLOG_IDENTIFIER=%s\n", r.Message, r.Level.severity(), facilityDaemon, identifier)
+	out := fmt.Appendf(nil, "MESSAGE=%s\nPRIORITY=%d\nSYSLOG_FACILITY=%d\nSYSLOG_IDENTIFIER=%s\n", r.Message, severity(r.Level), facilityDaemon, identifier)
 	if r.Kind != "" {
 		out = fmt.Appendf(out, "EVENT=%s\n", r.Kind)
 	}

@@ -59,14 +59,14 @@ func Open(target Target, level Level) (*Logger, error) {
 }
 
 func start(s sink, level Level) *Logger {
-	l := &Logger{threshold: level.severity(), queue: make(chan record, queueLength), done: make(chan struct{})}
+	l := &Logger{threshold: severity(level), queue: make(chan record, queueLength), done: make(chan struct{})}
 	go l.drain(s)
 	return l
 }
 
 // Log queues e and returns at once. It keeps no reference to e.Fields.
 func (l *Logger) Log(e Entry) {
-	if e.Level.severity() > l.threshold {
+	if severity(e.Level) > l.threshold {
 		return
 	}
 	l.mu.Lock()

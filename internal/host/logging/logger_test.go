@@ -10,6 +10,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"hopd/internal/base/words"
 )
 
 // memorySink keeps messages, and is stuck until gate is closed, if it has one.
@@ -106,28 +108,15 @@ func TestLevels(t *testing.T) {
 	})
 }
 
-var escapes = map[string]string{
-	"Café 屋根 \ufffd": "Café 屋根 \ufffd", "a\nb\r\t\x00": `a\nb\x0d\x09\x00`, "\x1b[2J\x7f": `\x1b[2J\x7f`, "\u009b\x9b": `\u009b\x9b`,
-	"\u202e\u2066\u2028\u200b": `\u202e\u2066\u2028\u200b`, "\xc3": `\xc3`, "\U000e0041": `\U000e0041`,
-}
-
-func TestPrintable(t *testing.T) {
-	for text, want := range escapes {
-		if got := Printable(text); got != want {
-			t.Errorf("Printable(%q) = %q; want %q", text, got, want)
-		}
-	}
-}
-
 func FuzzSafeText(f *testing.F) {
-	for text := range escapes {
+	for _, text := range []string{"Café 屋根", "a\nb\x00", "\x1b[2J\x7f", "\u009b\x9b", "\u202e\u2028", "\xc3", "\U000e0041"} {
 		f.Add(text)
 		f.Add(strings.Repeat(text, 500))
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		got := safeText(text)
 		harmful := func(r rune) bool { return unicode.In(r, unicode.C, unicode.Zl, unicode.Zp) }
-		if !utf8.ValidString(got) || strings.ContainsFunc(got, harmful) || len(got) > maxText+len("...") || Printable(got) != got {
+		if !utf8.ValidString(got) || strings.ContainsFunc(got, harmful) || len(got) > maxText+len("...") || words.Printable(got) != got {
 			t.Errorf("got %q", got)
 		}
 	})

@@ -5,18 +5,20 @@ import (
 	"os"
 	"strings"
 
+	"hopd/internal/config"
+
 	"golang.org/x/sys/unix"
 )
 
 // Target is where the log goes. The zero value counts as Auto.
-type Target string
+type Target = config.LogTarget
 
-// The targets, spelled as in the configuration.
+// The targets.
 const (
-	Auto    Target = "auto"
-	Journal Target = "journal"
-	Syslog  Target = "syslog"
-	Stderr  Target = "stderr"
+	Auto    = config.LogAuto
+	Journal = config.LogJournal
+	Syslog  = config.LogSyslog
+	Stderr  = config.LogStderr
 )
 
 // environment is what a logger needs from its surroundings.

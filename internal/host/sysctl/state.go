@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"hopd/internal/base/atomicfile"
+	"hopd/internal/base/textfile"
 )
 
 // The state file is this line, then "key original wanted" for each change.
@@ -72,7 +72,7 @@ func (s *Settings) save() {
 	for _, c := range s.changes {
 		text = fmt.Appendln(text, c.key, c.original, c.wanted)
 	}
-	err := atomicfile.Replace(s.stateFile, text, 0o600)
+	err := textfile.Replace(s.stateFile, text, 0o600)
 	if err != nil && !s.unsaved {
 		s.problems = append(s.problems, fmt.Errorf("cannot write %s (%w); kernel settings will not be restored after a crash", s.stateFile, cause(err)))
 	}

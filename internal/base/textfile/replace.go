@@ -1,5 +1,4 @@
-// Package atomicfile replaces a file so that no reader sees half of it.
-package atomicfile
+package textfile
 
 import (
 	"errors"
@@ -9,8 +8,8 @@ import (
 	"os"
 )
 
-// Replace writes a draft beside path and renames it. It does not sync, so it
-// suits only what need not outlive a power cut.
+// Replace writes a draft beside path and renames it, so that no reader sees half
+// a file. It does not sync, so it suits only what need not outlive a power cut.
 func Replace(path string, content []byte, mode fs.FileMode) error {
 	draft := fmt.Sprint(path, ".", rand.Uint32())
 	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)

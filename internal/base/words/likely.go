@@ -1,22 +1,29 @@
-package hclfile
+// Package words handles text that people type or read: it forgives their
+// spelling, and keeps a stranger's text from driving their terminal.
+package words
 
 import "strings"
 
+// Canonical spells a name in lower case, with underscores for hyphens.
+func Canonical(name string) string {
+	return strings.ReplaceAll(strings.ToLower(name), "-", "_")
+}
+
 // Likely returns the one of known that word is probably a slip for, or "".
 func Likely(word string, known []string) string {
-	word = canonical(word)
+	word = Canonical(word)
 	// Two edits in a very short word make it another word.
 	best, fewest := "", min(len(word)/3, 2)+1
 	for _, candidate := range known {
 		if len(word) > len(candidate)+fewest {
 			continue
 		}
-		if n := edits(word, canonical(candidate)); n < fewest {
+		if n := edits(word, Canonical(candidate)); n < fewest {
 			best, fewest = candidate, n
 		}
 	}
 	for _, candidate := range known {
-		if best == "" && len(word) >= 4 && strings.HasPrefix(canonical(candidate), word) {
+		if best == "" && len(word) >= 4 && strings.HasPrefix(Canonical(candidate), word) {
 			best = candidate
 		}
 	}
