@@ -33,16 +33,17 @@ type linkFamily struct {
 
 // reconciler holds the logic, without goroutine, socket or clock.
 type reconciler struct {
-	kernel   kernel
-	config   Config
-	features features
-	gateways *gateways
-	groups   *groups
-	rules    []rtnl.Rule
-	rerouted []int32 // as State.PinOwn, but emptied by an audit
-	reroutes bool    // the nftables table may exist
-	problems problems
-	schedule rtnl.Schedule
+	kernel    kernel
+	config    Config
+	features  features
+	gateways  *gateways
+	groups    *groups
+	rules     []rtnl.Rule
+	overtaken [2]bool // by family: an operator's rule has been added behind ours
+	rerouted  []int32 // as State.PinOwn, but emptied by an audit
+	reroutes  bool    // the nftables table may exist
+	problems  problems
+	schedule  rtnl.Schedule
 
 	wanted  State
 	entries map[netip.Prefix]*entry

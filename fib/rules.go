@@ -1,7 +1,6 @@
 package fib
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -10,8 +9,14 @@ import (
 	"hopd/internal/host/rtnl"
 )
 
-// firstRule puts our three priorities just before the main table's, after the operator's own.
-const firstRule = 32760
+const (
+	// rulePriority is the last before the main table's. Rules that are added without a priority, as wg-quick's
+	// are, count down from it or from the first rule there is, so they come before ours whichever started first.
+	// Rules of one priority apply in the order in which they were added.
+	rulePriority = 32765
+	// oldestRulePriority is where 0.1.0 began its rules.
+	oldestRulePriority = 32760
+)
 
 // Detour has a FIB's table serve instead of the main table's default route,
 // for one family, except for packets that come in by the Guarded interfaces.
@@ -33,13 +38,13 @@ func RulesLeft(protocol uint8) (left bool) {
 }
 
 func ownsRule(r rtnl.Rule, protocol uint8) bool {
-	return r.Protocol == protocol && r.Priority-firstRule < 3
+	return r.Protocol == protocol && oldestRulePriority <= r.Priority && r.Priority <= rulePriority
 }
 
-// wantedRules lists the guards first: without them the last rule could make a loop.
+// wantedRules lists the rules in the order in which they apply. The guards come first: without them the last rule could make a loop.
 func (r *reconciler) wantedRules() (rules []rtnl.Rule) {
 	// A packet that is routed again shows its ports only if some rule looks that deep. This protocol is never used.
-	if deep := (rtnl.Rule{Protocol: r.config.Protocol, Priority: firstRule, Table: DefaultTable, IPProtocol: 255}); len(r.wanted.PinOwn) > 0 {
+	if deep := (rtnl.Rule{Protocol: r.config.Protocol, Priority: rulePriority, Table: DefaultTable, IPProtocol: 255}); len(r.wanted.PinOwn) > 0 {
 		if rules, deep.IPv6 = append(rules, deep), true; r.features.ipv6 {
 			rules = append(rules, deep)
 		}
@@ -48,13 +53,13 @@ func (r *reconciler) wantedRules() (rules []rtnl.Rule) {
 		if d.IPv6 && !r.features.ipv6 {
 			continue
 		}
-		rule := rtnl.Rule{IPv6: d.IPv6, Protocol: r.config.Protocol, Priority: firstRule, Table: DefaultTable}
+		rule := rtnl.Rule{IPv6: d.IPv6, Protocol: r.config.Protocol, Priority: rulePriority, Table: DefaultTable}
 		for _, rule.Incoming = range d.Guarded {
 			rules = append(rules, rule)
 		}
-		rule.Priority, rule.Incoming, rule.NoDefault = firstRule+1, "", true
+		rule.Incoming, rule.NoDefault = "", true
 		rules = append(rules, rule)
-		rule.Priority, rule.Table, rule.NoDefault = firstRule+2, uint32(r.config.Table), false
+		rule.Table, rule.NoDefault = uint32(r.config.Table), false
 		rules = append(rules, rule)
 	}
 	return rules
@@ -66,30 +71,55 @@ func (r *reconciler) applyRules() {
 		return
 	}
 	wanted := r.wantedRules()
-	for _, rule := range wanted {
-		if slices.Contains(r.rules, rule) {
-			continue
-		}
-		if err := k.AddRule(rule); err != nil && !errors.Is(err, unix.EEXIST) {
+	missing, surplus := r.compareRules(wanted)
+	r.overtaken = [2]bool{}
+	for i, rule := range missing {
+		if err := k.AddRule(rule); err != nil {
 			r.complain("cannot add a policy rule, so gateways beyond a neighbour of equal rank go unused: %w", err)
+			surplus = slices.DeleteFunc(surplus, func(old rtnl.Rule) bool { return slices.Contains(missing[i:], old) })
 			break
 		}
 		r.rules = append(r.rules, rule)
 	}
 	r.reroute()
-	if r.groups.inherited && !r.graceEnd.IsZero() {
-		return
-	}
-	for i, rule := range slices.Backward(r.rules) {
-		if slices.Contains(wanted, rule) {
+	inGrace := r.groups.inherited && !r.graceEnd.IsZero()
+	for _, rule := range slices.Backward(surplus) {
+		if inGrace && !slices.Contains(wanted, rule) {
 			continue
 		}
 		if err := k.DeleteRule(rule); err != nil && !alreadyGone(err) {
 			r.complain("cannot remove a policy rule: %w", err)
 			return
 		}
-		r.rules = slices.Delete(r.rules, i, i+1)
+		first := slices.Index(r.rules, rule) // which is the one that the kernel takes
+		r.rules = slices.Delete(r.rules, first, first+1)
 	}
+}
+
+// compareRules says what to add and then what to delete. A rule can only be added at the end,
+// so from the first that is out of place each is added again, and its older copy is surplus.
+func (r *reconciler) compareRules(wanted []rtnl.Rule) (missing, surplus []rtnl.Rule) {
+	for _, f := range [...]family{ipv4, ipv6} {
+		rest := slices.DeleteFunc(slices.Clone(wanted), func(rule rtnl.Rule) bool { return ruleFamily(rule) != f })
+		for _, held := range r.rules {
+			switch {
+			case ruleFamily(held) != f:
+			case len(rest) > 0 && held == rest[0] && !r.overtaken[f]:
+				rest = rest[1:]
+			default:
+				surplus = append(surplus, held)
+			}
+		}
+		missing = append(missing, rest...)
+	}
+	return missing, surplus
+}
+
+func ruleFamily(rule rtnl.Rule) family {
+	if rule.IPv6 {
+		return ipv6
+	}
+	return ipv4
 }
 
 func (r *reconciler) reroute() {
@@ -111,9 +141,15 @@ func (r *reconciler) auditRules() error {
 		return nil
 	}
 	var found []rtnl.Rule
+	var begun [2]bool
+	r.overtaken = begun
 	err := r.groups.kernel.Rules(func(rule rtnl.Rule) {
-		if ownsRule(rule, r.config.Protocol) {
-			found = append(found, rule)
+		switch f := ruleFamily(rule); {
+		case ownsRule(rule, r.config.Protocol):
+			found, begun[f] = append(found, rule), true
+		// Another daemon marks its rules, and might want the last place as much as we do.
+		case begun[f] && rule.Priority == rulePriority && rule.Protocol <= unix.RTPROT_STATIC:
+			r.overtaken[f] = true
 		}
 	})
 	if err == nil {

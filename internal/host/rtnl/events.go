@@ -22,7 +22,7 @@ const (
 	AddressEvent
 	RouteEvent
 	NeighborEvent
-	PolicyEvent // a rule or a next-hop object has been deleted
+	PolicyEvent // a rule has been added or deleted, or a next-hop object deleted
 )
 
 // Event is a change in the kernel.
@@ -146,8 +146,8 @@ func (e *Events) decode(m message) (Event, bool) {
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 		ok := e.route.decode(m.body)
 		return Event{Kind: RouteEvent, Deleted: m.kind == unix.RTM_DELROUTE, Route: e.route}, ok
-	case unix.RTM_DELRULE, unix.RTM_DELNEXTHOP:
-		return Event{Kind: PolicyEvent, Deleted: true}, true
+	case unix.RTM_NEWRULE, unix.RTM_DELRULE, unix.RTM_DELNEXTHOP:
+		return Event{Kind: PolicyEvent, Deleted: m.kind != unix.RTM_NEWRULE}, true
 	case unix.RTM_NEWNEIGH, unix.RTM_DELNEIGH:
 		return Event{Kind: NeighborEvent, Deleted: m.kind == unix.RTM_DELNEIGH, Neighbor: decodeNeighbor(m.body)}, true
 	}

@@ -15,7 +15,7 @@ type Filter struct {
 	Protocols  []uint8        // pass routes of these protocols,
 	Metric     uint32         // and of this metric, unless it is zero,
 	Replacing  bool           // and those that overwrite another, whose end is not announced
-	Policy     bool           // pass deletions of rules and next-hop objects
+	Policy     bool           // pass changes of rules, and deletions of next-hop objects
 	Neighbors  []netip.Prefix // pass entries within these, judged by 32 bits at most
 }
 
@@ -69,7 +69,7 @@ func (f Filter) program() program {
 	deleted := append(program{bpf.LoadAbsolute{Off: stateOffset, Size: 2}}, when(loaded16(unix.NUD_FAILED), drop)...)
 
 	p = append(p, bpf.LoadAbsolute{Off: typeOffset, Size: 2})
-	for _, kind := range [...]uint16{unix.RTM_NEWRULE, unix.RTM_NEWNEXTHOP, unix.RTM_NEWNEXTHOPBUCKET} {
+	for _, kind := range [...]uint16{unix.RTM_NEWNEXTHOP, unix.RTM_NEWNEXTHOPBUCKET} {
 		p = append(p, when(loaded16(kind), drop)...)
 	}
 	p = append(p, when(loaded16(unix.RTM_NEWLINK), link...)...)

@@ -13,12 +13,12 @@ type Rule struct {
 	NoDefault  bool   // the table's default routes do not count
 }
 
-// AddRule fails with EEXIST if the kernel has it.
+// AddRule adds a rule behind the others of its priority, even if one of them is the same.
 func (c *Conn) AddRule(r Rule) error {
-	return c.changeRule(unix.RTM_NEWRULE, unix.NLM_F_CREATE|unix.NLM_F_EXCL, r)
+	return c.changeRule(unix.RTM_NEWRULE, unix.NLM_F_CREATE, r)
 }
 
-// DeleteRule fails with ENOENT if the kernel lacks it.
+// DeleteRule deletes the first rule that has all that r sets, or fails with ENOENT.
 func (c *Conn) DeleteRule(r Rule) error { return c.changeRule(unix.RTM_DELRULE, 0, r) }
 
 func (c *Conn) changeRule(kind, flags uint16, r Rule) error {
