@@ -128,10 +128,10 @@ func TestFeedAndChecksums(t *testing.T) {
 }
 
 func TestSizeLimits(t *testing.T) {
-	if err := (sizes{8 << 20, 3 << 20, 2<<20 - 1}).check(io.Discard); err != nil {
+	if err := (sizes{10.5 * mebibyte, 3.5 * mebibyte, 2<<20 - 1}).check(io.Discard); err != nil {
 		t.Error(err)
 	}
-	for what, s := range map[string]sizes{"binary": {binary: 8<<20 + 1}, "ipk": {ipk: 3<<20 + 1}, "zeroed": {zeroed: 2 << 20}} {
+	for what, s := range map[string]sizes{"binary": {binary: 10.5*mebibyte + 1}, "ipk": {ipk: 3.5*mebibyte + 1}, "zeroed": {zeroed: 2 << 20}} {
 		if err := s.check(io.Discard); err == nil || !strings.Contains(err.Error(), what) {
 			t.Errorf("too large a %s gave %v", what, err)
 		}

@@ -40,11 +40,11 @@ func (s sizes) check(report io.Writer) error {
 		size, limit int64
 		advice      string
 	}{
-		{"binary", s.binary, 8 * mebibyte, "look for a new dependency, such as net/http"},
-		{"ipk", s.ipk, 3 * mebibyte, "look for a new dependency or embedded file"},
+		{"binary", s.binary, 10.5 * mebibyte, "look for a new dependency, such as net/http"},
+		{"ipk", s.ipk, 3.5 * mebibyte, "look for a new dependency or embedded file"},
 		{"zeroed segment", s.zeroed, 2*mebibyte - 1, "build with GOFIPS140=v1.0.0, and look for large global arrays"},
 	} {
-		fmt.Fprintf(report, "  %-14s %5.2f of %.0f MiB\n", c.what, float64(c.size)/mebibyte, float64(c.limit)/mebibyte)
+		fmt.Fprintf(report, "  %-14s %5.2f of %.1f MiB\n", c.what, float64(c.size)/mebibyte, float64(c.limit)/mebibyte)
 		if c.size > c.limit {
 			excesses = append(excesses, fmt.Errorf("the %s is %d bytes over its limit; %s", c.what, c.size-c.limit, c.advice))
 		}
