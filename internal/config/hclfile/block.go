@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"hopd/internal/base/words"
@@ -27,7 +28,7 @@ func (f *File) newBlock(content body, kind, label string, line int) *Block {
 	for _, a := range content.attributes {
 		key := words.Canonical(a.name)
 		if first, ok := b.attributes[key]; ok {
-			f.errorf(a.line, "%s is already set on line %d; keep one", key, first.line)
+			f.errorf(a.line, alreadySet, key, strconv.Itoa(first.line))
 			continue
 		}
 		b.attributes[key] = a
@@ -42,8 +43,11 @@ func (b *Block) Label() string { return b.label }
 // Line returns the line on which the block opens, or 0 if it is not in the file.
 func (b *Block) Line() int { return b.line }
 
-// Has reports whether key is present, whether or not its value is valid.
-func (b *Block) Has(key string) bool { return b.attributes[key] != nil }
+// Has reports whether key is present and not null, whether or not its value is valid.
+func (b *Block) Has(key string) bool {
+	a := b.attributes[key]
+	return a != nil && a.value.kind != null
+}
 
 // Errorf records a mistake on the line of key, or on the block's first line if
 // key is absent or empty.
@@ -88,10 +92,14 @@ func (b *Block) Repeated(kind string) []*Block {
 func (b *Block) Named(kind string, limit int) []*Block {
 	var found []*Block
 	lines := map[string]int{}
-	for _, child := range b.ofKind(kind) {
+	for _, child := range withJSONLabels(b.ofKind(kind)) {
 		line := child.line
 		if len(child.labels) != 1 {
-			b.file.errorf(line, `%s takes one name; write %s "NAME" { ... }`, kind, kind)
+			form := `%s "NAME" { ... }`
+			if child.json {
+				form = `%q: {"NAME": { ... }}`
+			}
+			b.file.errorf(line, "%s takes one name; write "+form, kind, kind)
 			continue
 		}
 		label := strings.TrimSpace(child.labels[0])
@@ -123,6 +131,11 @@ func (b *Block) unknown() []mistake {
 		a := b.attributes[key]
 		switch line := a.line; {
 		case slices.Contains(b.knownKeys, key):
+		case slices.Contains(b.knownBlocks, key) && a.value.kind == null:
+		case slices.Contains(b.knownBlocks, key) && b.file.json:
+			if a.value.kind != list || len(a.value.items) > 0 {
+				mistakes = append(mistakes, mistake{line, fmt.Sprintf(`%s is a block; write %[1]q: { ... }`, key)})
+			}
 		case slices.Contains(b.knownBlocks, key):
 			mistakes = append(mistakes, mistake{line, fmt.Sprintf(`%s is a block and takes no "="; write %s { ... }, with its name before the { if it has one`, key, key)})
 		default:
@@ -132,6 +145,8 @@ func (b *Block) unknown() []mistake {
 	for _, child := range b.children {
 		switch kind, line := words.Canonical(child.kind), child.line; {
 		case slices.Contains(b.knownBlocks, kind):
+		case slices.Contains(b.knownKeys, kind) && b.file.json:
+			mistakes = append(mistakes, mistake{line, kind + ": " + noObjects})
 		case slices.Contains(b.knownKeys, kind):
 			mistakes = append(mistakes, mistake{line, fmt.Sprintf("%s is not a block; write %s = ...", kind, kind)})
 		default:

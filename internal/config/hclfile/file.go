@@ -1,4 +1,6 @@
-// Package hclfile reads HCL files of plain values into typed settings.
+// Package hclfile reads HCL files, native or JSON, into typed settings.
+// hashicorp/hcl parses and evaluates; this package bounds its work, and words
+// its errors for an operator.
 //
 // A caller asks the root Block for each key and block that it knows, then calls
 // File.Err. Mistakes are collected on the way, and whatever nobody asked for is
@@ -24,6 +26,7 @@ const maxReported = 20
 // File is a parsed file and the mistakes found in it so far.
 type File struct {
 	name     string
+	json     bool
 	blocks   []*Block // all that were handed out, the root first
 	mistakes []mistake
 }
@@ -45,11 +48,15 @@ func Load(path string) (*File, error) {
 // Parse parses plain UTF-8 text, which errors will call name. A syntax error
 // ends the reading, since what follows one cannot be judged.
 func Parse(name string, text []byte) (*File, error) {
-	f := &File{name: name}
+	f := &File{name: name, json: isJSON(text)}
 	if len(text) > MaxSize {
 		return nil, f.report([]mistake{{1, fmt.Sprintf("the file is larger than %d KiB", MaxSize>>10)}})
 	}
-	root, m := parseFile(string(text))
+	read := f.readNative
+	if f.json {
+		read = readJSON
+	}
+	root, m := read(text)
 	if m != nil {
 		return nil, f.report([]mistake{*m})
 	}

@@ -3,6 +3,7 @@ package hclfile
 import (
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -30,10 +31,13 @@ func Bool(text string) (bool, error) {
 	return false, fmt.Errorf("%q is neither true nor false", text)
 }
 
-// Integer accepts a decimal whole number from low to high.
+// Integer accepts a decimal whole number from low to high, also as 1e3 or 1000.0.
 func Integer[T ~int | ~int64 | ~uint8 | ~uint16 | ~uint32](low, high T) Parser[T] {
 	return func(text string) (T, error) {
 		n, err := strconv.ParseInt(text, 10, 64)
+		if x, _ := strconv.ParseFloat(text, 64); err != nil && isNumber(text) && x == math.Trunc(x) && math.Abs(x) < 1<<53 {
+			n, err = int64(x), nil
+		}
 		if err != nil || n < int64(low) || n > int64(high) {
 			return 0, fmt.Errorf("%q is not a whole number from %d to %d", text, low, high)
 		}

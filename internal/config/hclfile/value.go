@@ -9,8 +9,8 @@ import (
 // all arrive as text, so `port = "6771"` and `level = debug` mean what they say.
 type Parser[T any] func(text string) (T, error)
 
-// Set stores the value of key in dst, and reports whether it did. An absent key
-// leaves dst alone; so does a bad value, which is recorded as a mistake.
+// Set stores the value of key in dst, and reports whether it did. An absent or null
+// key leaves dst alone; so does a bad value, which is recorded as a mistake.
 func Set[T any](b *Block, key string, dst *T, parse Parser[T]) bool {
 	expr := b.lookUp(key)
 	if expr == nil {
@@ -31,7 +31,7 @@ func SetList[T any](b *Block, key string, dst *[]T, limit int, parse Parser[T]) 
 		return false
 	}
 	items := []value{*expr}
-	if expr.kind == '[' {
+	if expr.kind == list {
 		items = expr.items
 	}
 	if len(items) > limit {
@@ -49,8 +49,8 @@ func SetList[T any](b *Block, key string, dst *[]T, limit int, parse Parser[T]) 
 
 func (b *Block) lookUp(key string) *value {
 	b.knownKeys = append(b.knownKeys, key)
-	if a := b.attributes[key]; a != nil {
-		return &a.value
+	if b.Has(key) {
+		return &b.attributes[key].value
 	}
 	return nil
 }
@@ -67,13 +67,14 @@ func convert[T any](f *File, key string, expr *value, parse Parser[T]) (result T
 }
 
 func (v *value) scalar() (string, error) {
-	switch {
-	case v.kind == '[':
+	switch v.kind {
+	case list:
 		return "", errors.New("expected one value, not a list")
-	case v.kind == '{':
-		return "", errors.New("expected a number, or text in double quotes")
-	case v.kind == word && v.text == "null":
-		return "", errors.New("null is not a value; remove the line to get the default")
+	case null:
+		return "", errors.New("a list cannot hold null; remove it")
+	case invalid:
+		return "", errors.New(v.text)
+	default:
+		return v.text, nil
 	}
-	return v.text, nil
 }
