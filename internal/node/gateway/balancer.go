@@ -37,7 +37,11 @@ type Balancer struct {
 	gateways  map[proto.NodeID]*gateway
 	entries   []Entry // nearest first
 	ranking
-	choice
+	feasible feasible
+	moved    map[move]float64 // RALB's switches
+	single   entryKey         // the path in use, where flows are not pinned
+	leaveAt  proto.Time       // when its overload will have lasted; zero if there is none
+	plan     Plan
 	speaker
 
 	stale          bool
@@ -75,9 +79,6 @@ func (b *Balancer) Active() bool { return len(b.gateways) > 0 }
 // Plan is the present decision. The caller must not change it.
 func (b *Balancer) Plan() Plan { return b.plan }
 
-// Entries returns a copy of the table, nearest first.
-func (b *Balancer) Entries() []Entry { return slices.Clone(b.entries) }
-
 // Configure takes new settings and facts, and is cheap if they have hardly changed.
 func (b *Balancer) Configure(settings Settings, local Local) {
 	const noticeable = 0.04
@@ -96,6 +97,12 @@ func (b *Balancer) Configure(settings Settings, local Local) {
 
 func (b *Balancer) find(id proto.NodeID) (int, bool) {
 	return slices.BinarySearchFunc(b.neighbors, id, func(n *neighbor, id proto.NodeID) int { return cmp.Compare(n.id, id) })
+}
+
+// neighbor is one that an entry names.
+func (b *Balancer) neighbor(id proto.NodeID) *neighbor {
+	at, _ := b.find(id)
+	return b.neighbors[at]
 }
 
 // NeighborChanged reports a neighbour that has come, changed or gone.
@@ -153,7 +160,7 @@ func (b *Balancer) Receive(from proto.NodeID, m proto.Message) error {
 		b.greet(n)
 	}
 	if m.Body[0]&wantReceipt != 0 {
-		b.owed = append(b.owed, receipt{from, a.version})
+		b.receipts = append(b.receipts, receipt{from, a.version})
 	}
 	return nil
 }
@@ -170,6 +177,29 @@ func (b *Balancer) Deadline() proto.Time {
 func (b *Balancer) Tick(now proto.Time) {
 	b.stale, b.dueAt = false, proto.Never
 	epoch := now >= b.epochAt
+	b.refreshNeighbors(now, epoch)
+	b.learnStatuses()
+	b.buildEntries(now)
+	b.updateRank(now)
+	b.feasible = feasible{}
+	listening := b.Active() && !b.reached(now, b.silentUntil)
+	if !listening {
+		b.feasible = b.feasibleEntries()
+		b.choose(now, epoch)
+		b.adopt(b.makePlan())
+	}
+	b.scheduleEpoch(now, epoch, !listening && b.busy())
+	b.speak(now, epoch)
+}
+
+func (b *Balancer) adopt(plan Plan) {
+	if !plan.equal(b.plan) {
+		b.plan = plan
+		b.host.PlanChanged()
+	}
+}
+
+func (b *Balancer) refreshNeighbors(now proto.Time, epoch bool) {
 	// A change of algorithm drops neighbours without a word.
 	b.neighbors = slices.DeleteFunc(b.neighbors, func(n *neighbor) bool {
 		link, present := b.host.Link(n.id)
@@ -184,10 +214,9 @@ func (b *Balancer) Tick(now proto.Time) {
 			n.advert, n.forgetAt = advert{rank: unreachable}, proto.Never
 		}
 	}
-	b.learnStatuses()
-	b.buildEntries(now)
-	b.updateRank(now)
-	busy := b.choose(now, epoch)
+}
+
+func (b *Balancer) scheduleEpoch(now proto.Time, epoch, busy bool) {
 	switch {
 	case !b.Active():
 		b.epochAt = proto.Never
@@ -198,7 +227,6 @@ func (b *Balancer) Tick(now proto.Time) {
 	case busy || b.epochAt == proto.Never:
 		b.epochAt = min(b.epochAt, now.Add(Epoch))
 	}
-	b.speak(now, epoch)
 }
 
 // reached reports whether a time has come, and otherwise arranges to wake for it.

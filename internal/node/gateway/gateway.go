@@ -1,4 +1,4 @@
-// Package gateway chooses the ways to the Internet. Like the rest of a node it
+// Package gateway chooses the paths to the Internet. Like the rest of a node it
 // is a pure state machine; a router runs one Balancer for each IP family.
 //
 // Packets carry no mark of their gateway, so safety cannot rest on neighbours

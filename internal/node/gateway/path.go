@@ -10,7 +10,7 @@ import (
 // difference between two cables would count as a difference in quality.
 const beyond = 20 * time.Millisecond
 
-// Path is a way to a gateway.
+// Path describes the links to a gateway.
 type Path struct {
 	Hops        int
 	Capacity    uint64 // bit/s; the least of its links and the uplink
@@ -42,6 +42,10 @@ type Entry struct {
 	onward   float64 // the part of Via's flows that ends at Gateway
 }
 
+type entryKey struct{ gateway, via proto.NodeID }
+
+func (e *Entry) key() entryKey { return entryKey{e.Gateway, e.Via} }
+
 // Quality is the spare bit/s that would arrive, for each second of latency.
 func (e *Entry) Quality() float64 {
 	if !e.Up {
@@ -59,6 +63,17 @@ func (e *Entry) spare() float64 {
 }
 
 func (e *Entry) whole() float64 { return float64(min(e.Path.Capacity, e.Capacity)) }
+
+func (e *Entry) loaded() bool { return e.spare() < loaded*e.whole() }
+
+func bestOf(entries []*Entry) (best *Entry) {
+	for _, e := range entries {
+		if best == nil || e.Quality() > best.Quality() {
+			best = e
+		}
+	}
+	return best
+}
 
 // A distance counts clean links. Its penalties lie above any sum of maxHops steps.
 type distance uint32

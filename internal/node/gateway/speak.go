@@ -18,9 +18,9 @@ const (
 
 type speaker struct {
 	said     advert
-	body     []byte // said, encoded; nil before the first
-	unsent   bool   // this version has not been broadcast
-	owed     []receipt
+	body     []byte    // said, encoded; nil before the first
+	unsent   bool      // this version has not been broadcast
+	receipts []receipt // to be sent
 	patience time.Duration
 
 	silentUntil, sentAt, sendAt, repeatAt proto.Time
@@ -45,12 +45,12 @@ func (b *Balancer) compose() advert {
 	return a
 }
 
-// speak sends what is owed. Acknowledgements wait until here, when the plan has been changed to match.
+// speak sends what is due. Acknowledgements wait until here, when the plan has been changed to match.
 func (b *Balancer) speak(now proto.Time, epoch bool) {
-	for _, r := range b.owed {
+	for _, r := range b.receipts {
 		b.host.Send(r.to, proto.Message{Type: b.family.advertType() + 1, Body: wire.Writer(nil).Uint32(r.version)})
 	}
-	b.owed = b.owed[:0]
+	b.receipts = b.receipts[:0]
 
 	a := b.compose()
 	if !a.sameShape(b.said) {

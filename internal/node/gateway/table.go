@@ -113,8 +113,7 @@ func (b *Balancer) safe(e *Entry) (down, sideways bool) {
 	if e.Via == 0 || !e.Up || e.onward == 0 || e.distance.class() > b.distance.class() || b.settings.Policy == None {
 		return false, false
 	}
-	at, _ := b.find(e.Via)
-	n := b.neighbors[at]
+	n := b.neighbor(e.Via)
 	if n.advert.rank < min(b.floor, b.distance) {
 		return true, false
 	}

@@ -15,10 +15,10 @@ const (
 	margin = 1.1
 )
 
-// A move is the part of one gateway's portion that lately took another way.
+// A move is the part of one gateway's portion that lately took another path.
 type move struct {
 	from proto.NodeID
-	to   way
+	to   entryKey
 }
 
 // shortest picks the first entry of each gateway.
@@ -42,7 +42,7 @@ func (b *Balancer) decide(entries []*Entry) {
 	}
 	best := bestOf(entries)
 	for _, e := range shortest(entries) {
-		if e.spare() >= loaded*e.whole() {
+		if !e.loaded() {
 			continue
 		}
 		quality, rival := e.Quality(), best.Quality()
@@ -53,7 +53,7 @@ func (b *Balancer) decide(entries []*Entry) {
 			if b.moved == nil {
 				b.moved = map[move]float64{}
 			}
-			b.moved[move{e.Gateway, best.way()}] += blend
+			b.moved[move{e.Gateway, best.key()}] += blend
 		}
 	}
 }
@@ -74,7 +74,7 @@ func (b *Balancer) weigh(entries []*Entry, former []proto.NextHop) []proto.NextH
 		whole := origin.portion()
 		left := whole
 		for _, e := range entries {
-			amount := whole * b.moved[move{origin.Gateway, e.way()}]
+			amount := whole * b.moved[move{origin.Gateway, e.key()}]
 			amounts[e.Via] += amount
 			left -= amount
 		}
