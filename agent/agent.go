@@ -42,6 +42,7 @@ type agent struct {
 	problems   map[string]string // why interfaces are not in use, by name
 	retrying   bool              // to open one that failed
 	sendErrors uint64
+	peerNames  map[config.NamedPeer]*peerName
 
 	settings      *sysctl.Settings
 	globalsSet    bool // in this round over the interfaces

@@ -3,10 +3,13 @@ package agent
 import (
 	"errors"
 	"fmt"
+	"iter"
+	"net/netip"
 
 	"golang.org/x/sys/unix"
 
 	"hopd/internal/host/identity"
+	"hopd/internal/node"
 	"hopd/internal/node/sense"
 	"hopd/linkmon"
 	"hopd/proto"
@@ -18,7 +21,7 @@ func (a *agent) handle(e linkmon.Event) {
 	switch p := a.ports[e.Port.Index()]; {
 	case p == nil || p.Port != e.Port: // closed since
 	case e.Frame != nil:
-		a.node.Receive(a.now(), proto.Time(max(e.Arrived.Sub(a.started), 0)), id, e.Peer, e.Frame)
+		a.node.ReceiveAt(a.now(), proto.Time(max(e.Arrived.Sub(a.started), 0)), id, e.Peer, e.To, e.Frame)
 		if p.Moved() {
 			a.installRoutes()
 		}
@@ -31,6 +34,8 @@ func (a *agent) handle(e linkmon.Event) {
 
 // driver is the agent as its node sees it. The node only names ports that are open.
 type driver agent
+
+var _ node.UDPDriver = (*driver)(nil)
 
 // failuresToReport in a row outlast an interface that is just coming up or going down.
 const failuresToReport = 6
@@ -53,6 +58,10 @@ func (d *driver) Transmit(id sense.PortID, to proto.LinkAddr, frame []byte) {
 			Text: fmt.Sprintf("cannot send on %s: %v", p.iface.Name, err),
 		})
 	}
+}
+
+func (d *driver) Endpoints(id sense.PortID, to proto.LinkAddr) iter.Seq2[netip.AddrPort, netip.AddrPort] {
+	return d.ports[int(id)].Endpoints(to)
 }
 
 func (d *driver) Watch(id sense.PortID, peer proto.LinkAddr, dir sense.Direction) {

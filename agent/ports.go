@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/node/auth"
 	"hopd/internal/node/sense"
 	"hopd/linkmon"
 	"hopd/proto"
@@ -33,6 +34,7 @@ type port struct {
 // syncInterfaces makes the open ports, and what is announced, follow the interfaces and the configuration.
 func (a *agent) syncInterfaces() {
 	a.globalsSet = false
+	a.followPeerNames()
 	problems := map[string]string{}
 	wanted := map[int]bool{}
 	for _, iface := range a.interfaces {
@@ -97,7 +99,8 @@ func (a *agent) syncPort(iface linkmon.Interface, c config.Interface) (problem s
 	}
 	settings := linkmon.Settings{WatchData: a.config.FastFailover}
 	if c.Transport == config.TransportUDP || !iface.Ethernet {
-		settings.UDPPort, settings.Peers = cmp.Or(c.Port, config.DefaultPort), c.Peers
+		settings.UDPPort, settings.Peers = cmp.Or(c.Port, config.DefaultPort), a.peersOf(c)
+		settings.Listed = len(c.NamedPeers) > 0
 	}
 	p := a.ports[iface.Index]
 	if p != nil && (p.iface.Name != iface.Name || p.iface.MAC != iface.MAC || p.settings.UDPPort != settings.UDPPort) {
@@ -166,11 +169,14 @@ func (a *agent) attach(p *port) {
 		p.attached, p.driverRate = true, p.Capacity()
 	}
 	var mac [6]byte
+	maxFrame := p.MaxFrame(p.iface.MTU)
 	if p.settings.UDPPort == 0 {
 		mac = p.iface.MAC
+	} else if len(a.config.Keys) > 0 {
+		maxFrame -= auth.BindingSize
 	}
 	a.node.SetPort(a.now(), sense.Port{
-		ID: id, Name: p.iface.Name, MaxFrame: p.MaxFrame(p.iface.MTU),
+		ID: id, Name: p.iface.Name, MaxFrame: maxFrame,
 		Capacity: cmp.Or(p.configured.Capacity, p.driverRate), Cost: proto.Cost(p.configured.Cost), Backup: p.configured.Backup,
 	}, mac)
 }

@@ -10,7 +10,8 @@ import (
 // Settings say how frames cross an interface.
 type Settings struct {
 	UDPPort uint16           // 0 for raw frames
-	Peers   []netip.AddrPort // over UDP; none means link-local multicast
+	Peers   []netip.AddrPort // over UDP; none means link-local multicast,
+	Listed  bool             // unless the list is only empty for now
 	// WatchData makes Watch work, at a small cost for every forwarded packet.
 	WatchData bool
 }
@@ -20,7 +21,8 @@ type Event struct {
 	Port *Port
 	Peer proto.LinkAddr
 
-	Frame []byte // nil for data
+	Frame []byte         // nil for data
+	To    netip.AddrPort // of a frame over UDP
 	// Arrived is when the kernel got the frame, so that our own delays do not count as the link's.
 	Arrived time.Time
 
@@ -30,7 +32,7 @@ type Event struct {
 type transport interface {
 	send(to proto.LinkAddr, frame []byte) error
 	// receive blocks for a frame. It fails only once the transport is closed.
-	receive() (from proto.LinkAddr, frame []byte, arrived time.Time, err error)
+	receive() (Event, error)
 	update(Interface, Settings) error
 	close()
 }
@@ -82,11 +84,12 @@ func (p *Port) Index() int { return p.iface.Index }
 
 func (p *Port) read() {
 	for {
-		from, frame, arrived, err := p.transport.receive()
+		e, err := p.transport.receive()
 		if err != nil {
 			return
 		}
-		p.deliver(Event{Port: p, Peer: from, Frame: frame, Arrived: arrived})
+		e.Port = p
+		p.deliver(e)
 	}
 }
 

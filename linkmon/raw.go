@@ -3,7 +3,6 @@ package linkmon
 import (
 	"encoding/binary"
 	"net"
-	"time"
 	"unsafe"
 
 	"github.com/mdlayher/packet"
@@ -47,16 +46,16 @@ func (t *rawTransport) send(to proto.LinkAddr, frame []byte) error {
 	return withDescriptor(t.raw, func(fd int) error { return quickSend(fd, frame, &addr) })
 }
 
-func (t *rawTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
+func (t *rawTransport) receive() (Event, error) {
 	for {
 		r, err := t.read()
 		if err != nil {
-			return proto.LinkAddr{}, nil, time.Time{}, err
+			return Event{}, err
 		}
 		// The socket also gets the frames of the interface's VLANs, and on a hub other routers' unicast.
 		from := (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&t.from))
 		if int(from.Ifindex) == t.index && from.Pkttype != unix.PACKET_OTHERHOST && from.Addr[0]&1 == 0 {
-			return proto.LinkAddr{MAC: [6]byte(from.Addr[:6])}, r.frame, r.arrived, nil
+			return Event{Peer: proto.LinkAddr{MAC: [6]byte(from.Addr[:6])}, Frame: r.frame, Arrived: r.arrived}, nil
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"net/netip"
 	"syscall"
 	"time"
 	"unsafe"
@@ -26,7 +27,7 @@ type socket struct {
 	raw     syscall.RawConn
 	streak  int                 // of frames since the socket was last empty
 	from    unix.RawSockaddrAny // of the latest frame
-	control [128]byte
+	control [192]byte
 	buffer  [bufferSize]byte
 }
 
@@ -34,6 +35,7 @@ type receipt struct {
 	frame    []byte
 	arrived  time.Time
 	hopLimit int
+	to       netip.Addr
 }
 
 func newSocket(conn syscall.Conn) (*socket, error) {
@@ -101,6 +103,10 @@ func (r *receipt) readControl(control []byte) {
 			if age := r.arrived.Sub(time.Unix(stamp.Unix())); age > 0 && age < maxAge {
 				r.arrived = r.arrived.Add(-age)
 			}
+		case level == unix.IPPROTO_IP && kind == unix.IP_PKTINFO && len(data) >= unix.SizeofInet4Pktinfo:
+			r.to = netip.AddrFrom4([4]byte(data[unsafe.Offsetof(unix.Inet4Pktinfo{}.Addr):]))
+		case level == unix.IPPROTO_IPV6 && kind == unix.IPV6_PKTINFO && len(data) >= unix.SizeofInet6Pktinfo:
+			r.to = netip.AddrFrom16([16]byte(data)).Unmap()
 		case len(data) >= 4 && (level == unix.IPPROTO_IP && kind == unix.IP_TTL || level == unix.IPPROTO_IPV6 && kind == unix.IPV6_HOPLIMIT):
 			r.hopLimit = int(binary.NativeEndian.Uint32(data))
 		}

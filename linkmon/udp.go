@@ -10,7 +10,6 @@ import (
 	"slices"
 	"sync/atomic"
 	"syscall"
-	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -31,7 +30,9 @@ type udpTransport struct {
 	index     int
 	ipv6      bool // the socket takes both families; else the kernel has only IPv4
 	port      uint16
-	peers     atomic.Pointer[[]netip.AddrPort] // the reader uses them too
+	name      string
+	settings  atomic.Pointer[Settings]  // the reader uses them too
+	sources   map[netip.Addr]netip.Addr // by destination
 	addresses []netip.Addr
 	joined    bool
 	joinedAt  uint32 // the interface's Changes
@@ -46,8 +47,8 @@ func openUDP(iface Interface, settings Settings) (transport, error) {
 		return nil, err
 	}
 	udp := conn.(*net.UDPConn)
-	t := &udpTransport{conn: conn, index: iface.Index, port: settings.UDPPort}
-	t.peers.Store(&settings.Peers)
+	t := &udpTransport{conn: conn, index: iface.Index, name: iface.Name, port: settings.UDPPort, sources: map[netip.Addr]netip.Addr{}}
+	t.settings.Store(&settings)
 	t.ipv6 = udp.LocalAddr().(*net.UDPAddr).IP.To4() == nil
 	if t.socket, err = newSocket(udp); err == nil {
 		err = t.configure()
@@ -60,20 +61,22 @@ func openUDP(iface Interface, settings Settings) (transport, error) {
 }
 
 func (t *udpTransport) configure() error {
-	err := errors.Join(t.set(unix.IPPROTO_IP, unix.IP_TTL, onLink), t.set(unix.IPPROTO_IP, unix.IP_RECVTTL, 1))
+	err := errors.Join(t.set(unix.IPPROTO_IP, unix.IP_TTL, onLink), t.set(unix.IPPROTO_IP, unix.IP_RECVTTL, 1), t.set(unix.IPPROTO_IP, unix.IP_PKTINFO, 1))
 	if err != nil || !t.ipv6 {
 		return err
 	}
 	return errors.Join(
 		t.set(unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, onLink), t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, onLink),
-		t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_LOOP, 0), t.set(unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1))
+		t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_LOOP, 0), t.set(unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1),
+		t.set(unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, 1))
 }
 
 func (t *udpTransport) update(iface Interface, settings Settings) error {
 	t.addresses = nil // with multicast, the kernel picks one source for all frames
-	t.peers.Store(&settings.Peers)
+	t.settings.Store(&settings)
+	clear(t.sources)
 	switch {
-	case len(settings.Peers) > 0:
+	case !settings.multicast():
 		t.addresses = slices.Concat(iface.Addresses, iface.linkLocal)
 		return nil
 	case !t.ipv6:
@@ -93,27 +96,34 @@ func (t *udpTransport) update(iface Interface, settings Settings) error {
 	return err
 }
 
-func (t *udpTransport) send(to proto.LinkAddr, frame []byte) error {
-	if !to.IsGroup() {
-		return t.sendOne(to.UDP, frame)
+func (s *Settings) multicast() bool { return len(s.Peers) == 0 && !s.Listed }
+
+func (t *udpTransport) destinations(to proto.LinkAddr) []netip.AddrPort {
+	switch settings := t.settings.Load(); {
+	case !to.IsGroup():
+		return []netip.AddrPort{to.UDP}
+	case settings.multicast():
+		return []netip.AddrPort{netip.AddrPortFrom(groupIP, t.port)}
+	default:
+		return settings.Peers
 	}
-	peers := *t.peers.Load()
-	if len(peers) == 0 {
-		if err := t.sendOne(netip.AddrPortFrom(groupIP, t.port), frame); err != nil {
-			return fmt.Errorf("%w; give it an IPv6 link-local address, or list its neighbours in peers", err)
+}
+
+func (t *udpTransport) send(to proto.LinkAddr, frame []byte) (failures error) {
+	for _, destination := range t.destinations(to) {
+		err := t.sendOne(destination, frame)
+		if err != nil && destination.Addr() == groupIP {
+			err = fmt.Errorf("%w; give it an IPv6 link-local address, or list its neighbours in peers", err)
 		}
+		failures = errors.Join(failures, err)
 	}
-	var errs []error
-	for _, peer := range peers {
-		errs = append(errs, t.sendOne(peer, frame))
-	}
-	return errors.Join(errs...)
+	return failures
 }
 
 // sendOne keeps clear of the mesh's own route to the peer's address, which has
 // another source, and may lead through a third router.
 func (t *udpTransport) sendOne(to netip.AddrPort, frame []byte) error {
-	source := sourceFor(to.Addr(), t.addresses)
+	source := t.source(to)
 	var control []byte
 	switch {
 	case to.Addr().Is4():
@@ -130,27 +140,15 @@ func (t *udpTransport) sendOne(to netip.AddrPort, frame []byte) error {
 	return t.sendTo(frame, control, &unix.SockaddrInet6{Addr: to.Addr().As16(), Port: int(to.Port()), ZoneId: uint32(t.index)}, 0)
 }
 
-// sourceFor picks the interface's address that is most like the peer's. Without one, the kernel chooses.
-func sourceFor(peer netip.Addr, addresses []netip.Addr) netip.Addr {
-	for bits := peer.BitLen(); bits >= 0; bits-- {
-		for _, own := range addresses {
-			if own.IsLinkLocalUnicast() == peer.IsLinkLocalUnicast() && netip.PrefixFrom(peer, bits).Contains(own) {
-				return own
-			}
-		}
-	}
-	return netip.Addr{}
-}
-
-func (t *udpTransport) receive() (proto.LinkAddr, []byte, time.Time, error) {
+func (t *udpTransport) receive() (Event, error) {
 	for {
 		r, err := t.read()
 		if err != nil {
-			return proto.LinkAddr{}, nil, time.Time{}, err
+			return Event{}, err
 		}
 		from := addrPort(&t.from)
-		if peers := *t.peers.Load(); r.hopLimit == onLink && (len(peers) == 0 || slices.Contains(peers, from)) {
-			return proto.LinkAddr{UDP: from}, r.frame, r.arrived, nil
+		if s := t.settings.Load(); r.hopLimit == onLink && (s.multicast() || slices.Contains(s.Peers, from)) {
+			return Event{Peer: proto.LinkAddr{UDP: from}, To: netip.AddrPortFrom(r.to, t.port), Frame: r.frame, Arrived: r.arrived}, nil
 		}
 	}
 }

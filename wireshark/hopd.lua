@@ -399,6 +399,7 @@ local common = {
   [5] = { "size probe", u16 "size", blob "padding" },
   [6] = { "size ack", u16 "size" },
   [7] = { "twin", hex32 "boot" },
+  [12] = { "binding", blob("digest", 16) },
   [13] = { "challenge", blob("nonce", 16) },
   [14] = { "response", blob("nonce", 16) },
   [15] = { "seal", flags("to_all"), hex64 "index", u32 "counter", blob("tag", 16), to_end { blob("tag", 16) } },

@@ -136,7 +136,7 @@ var mistakes = map[string]string{
 	`interface "sixteen-letters0" {}`:              "15 bytes",
 	`interface "a" { cost = 0 }`:                   "from 1 to 1000000",
 	`interface "a" { port = 65536 }`:               "from 1 to 65535",
-	`interface "a" { peers = ["example.org"] }`:    "not an IP address",
+	`interface "a" { peers = ["192.0.2.300"] }`:    "not an IP address",
 	`interface "a" { peers = ["fe80::1%b"] }`:      "another interface",
 	`interface "a" { peers = ["192.0.2.1:0"] }`:    "one router",
 	`key "a" {}`:                                   "either secret or secret_file",

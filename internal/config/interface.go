@@ -36,13 +36,14 @@ const (
 
 // Interface holds the settings for the interfaces that match Pattern.
 type Interface struct {
-	Pattern   string // a name or a glob
-	Transport Transport
-	Peers     []netip.AddrPort // each with a port and no zone; none means multicast
-	Port      uint16
-	Capacity  uint64 // bits per second; 0 means measured
-	Cost      uint32 // 0 means measured
-	Backup    bool
+	Pattern    string // a name or a glob
+	Transport  Transport
+	Peers      []netip.AddrPort // each with a port and no zone; none of either kind means multicast
+	NamedPeers []NamedPeer      // more peers
+	Port       uint16
+	Capacity   uint64 // bits per second; 0 means measured
+	Cost       uint32 // 0 means measured
+	Backup     bool
 }
 
 func defaultInterface(pattern string) Interface {
@@ -115,7 +116,7 @@ func (c *Config) decodeInterfaces(root *hclfile.Block) {
 		}
 		hclfile.Set(b, "transport", &i.Transport, hclfile.OneOf(TransportAuto, TransportRaw, TransportUDP))
 		hclfile.Set(b, "port", &i.Port, hclfile.Integer[uint16](1, math.MaxUint16))
-		hclfile.SetList(b, "peers", &i.Peers, maxPeers, i.parsePeer)
+		i.decodePeers(b)
 		hclfile.Set(b, "capacity", &i.Capacity, units.ParseRate)
 		hclfile.Set(b, "cost", &i.Cost, hclfile.Integer[uint32](1, maxCost))
 		hclfile.Set(b, "backup", &i.Backup, hclfile.Bool)
@@ -124,28 +125,9 @@ func (c *Config) decodeInterfaces(root *hclfile.Block) {
 				b.Errorf(key, `%s is for UDP only; remove it, or set transport = "udp"`, key)
 			}
 		}
-		if i.Peers = withoutRepeats(i.Peers); len(i.Peers) > 0 {
+		if len(i.Peers)+len(i.NamedPeers) > 0 {
 			i.Transport = TransportUDP
 		}
 		c.Interfaces = append(c.Interfaces, i)
 	}
-}
-
-func (i Interface) parsePeer(text string) (netip.AddrPort, error) {
-	peer, err := netip.ParseAddrPort(text)
-	if err != nil {
-		addr, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"))
-		if err != nil {
-			return peer, fmt.Errorf(`%q is not an IP address; write "192.0.2.1", "192.0.2.1:6771" or "[fe80::1]:6771"`, text)
-		}
-		peer = netip.AddrPortFrom(addr, i.Port)
-	}
-	addr := peer.Addr().WithZone("").Unmap()
-	switch zone := peer.Addr().Zone(); {
-	case zone != "" && zone != i.Pattern:
-		return peer, fmt.Errorf("%q names another interface; leave out the part from %%", text)
-	case addr.IsUnspecified() || addr.IsMulticast() || peer.Port() == 0:
-		return peer, fmt.Errorf("%q is not the address and port of one router", text)
-	}
-	return netip.AddrPortFrom(addr, peer.Port()), nil
 }

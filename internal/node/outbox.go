@@ -62,10 +62,7 @@ func (o *outbox) draftFor(to destination) *draft {
 
 func (n *Node) transmit(d *draft) {
 	if sender := n.ports[d.port]; sender != nil && len(d.frame) > 0 {
-		d.frame = n.guard.Seal(d.frame, sender, d.recipient)
-		n.counters["frames_sent"]++
-		n.counters["bytes_sent"] += uint64(len(d.frame))
-		n.driver.Transmit(d.port, d.addr, d.frame)
+		d.frame = n.sealAndSend(d.frame, sender, d.destination)
 	}
 	d.frame, d.timed = d.frame[:0], false
 }

@@ -3,6 +3,7 @@ package node
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"time"
 
 	"hopd/internal/node/auth"
@@ -17,6 +18,11 @@ const maxStrangerRate = 100
 
 // Receive takes a frame that reached an interface at the time arrived. It keeps no reference to it.
 func (n *Node) Receive(now, arrived proto.Time, port sense.PortID, from proto.LinkAddr, raw []byte) {
+	n.ReceiveAt(now, arrived, port, from, netip.AddrPort{}, raw)
+}
+
+// ReceiveAt is Receive with the UDP address that the frame was sent to, if it came by UDP.
+func (n *Node) ReceiveAt(now, arrived proto.Time, port sense.PortID, from proto.LinkAddr, to netip.AddrPort, raw []byte) {
 	n.now = now
 	if n.ports[port] == nil || from.IsGroup() {
 		return
@@ -31,7 +37,7 @@ func (n *Node) Receive(now, arrived proto.Time, port sense.PortID, from proto.Li
 	case err != nil:
 		n.refuse(port, from, "frames_malformed", "is malformed")
 		return
-	case !n.authenticate(port, from, raw[:size], f):
+	case !n.authenticate(port, from, to, raw[:size], f):
 		return
 	case n.sensor.Link(port, from) == nil && f.Sender != n.self.ID && !n.strangers.Allow(now):
 		n.counters["frames_over_rate"]++
@@ -51,14 +57,14 @@ func (n *Node) Receive(now, arrived proto.Time, port sense.PortID, from proto.Li
 }
 
 // authenticate reports whether a frame may be acted on.
-func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, raw []byte, f *proto.Frame) bool {
+func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, to netip.AddrPort, raw []byte, f *proto.Frame) bool {
 	if !n.guard.Enabled() {
 		if auth.Signed(f) {
 			n.noteRefusal(port, from, explain.Signed)
 		}
 		return true
 	}
-	verdict, replies := n.guard.Check(n.now, auth.Origin{Port: int(port), Addr: from}, n.self.ID, raw, f)
+	verdict, replies := n.guard.Check(n.now, auth.Origin{Port: int(port), Addr: from}, to, n.self.ID, raw, f)
 	for _, m := range replies {
 		n.queue(destination{port, from, f.Sender}, m, true)
 	}
@@ -72,6 +78,8 @@ func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, raw []byte, 
 		return false
 	case n.config.AcceptUnsigned:
 		n.counters["frames_accepted_unsigned"]++
+	case verdict == auth.Misaddressed:
+		n.refuse(port, from, "frames_misaddressed", "was signed for other addresses; something between the routers relays or translates it")
 	case verdict == auth.Unsigned:
 		n.refuse(port, from, "frames_unsigned", "is not signed; give that router this mesh's key")
 	default:

@@ -83,6 +83,9 @@ func (e *examination) explainStranger(s explain.Stranger) {
 		e.find("key-mismatch", who+" signs with another key, so its frames are refused", "give both the same secret in a key block, and reload")
 	case explain.Signed:
 		e.find("key-mismatch", who+" has a key and this router has none, so it refuses our frames", "copy its key block to this router, and reload")
+	case explain.Misaddressed:
+		e.find("misaddressed", who+" sends frames that were signed for other addresses, so they are refused",
+			"exempt hopd's UDP port from NAT on that link; if nothing translates it, someone without the key is relaying frames")
 	case explain.NewVersion:
 		e.find("frame-format", who+" sends frames in a format that this hopd does not know", "upgrade the older of the two")
 	default:

@@ -3,6 +3,7 @@ package auth
 import (
 	"bytes"
 	"maps"
+	"net/netip"
 	"time"
 
 	"hopd/internal/base/pace"
@@ -24,6 +25,8 @@ const (
 	Replayed
 	// Unproven frames are well signed, but may be a recording. Their sender is being challenged.
 	Unproven
+	// Misaddressed frames are well signed, but for other UDP addresses or ports than they came with.
+	Misaddressed
 )
 
 const (
@@ -50,10 +53,22 @@ type peer struct {
 	// Wi-Fi delays broadcasts past later unicasts (RFC 9467), so each has its own window.
 	unicast, group window
 
-	nonce      []byte
-	nonceAt    proto.Time
-	challenges pace.Bucket
-	responses  pace.Bucket
+	nonce   []byte
+	nonceAt proto.Time
+	limits  limits
+}
+
+// limits bound the frames that one sender, or a recording of it, draws from us.
+type limits struct{ challenges, responses pace.Bucket }
+
+func newLimits() limits {
+	limit := pace.Bucket{Every: exchangeGap, Burst: 3}
+	return limits{limit, limit}
+}
+
+type unboundSender struct {
+	port int
+	id   proto.NodeID
 }
 
 // A window remembers which of the latest 64 counters have been seen.
@@ -73,17 +88,44 @@ func (w *window) admit(counter uint32) bool {
 	return fresh
 }
 
-// Check judges a frame, given also as raw without padding. Any messages that
-// it returns must go to the frame's sender at once.
-func (g *Guard) Check(now proto.Time, from Origin, self proto.NodeID, raw []byte, f *proto.Frame) (Verdict, []proto.Message) {
+// Check judges a frame, given also as raw without padding. Over UDP, to is where it was sent.
+// Any messages that it returns must go to the frame's sender at once.
+func (g *Guard) Check(now proto.Time, from Origin, to netip.AddrPort, self proto.NodeID, raw []byte, f *proto.Frame) (Verdict, []proto.Message) {
 	s, verdict := g.open(raw, f, from.Addr.MAC, self)
 	if verdict != Genuine {
 		return verdict, nil
 	}
-	p := g.peer(now, from)
-	if p == nil {
+	digest, bound := binding(f)
+	if bound && !boundTo(digest, from.Addr.UDP, to) {
+		return Misaddressed, nil
+	}
+	p, known := g.peers[from]
+	if !known {
+		p = &peer{limits: newLimits()}
+	}
+	if verdict = p.judge(now, s, f); verdict == Replayed {
+		return verdict, nil
+	}
+	limit := &p.limits
+	if !bound && from.Addr.UDP.IsValid() && verdict == Unproven {
+		limit = g.unboundLimits(unboundSender{from.Port, f.Sender})
+	}
+	challenged := verdict == Unproven && limit.challenges.Allow(now)
+	if !known && (!challenged || !g.remember(now, from, p)) {
 		return Unproven, nil
 	}
+	var replies []proto.Message
+	if nonce := find(f, typeChallenge); nonce != nil && limit.responses.Allow(now) {
+		replies = append(replies, proto.Message{Type: typeResponse, Body: nonce})
+	}
+	if challenged {
+		replies = append(replies, g.challenge(now, p))
+	}
+	return verdict, replies
+}
+
+// judge decides whether a well-signed frame is fresh.
+func (p *peer) judge(now proto.Time, s seal, f *proto.Frame) Verdict {
 	switch {
 	case p.proven && p.index == s.index && now.Sub(p.heardAt) < peerLife:
 		w := &p.unicast
@@ -91,24 +133,16 @@ func (g *Guard) Check(now proto.Time, from Origin, self proto.NodeID, raw []byte
 			w = &p.group
 		}
 		if !w.admit(s.counter) {
-			return Replayed, nil
+			return Replayed
 		}
 	case p.answeredBy(now, f):
 		all := window{s.counter, ^uint64(0)}
 		p.proven, p.index, p.nonce, p.unicast, p.group = true, s.index, nil, all, all
 	default:
-		verdict = Unproven
+		return Unproven
 	}
-	var replies []proto.Message
-	if nonce := find(f, typeChallenge); nonce != nil && p.responses.Allow(now) {
-		replies = append(replies, proto.Message{Type: typeResponse, Body: nonce})
-	}
-	if verdict == Genuine {
-		p.heardAt = now
-	} else if p.challenges.Allow(now) {
-		replies = append(replies, g.challenge(now, p))
-	}
-	return verdict, replies
+	p.heardAt = now
+	return Genuine
 }
 
 // find returns the nonce in a frame's challenge or response, or nil.
@@ -134,18 +168,25 @@ func (g *Guard) challenge(now proto.Time, p *peer) proto.Message {
 	return proto.Message{Type: typeChallenge, Body: p.nonce}
 }
 
-func (g *Guard) peer(now proto.Time, from Origin) *peer {
-	if p := g.peers[from]; p != nil {
-		return p
-	}
+// remember reports whether there is room for another peer.
+func (g *Guard) remember(now proto.Time, from Origin, p *peer) bool {
 	if len(g.peers) >= maxPeers {
 		maps.DeleteFunc(g.peers, func(_ Origin, p *peer) bool { return !p.proven || now.Sub(p.heardAt) > peerLife })
 		if len(g.peers) >= maxPeers {
-			return nil
+			return false
 		}
 	}
-	limit := pace.Bucket{Every: exchangeGap, Burst: 3}
-	p := &peer{challenges: limit, responses: limit}
 	g.peers[from] = p
-	return p
+	return true
+}
+
+// unboundLimits go by the sender's ID, which is signed, since its address is not.
+func (g *Guard) unboundLimits(sender unboundSender) *limits {
+	if g.unbound[sender] == nil {
+		if len(g.unbound) >= maxPeers {
+			clear(g.unbound)
+		}
+		g.unbound[sender] = new(newLimits())
+	}
+	return g.unbound[sender]
 }

@@ -13,10 +13,11 @@ type Objection string
 
 // The objections. All but Signed are also the counters of refused frames.
 const (
-	Unsigned   Objection = "frames_unsigned"
-	WrongKey   Objection = "frames_wrong_key"
-	NewVersion Objection = "frames_unknown_version"
-	Malformed  Objection = "frames_malformed"
+	Unsigned     Objection = "frames_unsigned"
+	WrongKey     Objection = "frames_wrong_key"
+	NewVersion   Objection = "frames_unknown_version"
+	Malformed    Objection = "frames_malformed"
+	Misaddressed Objection = "frames_misaddressed"
 	// Signed means that it has a key and this router has none.
 	Signed Objection = "frames_signed"
 )
