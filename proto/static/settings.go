@@ -1,6 +1,7 @@
 package static
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -11,20 +12,34 @@ import (
 	"hopd/proto"
 )
 
-const (
-	// maxFileSize holds thousands of routers, and can still be parsed in 64 MB.
-	maxFileSize = 2 << 20
-	// unitCost is what a cost of 1 in the file becomes: that of a clean gigabit link.
-	unitCost = 100
-)
+// maxFileSize holds thousands of routers, and can still be parsed in 64 MB.
+const maxFileSize = 2 << 20
 
-type direction struct{ from, to string }
+// direction is a link, by the indexes of its nodes.
+type direction struct{ from, to int }
 
 // settings hold the graph and not its path, so a reload notices an edited
 // file, and leaves the algorithm running if the graph is the same.
 type settings struct {
-	names map[string]bool
-	costs map[direction]proto.Cost
+	nodes    map[string]int // by ID and by label
+	costs    map[direction]proto.Cost
+	warnings []string
+}
+
+// Warnings name what the file has that was not taken as written.
+func (s settings) Warnings() []string { return s.warnings }
+
+func (s settings) has(name string) bool {
+	_, known := s.nodes[name]
+	return known
+}
+
+// cost is 0 if the file has no such link.
+func (s settings) cost(from, to string) proto.Cost {
+	if !s.has(from) || !s.has(to) {
+		return 0
+	}
+	return s.costs[direction{s.nodes[from], s.nodes[to]}]
 }
 
 // Decode reads the graph in the file that the topology key names.
@@ -52,24 +67,20 @@ func load(path string) (settings, error) {
 	if err != nil {
 		return settings{}, fmt.Errorf("%s: %w", path, err)
 	}
-	s := settings{map[string]bool{}, map[direction]proto.Cost{}}
-	for _, n := range g.Nodes {
-		s.names[n.Name] = true
-	}
+	s := settings{nodes: g.Names(), costs: map[direction]proto.Cost{}}
 	for _, l := range g.Links {
-		a, b := g.Nodes[l.A].Name, g.Nodes[l.B].Name
-		s.add(direction{a, b}, l.CostFrom(l.A))
-		s.add(direction{b, a}, l.CostFrom(l.B))
+		s.add(direction{l.A, l.B}, l.CostFrom(l.A))
+		s.add(direction{l.B, l.A}, l.CostFrom(l.B))
+	}
+	for _, warning := range g.Warnings {
+		s.warnings = append(s.warnings, path+": "+warning)
 	}
 	return s, nil
 }
 
 // add keeps the cheapest of parallel links.
 func (s settings) add(d direction, written float64) {
-	cost := proto.Cost(unitCost)
-	if written > 0 {
-		cost = proto.Cost(min(max(math.Round(written*unitCost), 1), float64(proto.MaxLinkCost)))
-	}
+	cost := proto.Cost(max(math.Round(cmp.Or(written, 1)*topology.HopdCost), 1))
 	if held, known := s.costs[d]; !known || cost < held {
 		s.costs[d] = cost
 	}

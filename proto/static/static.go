@@ -33,7 +33,10 @@ func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 	if !renamed {
 		return
 	}
-	if !r.plan.names[self.Name] {
+	for _, warning := range r.plan.warnings {
+		r.plan.warn("topology-doubtful", "", "%s", warning)
+	}
+	if !r.plan.has(self.Name) {
 		r.plan.warn("topology-lacks-self", "",
 			"this router's name, %q, is not in the topology file, so it has no routes; add it there, or set name", self.Name)
 	}
@@ -45,18 +48,17 @@ func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 // NeighborChanged passes on a link's penalties, and hides its measurements.
 func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	r.neighbors[n.ID] = n
-	link := direction{r.self.Name, n.Name}
 	switch {
 	case n.Name == r.self.Name:
 		r.plan.SharedName(n.Name, r.self.ID, n.ID)
-	case !r.plan.names[n.Name]:
+	case !r.plan.has(n.Name):
 		r.plan.warn("topology-lacks-neighbor", n.Name,
 			"neighbour %q is not in the topology file, so it gets no traffic; add it there", n.Name)
-	case r.plan.names[r.self.Name] && r.plan.costs[link] == 0:
+	case r.plan.has(r.self.Name) && r.plan.cost(r.self.Name, n.Name) == 0:
 		r.plan.host.Report(proto.Event{Level: proto.Info, Kind: "topology-lacks-link", Neighbor: n.Name, Text: fmt.Sprintf(
 			"the topology file has no link to neighbour %q, so that link is not used", n.Name)})
 	}
-	n.Cost = n.Cost - proto.Cost(n.Cost.Measured()) + r.plan.advertised(link)
+	n.Cost = n.Cost - proto.Cost(n.Cost.Measured()) + r.plan.advertised(r.self.Name, n.Name)
 	n.Contended = false
 	r.Router.NeighborChanged(now, n)
 }
@@ -73,15 +75,16 @@ type plan struct {
 }
 
 // advertised is the cost in a link's advert, by which others check their files against ours.
-func (p plan) advertised(d direction) proto.Cost { return cmp.Or(p.costs[d], proto.MaxLinkCost) }
+func (p plan) advertised(from, to string) proto.Cost {
+	return cmp.Or(p.cost(from, to), proto.MaxLinkCost)
+}
 
 func (p plan) Cost(from, to string, reported proto.Cost) proto.Cost {
-	link := direction{from, to}
-	if reported != p.advertised(link) {
+	if reported != p.advertised(from, to) {
 		p.warn("topology-differs", "",
 			"%q and this router disagree on its link to %q, so packets may loop; give every router the same topology file, and reload", from, to)
 	}
-	return p.costs[link]
+	return p.cost(from, to)
 }
 
 func (p plan) SharedName(name string, a, b proto.NodeID) {

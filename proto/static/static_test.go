@@ -1,6 +1,7 @@
 package static_test
 
 import (
+	"encoding/json"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -129,4 +130,22 @@ func TestCheckNamesFileAndLine(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestRoutersMatchByLabelOrIDAndCostsKeepTheirRatios(t *testing.T) {
+	m := start(t, `{"nodes": [{"id": "1", "label": "A"}, {"id": "B", "label": "C"}, {"id": "C"}, {"id": "4", "label": "D"}], "edges": [
+		{"source": "1", "target": "B", "weight": 2e6}, {"source": "1", "target": "C", "weight": 2e4},
+		{"source": "C", "target": "4", "weight": 2e4}, {"source": "4", "target": "B", "weight": 3e4}]}`, nil)
+	m.expect(t, 0, "B via C at 700", "C via C at 200", "D via C at 400")
+}
+
+func TestARoutersOwnExportGivesTheSameRoutes(t *testing.T) {
+	m := start(t, `{"A": {"B": 4.5, "C": 1.23}, "D": {"B": 1, "C": 1}, "C": {"A": 7}}`, nil)
+	export, err := json.Marshal(m.Routers[0].Node().Topology(m.Routers[0].Clock()))
+	labtest.Check(t, err)
+	again := start(t, string(export), nil)
+	for i, r := range m.Routers {
+		again.expect(t, i, conformance.RoutesOf(r)...)
+	}
+	again.expect(t, 0, "B via C at 323", "C via C at 123", "D via C at 223")
 }

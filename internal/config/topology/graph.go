@@ -2,9 +2,9 @@
 package topology
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -12,29 +12,38 @@ import (
 	"time"
 
 	"hopd/internal/base/textfile"
+	"hopd/internal/base/words"
 )
 
 // The limits are ten times the largest community mesh known.
 const (
 	MaxNodes    = 20_000
 	MaxLinks    = 200_000
-	maxFileSize = 32 << 20
+	MaxFileSize = 32 << 20
 )
 
 // Graph is a mesh. It may be disconnected and may have parallel links, but no
 // link joins a node to itself.
 type Graph struct {
 	Label string
-	// Viewpoint names the node whose view of the mesh this is, if any.
+	// Viewpoint is the ID of the node whose view of the mesh this is, if any.
 	Viewpoint string
-	Nodes     []Node
-	Links     []Link
+	// FromHopd marks what a router has exported, whose costs already account for loss.
+	FromHopd bool
+	// CostUnit is what the file calls a cost of 1, if that is something else.
+	CostUnit float64
+	Nodes    []Node
+	Links    []Link
+	// Warnings name what the file has that was not taken as written.
+	Warnings []string
 }
 
 // Node is a router. Names are unique, printable and not empty.
 type Node struct {
 	Name     string
+	ID       string // in the file, if that is not the name
 	Position *Point // nil if unknown
+	Track    Track  // nil unless the file says how the node moves
 	Status   NodeStatus
 }
 
@@ -44,7 +53,7 @@ type Point struct{ X, Y float64 }
 // Link joins Nodes[A] and Nodes[B] in both directions.
 type Link struct {
 	A, B           int
-	Cost           float64       // configured; 0 means none
+	Cost           float64       // configured; 1 is a clean link, and 0 means none
 	ReverseCost    float64       // from B to A; 0 means the same as Cost
 	LossAB, LossBA float64       // 0 to 1
 	Delay          time.Duration // one way
@@ -60,17 +69,24 @@ func (l Link) CostFrom(node int) float64 {
 	return l.Cost
 }
 
-// Load reads a file, or runs a generator such as "grid:5x5" with the seed.
+// IsGenerator reports whether Load makes the graph from the seed.
+func IsGenerator(source string) bool {
+	kind, _, _ := strings.Cut(source, ":")
+	_, known := findGenerator(kind)
+	info, err := os.Stat(source)
+	return known && (err != nil || info.IsDir())
+}
+
+// Load reads a file as Parse does, or runs a generator such as "grid:5x5" with the seed.
 func Load(source string, seed uint64) (*Graph, error) {
-	kind, args, _ := strings.Cut(source, ":")
-	if gen, ok := findGenerator(kind); ok {
-		if info, err := os.Stat(source); err != nil || info.IsDir() {
-			return gen.generate(source, args, seed)
-		}
+	if IsGenerator(source) {
+		kind, args, _ := strings.Cut(source, ":")
+		gen, _ := findGenerator(kind)
+		return gen.generate(source, args, seed)
 	}
-	text, err := textfile.Read(source, maxFileSize)
+	text, err := textfile.Read(source, MaxFileSize)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("topology %q is neither a file nor a generator (%s)", source, generatorExamples())
+		return nil, NotFound(source)
 	}
 	if err != nil {
 		return nil, err
@@ -79,28 +95,41 @@ func Load(source string, seed uint64) (*Graph, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", source, err)
 	}
-	if g.Label == "" {
-		g.Label = source
-	}
+	g.Label = cmp.Or(g.Label, words.Printable(source))
 	return g, nil
 }
 
-// Read parses a stream, within the limit on a file's size.
-func Read(r io.Reader) (*Graph, error) {
-	raw, err := io.ReadAll(io.LimitReader(r, maxFileSize+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(raw) > maxFileSize {
-		return nil, fmt.Errorf("there are more than %d bytes; check that this is a topology", maxFileSize)
-	}
-	return Parse(raw)
+// NotFound is the error for a source that does not exist.
+func NotFound(source string) error {
+	return fmt.Errorf("topology %q is neither a file nor a generator (%s)", source, generatorExamples())
 }
 
-// Index finds a node by name, in linear time.
+// Names maps all that a node may be called to its index: its name, its ID, and a label that no other node has.
+func (g *Graph) Names() map[string]int {
+	names, uses := map[string]int{}, map[string]int{}
+	for _, n := range g.Nodes {
+		uses[n.Status.Label]++
+	}
+	for i, n := range g.Nodes {
+		if uses[n.Status.Label] == 1 {
+			names[n.Status.Label] = i
+		}
+	}
+	for i, n := range g.Nodes {
+		names[n.ID], names[n.Name] = i, i
+	}
+	delete(names, "")
+	return names
+}
+
+// Index finds a node by any of its Names, in linear time.
 func (g *Graph) Index(name string) (int, error) {
+	name = words.Printable(name)
 	i := slices.IndexFunc(g.Nodes, func(n Node) bool { return n.Name == name })
 	if i < 0 {
+		if other, known := g.Names()[name]; known {
+			return other, nil
+		}
 		var some []string
 		for _, n := range g.Nodes[:min(3, len(g.Nodes))] {
 			some = append(some, n.Name)

@@ -5,171 +5,155 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
-	"time"
+	"slices"
+	"strings"
 
 	"hopd/internal/base/textfile"
 )
 
-const (
-	expectedForms = `expected NetJSON, meshnet-lab JSON or {"A": {"B": 1}}`
-	maxCost       = 1e9
-)
+// ErrUnknownForm is for text in none of the forms that Parse reads.
+var ErrUnknownForm = errors.New(`expected NetJSON, or the JSON of meshnet-lab or networkx, or {"A": {"B": 1}}; hoplab convert writes NetJSON from other formats`)
 
-// Parse reads a NetJSON NetworkGraph, meshnet-lab JSON or the {"A": {"B": 1}}
-// form, in any encoding that textfile knows.
+// Parse reads the JSON forms that hopd itself takes, in any encoding that
+// textfile knows: lists of nodes and links, or a table of costs.
 func Parse(raw []byte) (*Graph, error) {
 	text, err := textfile.Decode(raw)
 	if err != nil {
 		return nil, err
 	}
-	if err := checkSyntax(text); err != nil {
+	top, err := ParseDocument(text)
+	if err != nil {
 		return nil, err
 	}
-	top, err := parseObject(text)
-	if err != nil {
-		return nil, fmt.Errorf("%w; %s", err, expectedForms)
-	}
-	b := newBuilder()
-	isArray := func(key string) bool { return bytes.HasPrefix(top.get(key), []byte("[")) }
-	switch kind, _ := scalar(top.get("type")); {
-	case isArray("links") || isArray("nodes") || kind == "NetworkGraph":
-		err = b.readLists(top)
+	return top.Graph()
+}
+
+// Graph reads a document in one of the forms of Parse.
+func (o Object) Graph() (*Graph, error) {
+	var b Builder
+	var err error
+	switch kind := o.Text("type"); {
+	case kind == "NetworkCollection":
+		err = b.readCollection(o)
+	case kind == "NetworkGraph" || o.IsArray("nodes") || o.IsArray("links") || o.IsArray("edges"):
+		err = b.readLists(o)
 	case kind != "":
-		err = fmt.Errorf("the type is %.60q; give a single NetworkGraph", kind)
+		err = fmt.Errorf("the type is %.60q; %w", kind, ErrUnknownForm)
 	default:
-		err = b.readAdjacency(top)
+		err = b.readTable(o)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if len(b.graph.Nodes) == 0 {
-		return nil, errors.New("there are no nodes; " + expectedForms)
-	}
-	return &b.graph, nil
+	return b.Graph()
 }
 
-func (b *builder) readLists(top object) error {
-	b.graph.Label, _ = scalar(top.get("label"))
-	b.graph.Viewpoint, _ = scalar(top.get("router_id"))
-	if err := eachItem(top.get("nodes"), "node", b.readNode); err != nil {
-		return err
-	}
-	if top.get("links") == nil {
-		return errors.New(`"links" is missing; write "links": [] for a mesh without any`)
-	}
-	// meshnet-lab may leave the nodes out, and then the links imply them.
-	b.closed = len(b.graph.Nodes) > 0
-	return eachItem(top.get("links"), "link", b.readLink)
-}
-
-func (b *builder) readNode(raw json.RawMessage) error {
-	obj, err := parseRecord(raw)
-	if err != nil {
-		return err
-	}
-	name, err := nodeID(obj, "id")
-	if err != nil {
-		return err
-	}
-	if _, ok := b.index[name]; ok {
-		return fmt.Errorf("%q is listed twice; give each node its own ID", name)
-	}
-	i, err := b.node(name)
-	if err != nil {
-		return err
-	}
-	b.graph.Nodes[i].Status = readNodeStatus(obj)
-	if obj.get("x") == nil || obj.get("y") == nil {
+// readCollection takes one graph. Several are views of one mesh, for each
+// address family or metric, and their sum would have every link twice.
+func (b *Builder) readCollection(top Object) error {
+	var graphs []Object
+	err := top.Each("collection", "item", func(item Object) error {
+		if item.Text("type") == "NetworkGraph" {
+			graphs = append(graphs, item)
+		}
 		return nil
-	}
-	x, errX := number(obj.get("x"), "x", 0, -1e12, 1e12)
-	y, errY := number(obj.get("y"), "y", 0, -1e12, 1e12)
-	b.graph.Nodes[i].Position = &Point{x, y}
-	return errors.Join(errX, errY)
-}
-
-func nodeID(obj object, key string) (string, error) {
-	name, ok := scalar(obj.get(key))
-	if !ok {
-		return "", fmt.Errorf("%q is missing, or is neither a string nor a number", key)
-	}
-	return name, nil
-}
-
-func (b *builder) readLink(raw json.RawMessage) error {
-	obj, err := parseRecord(raw)
+	})
 	if err != nil {
 		return err
 	}
-	var ends [2]int
-	for i, key := range []string{"source", "target"} {
-		name, err := nodeID(obj, key)
-		if err != nil {
-			return err
-		}
-		if ends[i], err = b.node(name); err != nil {
-			return err
-		}
+	if len(graphs) == 0 {
+		return errors.New("the collection holds no NetworkGraph")
 	}
-	field := func(key string, fallback, high float64) (v float64) {
-		if err == nil {
-			v, err = number(obj.get(key), key, fallback, 0, high)
-		}
-		return v
+	first := max(0, slices.IndexFunc(graphs, func(g Object) bool { return bytes.ContainsRune(g.Get("links"), '{') }))
+	if len(graphs) > 1 {
+		b.Warn("the collection holds %d graphs; only number %d is read, the first with links", len(graphs), first+1)
 	}
-	link := Link{
-		A: ends[0], B: ends[1],
-		Cost:     field("cost", 0, maxCost),
-		LossAB:   1 - field("source_tq", 1, 1),
-		LossBA:   1 - field("target_tq", 1, 1),
-		Delay:    time.Duration(math.Round(field("latency_ms", 0, 60_000) * 1e6)),
-		Capacity: uint64(math.Round(field("bandwidth_mbit", 0, 1e6) * 1e6)),
-		Status:   readLinkStatus(obj),
-	}
-	if err != nil {
-		return fmt.Errorf("%q to %q: %w", b.graph.Nodes[link.A].Name, b.graph.Nodes[link.B].Name, err)
-	}
-	return b.link(link)
+	return b.readLists(graphs[first])
 }
 
-func (b *builder) readAdjacency(top object) error {
+// hopd escapes markup in the labels that it exports.
+var markupEscapes = strings.NewReplacer(`\x3c`, "<", `\x3e`, ">", `\x22`, `"`, `\x26`, "&")
+
+func (b *Builder) readLists(top Object) error {
+	b.Label, b.graph.Viewpoint = top.Text("label"), top.Text("router_id")
+	b.graph.FromHopd = top.Text("protocol") == "hopd"
+	b.NameByLabel = b.graph.FromHopd
+	b.Direction = map[string]Direction{"true": Directed, "false": Undirected}[top.Text("directed")]
+	err := top.Each("nodes", "node", func(node Object) error {
+		id, fields, err := node.Identify("id")
+		if err != nil && node.Get("node_id") != nil {
+			return fmt.Errorf("this is meshviewer's form; %w", ErrUnknownForm)
+		} else if err != nil {
+			return err
+		}
+		if b.graph.FromHopd {
+			fields = slices.Insert(fields, 0, Field{Key: "label", Text: markupEscapes.Replace(node.Text("label"))})
+		}
+		return b.AddNode(id[0], fields)
+	})
+	switch {
+	case err != nil:
+		return err
+	case top.Get("links") != nil && top.Get("edges") != nil:
+		return errors.New(`there are both "links" and "edges"; keep one`)
+	case top.Get("edges") != nil:
+		return top.Each("edges", "edge", b.readLink)
+	case top.Get("links") == nil:
+		return fmt.Errorf(`there are nodes, but neither "links" nor "edges"; %w`, ErrUnknownForm)
+	}
+	return top.Each("links", "link", b.readLink)
+}
+
+func (b *Builder) readLink(link Object) error {
+	ends, fields, err := link.Identify("source", "target")
+	if err != nil {
+		return err
+	}
+	return b.AddLink(ends[0], ends[1], fields)
+}
+
+// readTable reads {"A": {"B": 1}}, and networkx's {"A": {"B": {"weight": 1}}}.
+func (b *Builder) readTable(top Object) error {
 	for _, m := range top {
+		if m.value[0] != '{' {
+			return fmt.Errorf("%.60q holds %s; %w", m.key, excerpt(m.value), ErrUnknownForm)
+		}
 		if _, err := b.node(m.key); err != nil {
 			return err
 		}
 	}
 	for _, m := range top {
-		if err := b.readNeighbours(m); err != nil {
+		if err := b.readNeighbours(m.key, m.value); err != nil {
 			return fmt.Errorf("node %q: %w", m.key, err)
 		}
 	}
 	return nil
 }
 
-func (b *builder) readNeighbours(node member) error {
-	neighbours, err := parseObject(node.value)
-	if err != nil {
-		return fmt.Errorf("%w; %s", err, expectedForms)
-	}
-	from, err := b.node(node.key)
+func (b *Builder) readNeighbours(node string, raw json.RawMessage) error {
+	neighbours, err := parseObject(raw)
 	if err != nil {
 		return err
 	}
 	for _, m := range neighbours {
-		to, err := b.node(m.key)
-		if err != nil {
-			return err
-		}
-		cost, err := number(m.value, fmt.Sprintf("the cost to %q", m.key), 0, 0, maxCost)
-		if err != nil {
-			return err
+		link := Object{{"cost", m.value}}
+		switch m.value[0] {
+		case '[':
+			return fmt.Errorf("%.60q holds %s; %w", m.key, excerpt(m.value), ErrUnknownForm)
+		case '{':
+			if link, err = parseObject(m.value); err != nil {
+				return err
+			}
 		}
 		// A distance table lists each node at no distance from itself.
-		if from == to && cost == 0 {
+		if m.key == node && link.Text("cost") == "0" {
 			continue
 		}
-		if err := b.link(Link{A: from, B: to, Cost: cost}); err != nil {
+		fields, err := link.Record()
+		if err != nil {
+			return err
+		}
+		if err := b.AddLink(node, m.key, fields); err != nil {
 			return err
 		}
 	}

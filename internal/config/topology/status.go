@@ -2,14 +2,18 @@ package topology
 
 import (
 	"cmp"
-	"encoding/json"
+	"regexp"
+	"slices"
+
+	"hopd/internal/base/words"
 )
 
 // NodeStatus is what a running mesh has said about a router. It serves for display only.
 type NodeStatus struct {
 	Label     string   `json:"label,omitempty"`
-	Addresses []string `json:"addresses,omitempty"` // networks too
-	Hops      float64  `json:"hops,omitempty"`      // from the router that made the graph
+	Addresses []string `json:"addresses,omitempty"`
+	Networks  []string `json:"networks,omitempty"`
+	Hops      float64  `json:"hops,omitempty"` // from the router that made the graph
 	PathCost  float64  `json:"pathCost,omitempty"`
 
 	Gateway           bool    `json:"gateway,omitempty"`
@@ -23,42 +27,49 @@ type LinkStatus struct {
 	Interface string  `json:"interface,omitempty"`
 	Suspect   bool    `json:"suspect,omitempty"`
 	Reserve   bool    `json:"reserve,omitempty"`
+	Tunnel    bool    `json:"tunnel,omitempty"`
 	LossKnown bool    `json:"lossKnown,omitempty"` // tells a clean link from an unmeasured one
 	LoadKnown bool    `json:"loadKnown,omitempty"`
 	LoadBps   float64 `json:"loadBps,omitempty"`
 }
 
-// optional takes a value of the wrong type for none: other daemons may use the same key for something else.
-func optional[T any](obj object, key string) T {
-	var value, none T
-	if json.Unmarshal(obj.get(key), &value) != nil {
-		return none
+func readNodeStatus(in *reading) NodeStatus {
+	list := func(keys ...string) []string {
+		items := slices.Clone(in.take(keys...).List)
+		for i := range items {
+			items[i] = words.Printable(items[i])
+		}
+		return items
 	}
-	return value
-}
-
-func readNodeStatus(obj object) NodeStatus {
 	return NodeStatus{
-		Label:             cmp.Or(optional[string](obj, "label"), optional[string](obj, "name")),
-		Addresses:         append(optional[[]string](obj, "local_addresses"), optional[[]string](obj, "networks")...),
-		Hops:              optional[float64](obj, "hops"),
-		PathCost:          optional[float64](obj, "path_cost"),
-		Gateway:           optional[bool](obj, "gateway"),
-		UplinkState:       optional[string](obj, "uplink_state"),
-		UplinkBps:         optional[float64](obj, "uplink_bps"),
-		UplinkUtilisation: optional[float64](obj, "uplink_utilisation"),
+		Label:             in.text("label", "name", "hostname"),
+		Addresses:         list("localaddresses", "addresses"),
+		Networks:          list("networks"),
+		Hops:              in.figure("hops"),
+		PathCost:          in.figure("pathcost"),
+		Gateway:           in.flag("isgateway", "gateway"),
+		UplinkState:       in.text("uplinkstate"),
+		UplinkBps:         in.figure("uplinkbps"),
+		UplinkUtilisation: in.figure("uplinkutilisation"),
 	}
 }
 
-func readLinkStatus(obj object) LinkStatus {
-	load, err := number(obj.get("load_bps"), "load_bps", -1, 0, 1e15)
+var (
+	tunnelType      = regexp.MustCompile(`(?i)vpn|tunnel|wireguard|fastd|l2tp`)
+	tunnelInterface = regexp.MustCompile(`^(wg|tun|tap|gre|vxlan)|vpn`)
+)
+
+func readLinkStatus(in *reading) LinkStatus {
+	load, err := in.take("loadbps").number(0, 1e15)
+	name := in.text("interface")
 	return LinkStatus{
-		Interface: optional[string](obj, "interface"),
-		Suspect:   optional[string](obj, "state") == "suspect",
-		Reserve:   optional[bool](obj, "reserve"),
-		LossKnown: obj.get("source_tq") != nil || obj.get("target_tq") != nil,
-		LoadKnown: err == nil && load >= 0,
-		LoadBps:   max(load, 0),
+		Interface: name,
+		Suspect:   in.text("state") == "suspect",
+		Reserve:   in.flag("reserve"),
+		Tunnel:    in.flag("tunnel", "vpn") || tunnelType.MatchString(in.text("type")) || tunnelInterface.MatchString(name),
+		LossKnown: in.text("sourcetq", "targettq") != "",
+		LoadKnown: err == nil,
+		LoadBps:   load,
 	}
 }
 
@@ -67,6 +78,7 @@ func (s *LinkStatus) merge(r LinkStatus) {
 		Interface: cmp.Or(s.Interface, r.Interface),
 		Suspect:   s.Suspect || r.Suspect,
 		Reserve:   s.Reserve || r.Reserve,
+		Tunnel:    s.Tunnel || r.Tunnel,
 		LossKnown: s.LossKnown || r.LossKnown,
 		LoadKnown: s.LoadKnown || r.LoadKnown,
 		LoadBps:   max(s.LoadBps, r.LoadBps),

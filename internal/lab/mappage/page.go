@@ -9,6 +9,7 @@ import (
 	"html/template"
 	"io"
 	"math"
+	"slices"
 
 	"hopd/internal/config/topology"
 	"hopd/internal/lab/layout"
@@ -29,6 +30,8 @@ type node struct {
 	X    float64 `json:"x"`
 	Y    float64 `json:"y"`
 	Self bool    `json:"self,omitempty"`
+	// Unplaced marks a node without a position, among others that have one.
+	Unplaced bool `json:"unplaced,omitempty"`
 }
 
 // In a link's pairs, the way from Ends[0] comes first.
@@ -71,15 +74,18 @@ func Write(w io.Writer, g *topology.Graph) error {
 
 func describe(g *topology.Graph) mesh {
 	round := func(v float64) float64 { return math.Round(v*1000) / 1000 }
+	placed := slices.ContainsFunc(g.Nodes, func(n topology.Node) bool { return n.Position != nil })
 	m := mesh{Links: []link{}}
 	for i, at := range layout.Place(g, width, height) {
 		n := g.Nodes[i]
-		m.Nodes = append(m.Nodes, node{n.Status, n.Name, round(at.X), round(at.Y), n.Name == g.Viewpoint})
+		id := cmp.Or(n.ID, n.Name)
+		n.Status.Addresses, n.Status.Networks = slices.Concat(n.Status.Addresses, n.Status.Networks), nil
+		m.Nodes = append(m.Nodes, node{n.Status, id, round(at.X), round(at.Y), id == g.Viewpoint, placed && n.Position == nil})
 	}
 	for _, l := range g.Links {
 		m.Links = append(m.Links, link{
 			LinkStatus: l.Status, Ends: [2]int{l.A, l.B},
-			Cost: [2]float64{l.CostFrom(l.A), l.CostFrom(l.B)}, Loss: [2]float64{round(l.LossAB), round(l.LossBA)},
+			Cost: [2]float64{g.FileCost(l.CostFrom(l.A)), g.FileCost(l.CostFrom(l.B))}, Loss: [2]float64{round(l.LossAB), round(l.LossBA)},
 			DelayMs: round(l.Delay.Seconds() * 1000), Capacity: l.Capacity,
 		})
 	}
