@@ -34,11 +34,17 @@ type compiler struct {
 
 // Compile makes the timeline that a seed chooses.
 func (s *Scenario) Compile(seed uint64) (*Timeline, error) {
-	g, err := topology.Load(s.topology, seed)
+	g, err := s.loadGraph(seed)
 	if err != nil {
 		return nil, err
 	}
 	c := compiler{Scenario: s, graph: g}
+	if _, moves := g.Moves(); moves {
+		if s.reach == 0 {
+			return nil, fmt.Errorf("%s is a movement trace, which has no links; give the radios' --range, in the trace's unit", s.Name)
+		}
+		c.Scenario = s.following(g)
+	}
 	t, err := c.compile(seed)
 	if err != nil {
 		return nil, fmt.Errorf("scenario %s, seed %d: %w", s.Name, seed, err)
@@ -83,7 +89,8 @@ func (c *compiler) completeLinks() {
 	if c.Radio {
 		c.graph.Links = withoutParallels(c.graph.Links)
 	}
-	lossy := slices.ContainsFunc(c.faults, func(f fault) bool { return f.kind == lossFault })
+	lossFaults := slices.ContainsFunc(c.faults, func(f fault) bool { return f.kind == lossFault })
+	lossy := lossFaults
 	for i := range c.graph.Links {
 		l := &c.graph.Links[i]
 		l.Delay, l.Capacity = cmp.Or(l.Delay, c.defaults.Delay), cmp.Or(l.Capacity, c.defaults.Capacity)
@@ -92,7 +99,16 @@ func (c *compiler) completeLinks() {
 		}
 		lossy = lossy || l.LossAB > 0 || l.LossBA > 0
 	}
-	if c.Radio || c.costs == costsMeasured || c.costs == costsAuto && lossy {
+	// A router's own costs already account for the loss that it saw.
+	measured := c.costs == costsAuto && (c.Radio || lossy && (!c.graph.FromHopd || lossFaults))
+	if measured && slices.ContainsFunc(c.graph.Links, func(l topology.Link) bool { return l.Cost != c.graph.Links[0].Cost }) {
+		why := `links lose frames; to keep them, write a scenario with costs = "configured"`
+		if c.Radio {
+			why = "they have radios"
+		}
+		c.graph.Warnings = append(c.graph.Warnings, c.Name+": the topology's costs are not used; the routers measure their own, since "+why)
+	}
+	if measured || c.Radio || c.costs == costsMeasured {
 		for i := range c.graph.Links {
 			c.graph.Links[i].Cost, c.graph.Links[i].ReverseCost = 0, 0
 		}

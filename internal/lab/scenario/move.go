@@ -3,6 +3,7 @@ package scenario
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"hopd/internal/config/hclfile"
@@ -29,6 +30,21 @@ type move struct {
 	turn  time.Duration // of a walk
 	to    topology.Point
 	back  bool // whether a line is travelled to and fro
+	// recorded has the tracks of a movement trace, which take the place of a model.
+	recorded []topology.Node
+}
+
+// following is the scenario with the movement of a trace, which its own moves override.
+func (s *Scenario) following(g *topology.Graph) *Scenario {
+	recorded := move{span: span{0, s.Duration}, recorded: g.Nodes, nodes: []int{}}
+	for i := range g.Nodes {
+		if !slices.ContainsFunc(s.moves, func(m move) bool { return m.nodes == nil || slices.Contains(m.nodes, i) }) {
+			recorded.nodes = append(recorded.nodes, i)
+		}
+	}
+	traced := *s
+	traced.moves = append(slices.Clone(s.moves), recorded)
+	return &traced
 }
 
 func (d *decoder) decodeMoves(root *hclfile.Block) {
@@ -123,6 +139,9 @@ func between(a, b, share float64) float64 { return a + (b-a)*share }
 
 // step returns where the traveller is one step after now.
 func (t *traveller) step(now time.Duration, here topology.Point, within area, rng *rand.Rand) topology.Point {
+	if t.recorded != nil {
+		return t.recorded[t.node].Track.Place(now + moveStep)
+	}
 	if t.legs == 0 || now >= t.leg.end+t.pause {
 		t.beginLeg(now, here, within, rng)
 	}

@@ -5,14 +5,18 @@ package scenario
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"hopd/internal/base/units"
+	"hopd/internal/base/words"
 	"hopd/internal/config/hclfile"
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/graphfile"
 )
 
 const (
@@ -53,6 +57,7 @@ type Scenario struct {
 	Settings
 
 	topology string
+	file     *topology.Graph // nil for a generator. A file is read once, since it may be a pipe
 	costs    costSource
 	defaults topology.Link // for what the topology leaves open
 	// reach is the radios' range, or 0 if the topology says who hears whom.
@@ -72,10 +77,53 @@ func newScenario(name string) *Scenario {
 // ForTopology is the scenario of a mesh that starts, converges, and then
 // carries a packet between all pairs, or a sample of them if it is large.
 func ForTopology(source string) *Scenario {
-	s := newScenario(filepath.Base(source))
+	s := newScenario(words.Printable(filepath.Base(source)))
 	s.topology, s.AwaitConvergence, s.MaxProbed = source, true, 25_000
 	s.Warmup, s.Duration, s.ProbeInterval = 5*time.Second, 15*time.Second, 10*time.Second
 	return s
+}
+
+// WithRange makes a topology's nodes radios that hear each other within reach.
+// For a movement trace, the run then lasts as long as the trace.
+func (s *Scenario) WithRange(reach float64) error {
+	g, err := s.loadGraph(1)
+	if err != nil {
+		return err
+	}
+	if at := slices.IndexFunc(g.Nodes, func(n topology.Node) bool { return n.Position == nil }); at >= 0 {
+		return fmt.Errorf("a range needs positions, and node %q has none", g.Nodes[at].Name)
+	}
+	s.Radio, s.reach = true, reach
+	if _, moves := g.Moves(); moves && s.AwaitConvergence {
+		s.Settings = newScenario(s.Name).Settings
+		s.lastAsLongAsTrace()
+		s.Radio, s.Warmup = true, min(20*time.Second, s.Duration/3)
+	}
+	return nil
+}
+
+func (s *Scenario) lastAsLongAsTrace() {
+	if s.file == nil {
+		return
+	}
+	if until, _ := s.file.Moves(); until >= time.Second {
+		s.Duration = min(until.Round(time.Second), maxDuration)
+	}
+}
+
+// loadGraph returns a graph whose links and warnings are the caller's to change.
+func (s *Scenario) loadGraph(seed uint64) (_ *topology.Graph, err error) {
+	if topology.IsGenerator(s.topology) {
+		return topology.Load(s.topology, seed)
+	}
+	if s.file == nil {
+		if s.file, err = graphfile.Load(s.topology, seed); err != nil {
+			return nil, err
+		}
+	}
+	g := *s.file
+	g.Links, g.Warnings = slices.Clone(g.Links), slices.Clone(g.Warnings)
+	return &g, nil
 }
 
 // Load reads a scenario. The error has one "file:line: cause" line for each mistake.
@@ -107,7 +155,9 @@ func decode(file *hclfile.File, path string) (*Scenario, error) {
 	d := decoder{Scenario: newScenario(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)))}
 	hclfile.Set(root, "name", &d.Name, hclfile.Text)
 	hclfile.Set(root, "description", &d.Description, hclfile.Text)
+	d.Name = words.Printable(d.Name)
 	d.decodeTopology(root, filepath.Dir(path))
+	d.lastAsLongAsTrace()
 	hclfile.Set(root, "duration", &d.Duration, hclfile.Duration(time.Second, maxDuration))
 	d.Warmup = min(20*time.Second, d.Duration/3)
 	hclfile.Set(root, "warmup", &d.Warmup, hclfile.Duration(0, d.Duration-time.Second/2))
@@ -142,7 +192,7 @@ func (d *decoder) decodeTopology(root *hclfile.Block, dir string) {
 		if _, err := os.Stat(beside); !filepath.IsAbs(source) && (err == nil || !strings.Contains(source, ":")) {
 			d.topology = beside
 		}
-		return topology.Load(d.topology, 1) // names do not depend on the seed
+		return d.loadGraph(1) // names do not depend on the seed
 	})
 }
 
@@ -154,7 +204,13 @@ func (d *decoder) decodeRadio(root *hclfile.Block) {
 	if d.Radio && d.costs == costsConfigured {
 		root.Errorf("costs", "costs: a radio has one interface for all its neighbours, so its costs are measured; remove the line")
 	}
-	if d.reach == 0 || d.graph == nil {
+	if d.graph == nil {
+		return
+	}
+	if _, moves := d.graph.Moves(); moves && d.reach == 0 {
+		root.Errorf("topology", "topology: a movement trace has no links; add radio { range = ... }, in the trace's unit")
+	}
+	if d.reach == 0 {
 		return
 	}
 	for _, n := range d.graph.Nodes {
