@@ -10,18 +10,23 @@ import (
 )
 
 // Place returns a point for each node, at most width across and height down,
-// centred and without distortion. It keeps the graph's own positions if every node has one.
+// centred and without distortion. It keeps the positions that the graph has, if two or more.
 func Place(g *topology.Graph, width, height float64) []topology.Point {
 	points := make([]topology.Point, len(g.Nodes))
 	if len(points) == 0 {
 		return nil
 	}
-	if slices.ContainsFunc(g.Nodes, func(n topology.Node) bool { return n.Position == nil }) {
-		arrange(g, points, width/height)
-	} else {
-		for i, n := range g.Nodes {
-			points[i] = *n.Position
+	known := 0
+	for i, n := range g.Nodes {
+		if n.Position != nil {
+			points[i], known = *n.Position, known+1
 		}
+	}
+	switch {
+	case known < 2:
+		arrange(g.Components(), g.Neighbours(), points, width/height)
+	case known < len(points):
+		complete(g, points)
 	}
 	size := toOrigin(points)
 	const tiny = 1e-100 // for a graph without extent
@@ -46,9 +51,8 @@ func toOrigin(points []topology.Point) (size topology.Point) {
 }
 
 // arrange lays out each component with links of length 1, and sets them in rows, the largest first.
-func arrange(g *topology.Graph, points []topology.Point, aspect float64) {
+func arrange(components, neighbours [][]int, points []topology.Point, aspect float64) {
 	const gap = 1.5
-	components, neighbours := g.Components(), g.Neighbours()
 	slices.SortStableFunc(components, func(a, b []int) int { return len(b) - len(a) })
 	parts, sizes, area := make([][]topology.Point, len(components)), make([]topology.Point, len(components)), 0.0
 	for i, nodes := range components {

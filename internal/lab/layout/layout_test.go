@@ -42,3 +42,27 @@ func TestPositionsAreKept(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestKnownPositionsAreKeptAndTheOthersFollow(t *testing.T) {
+	g, err := topology.Parse([]byte(`{"nodes": [{"id": "west", "x": 0, "y": 0}, {"id": "east", "x": 400, "y": 0}, {"id": "south", "x": 400, "y": 100},
+		{"id": "between"}, {"id": "leaf"}, {"id": "server"}],
+		"links": [{"source": "west", "target": "between"}, {"source": "between", "target": "east"}, {"source": "east", "target": "south"},
+		{"source": "south", "target": "leaf"}, {"source": "leaf", "target": "server", "type": "vpn"}]}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	at := Place(g, 1000, 1000)
+	west, east, south, between, leaf, server := at[0], at[1], at[2], at[3], at[4], at[5]
+	unit := (east.X - west.X) / 400
+	for what, lengths := range map[string][2]float64{
+		"west to east": {west.Distance(east), 400}, "east to south": {south.Y - east.Y, 100},
+		"west to between": {west.Distance(between), 200}, "south to its leaf": {south.Distance(leaf), 100},
+	} {
+		if got := lengths[0] / unit; got < 0.9*lengths[1] || got > 1.1*lengths[1] {
+			t.Errorf("%s is %.0f, want %.0f", what, got, lengths[1])
+		}
+	}
+	if server.Y <= south.Y {
+		t.Errorf("the server stands at %v, among the known places", server)
+	}
+}

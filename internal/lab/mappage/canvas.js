@@ -3,7 +3,7 @@ const canvas = byId("map");
 const pen = canvas.getContext("2d");
 const ink = "#1d2733";
 // A node's place on the screen is its own times zoom, plus x and y.
-const view = {x: 0, y: 0, zoom: 1, whole: 1, width: 0, height: 0, untouched: true};
+const view = {x: 0, y: 0, zoom: 1, whole: 1, widest: 1, width: 0, height: 0, untouched: true};
 const onScreen = node => ({x: node.x * view.zoom + view.x, y: node.y * view.zoom + view.y});
 let drawPending = false;
 
@@ -23,9 +23,20 @@ function frame(some, limit) {
   redraw();
 }
 
-function fit() {
+// A community's map has a few routers in other countries, which would shrink the town to a dot.
+const town = (() => {
+  const at = (share, values) => values.sort((a, b) => a - b)[Math.floor(share * (values.length - 1))];
+  const x = at(0.5, nodes.map(node => node.x)), y = at(0.5, nodes.map(node => node.y));
+  const away = node => Math.hypot(node.x - x, node.y - y), reach = 3 * at(0.9, nodes.map(away));
+  return reach && nodes.length >= 20 ? nodes.filter(node => away(node) <= reach) : nodes;
+})();
+
+function fit(some = town) {
   frame(nodes, 4);
+  view.widest = view.zoom;
+  frame(some, some.length === nodes.length ? 4 : Infinity);
   view.whole = view.zoom;
+  view.framed = some;
   view.untouched = true;
 }
 
@@ -37,7 +48,7 @@ function pan(dx, dy) {
 }
 
 function zoomAt(point, factor) {
-  factor = Math.min(Math.max(view.zoom * factor, view.whole / 2), view.whole * 500) / view.zoom;
+  factor = Math.min(Math.max(view.zoom * factor, view.widest / 2), view.whole * 500) / view.zoom;
   view.zoom *= factor;
   pan((point.x - view.x) * (1 - factor), (point.y - view.y) * (1 - factor));
 }
@@ -47,7 +58,7 @@ function resize() {
   view.height = Math.max(canvas.clientHeight, 1);
   canvas.width = Math.round(view.width * devicePixelRatio);
   canvas.height = Math.round(view.height * devicePixelRatio);
-  if (view.untouched) fit();
+  if (view.untouched) fit(view.framed);
   redraw();
 }
 
@@ -149,7 +160,7 @@ function drawLabels(some, most) {
   }
 }
 
-const neighbourhood = node => [...new Set([node, ...node.links.map(link => farEnd(link, node))])];
+const neighbourhood = node => [...new Set([node, ...node.links.filter(shown).map(link => farEnd(link, node))])];
 
 function draw() {
   drawPending = false;
@@ -157,13 +168,13 @@ function draw() {
   pen.clearRect(0, 0, view.width, view.height);
   const focus = state.matches ?? (state.selected && neighbourhood(state.selected));
   // The more links there are to see, the finer they are drawn.
-  const visible = links.filter(inView), boldness = Math.min(1, Math.max(0.25, 300 / visible.length));
+  const visible = links.filter(link => shown(link) && inView(link)), boldness = Math.min(1, Math.max(0.25, 300 / visible.length));
   pen.globalAlpha = (focus ? 0.3 : 1) * Math.min(1, 0.25 + boldness);
   drawLinks(visible, 2 * boldness);
   pen.globalAlpha = focus ? 0.25 : 1;
   drawNodes(byImportance);
   pen.globalAlpha = 1;
-  if (state.selected && !state.matches) drawLinks(state.selected.links, 1 + 2 * room());
+  if (state.selected && !state.matches) drawLinks(state.selected.links.filter(shown), 1 + 2 * room());
   if (focus) drawNodes(focus);
   drawLabels([...new Set([state.hovered ?? [], focus ?? byImportance].flat())], 30);
 }

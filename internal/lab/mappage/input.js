@@ -44,11 +44,13 @@ canvas.addEventListener("wheel", event => {
 const zoomIn = () => zoomAt(middle(), 1.5), zoomOut = () => zoomAt(middle(), 1 / 1.5);
 byId("in").onclick = zoomIn;
 byId("out").onclick = zoomOut;
-byId("fit").onclick = fit;
+const fitAll = () => fit(nodes);
+byId("fit").onclick = fitAll;
+byId("tunnels").onchange = event => showTunnels(event.target.checked);
 byId("search").oninput = event => find(event.target.value);
 
 const keys = {
-  "+": zoomIn, "=": zoomIn, "-": zoomOut, "0": fit, "/": () => byId("search").focus(),
+  "+": zoomIn, "=": zoomIn, "-": zoomOut, "0": fitAll, "/": () => byId("search").focus(),
   ArrowLeft: () => pan(80, 0), ArrowRight: () => pan(-80, 0), ArrowUp: () => pan(0, 80), ArrowDown: () => pan(0, -80),
 };
 document.onkeydown = event => {
@@ -63,6 +65,9 @@ document.onkeydown = event => {
   }
 };
 
+const tunnels = links.filter(link => link.tunnel).length;
+byId("tunnel-choice").hidden = !tunnels;
+byId("tunnel-choice").append("Show " + count(tunnels, "tunnel"));
 const parts = countParts();
 byId("summary").textContent = `${count(nodes.length, "router")}, ${count(links.length, "link")}` + (parts > 1 ? `, in ${parts} parts` : "");
 for (const scale of scales) {

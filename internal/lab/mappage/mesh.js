@@ -1,7 +1,8 @@
 "use strict";
 const byId = id => document.getElementById(id);
 const {nodes, links} = JSON.parse(byId("mesh").textContent);
-const state = {selected: null, hovered: null, matches: null, scale: null};
+const state = {selected: null, hovered: null, matches: null, scale: null, tunnels: true};
+const shown = link => state.tunnels || !link.tunnel;
 
 for (const node of nodes) {
   node.name = node.label || node.id;

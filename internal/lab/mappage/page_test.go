@@ -29,7 +29,7 @@ var village = fmt.Sprintf(`{"type": "NetworkGraph", "label": %[1]q, "router_id":
   "latency_ms": 1.5, "bandwidth_mbit": 20, "load_bps": 18000000}},
  {"source": "b2", "target": "a1", "cost": 150},
  {"source": "a1", "target": "c3", "cost": 900, "properties": {"interface": %[1]q, "source_tq": 0.4, "target_tq": 1}},
- {"source": "b2", "target": "d4", "cost": 100, "properties": {"state": "suspect"}}]}`, markup)
+ {"source": "b2", "target": "d4", "cost": 100, "properties": {"state": "suspect", "type": "vpn"}}]}`, markup)
 
 func open(t *testing.T, g *topology.Graph) *browsertest.Page {
 	var page bytes.Buffer
@@ -63,7 +63,7 @@ func TestUsingTheMap(t *testing.T) {
 	labtest.Check(t, err)
 	p := open(t, g)
 	keep(t, p, "village")
-	for _, step := range []func(*testing.T, *browsertest.Page){colouring, selecting, searching, moving} {
+	for _, step := range []func(*testing.T, *browsertest.Page){hidingTunnels, colouring, selecting, searching, moving} {
 		step(t, p)
 		p.Press("Escape")
 		p.ClickOn("#fit")
@@ -71,6 +71,19 @@ func TestUsingTheMap(t *testing.T) {
 	if title, injected := p.Text("document.title"), browsertest.Evaluate[int](p, "document.images.length"); title != markup || injected != 0 {
 		t.Errorf("the title is %q, and there are %d images", title, injected)
 	}
+}
+
+func hidingTunnels(t *testing.T, p *browsertest.Page) {
+	inked := func() int {
+		return browsertest.Evaluate[int](p, "(draw(), pen.getImageData(0, 0, canvas.width, canvas.height).data.filter((v, i) => i % 4 === 3 && v).length)")
+	}
+	shows(t, p, "tunnel-choice", "Show 1 tunnel")
+	before := inked()
+	p.ClickOn("#tunnels")
+	if after, legend := inked(), p.Text(`byId("legend").innerText`); after >= before || strings.Contains(legend, "suspect") {
+		t.Errorf("%d pixels are drawn with the tunnel and %d without; the legend is %q", before, after, legend)
+	}
+	p.ClickOn("#tunnels")
 }
 
 func colouring(t *testing.T, p *browsertest.Page) {

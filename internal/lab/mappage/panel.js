@@ -22,11 +22,12 @@ function routerTable(some) {
 }
 
 function showLegend() {
+  const drawn = links.filter(shown);
   const entries = [
-    ...state.scale.labels.map((label, i) => [swatch(colours[i]), label, links.filter(link => link.grade === i)]),
-    [swatch(unknownColour), "not known", links.filter(link => link.grade < 0)],
-    [swatch(unknownColour, "dashed"), "suspect", links.filter(link => link.suspect)],
-    [swatch(unknownColour, "dotted"), "reserve", links.filter(link => link.reserve)],
+    ...state.scale.labels.map((label, i) => [swatch(colours[i]), label, drawn.filter(link => link.grade === i)]),
+    [swatch(unknownColour), "not known", drawn.filter(link => link.grade < 0)],
+    [swatch(unknownColour, "dashed"), "suspect", drawn.filter(link => link.suspect)],
+    [swatch(unknownColour, "dotted"), "reserve", drawn.filter(link => link.reserve)],
     [element("i", [], {className: "gateway"}), "gateway, hollow if down", nodes.filter(node => node.gateway)],
     [element("i", [], {className: "self"}), "the router that was asked", nodes.filter(node => node.self)],
   ].filter(([, , members]) => members.length);
@@ -44,10 +45,16 @@ function useScale(scale) {
   select(state.selected);
 }
 
+function showTunnels(wanted) {
+  state.tunnels = wanted;
+  showLegend();
+  redraw();
+}
+
 function linkRows(link, node) {
   const out = link.ends.indexOf(node);
   const more = [
-    link.suspect && "suspect", link.reserve && "reserve", link.interface,
+    link.suspect && "suspect", link.reserve && "reserve", link.tunnel && "tunnel", link.interface,
     link.delayMs && figure(link.delayMs) + " ms",
     [link.loadKnown && rate(link.loadBps ?? 0), link.capacity && rate(link.capacity)].filter(Boolean).join(" of "),
   ].filter(Boolean).join(" · ");
@@ -65,6 +72,7 @@ function describe(node) {
   const uplink = ["Gateway", node.uplinkState, node.uplinkBps && `${percent(node.uplinkUtilisation ?? 0)} of ${rate(node.uplinkBps)} in use`];
   const facts = [
     node.id !== node.name && "ID " + node.id,
+    node.unplaced && "Its position is not known",
     node.addresses?.join(", "),
     node.gateway && uplink.filter(Boolean).join(", "),
     node.hops && count(node.hops, "hop") + " away" + (node.pathCost ? ", at a cost of " + figure(node.pathCost) : ""),
