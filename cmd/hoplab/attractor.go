@@ -1,9 +1,8 @@
 package main
 
 import (
-	"encoding/json"
+	"cmp"
 	"fmt"
-	"os"
 	"slices"
 	"time"
 
@@ -14,40 +13,39 @@ import (
 )
 
 func init() {
-	program.Add(cli.Command{
+	addCommand(cli.Command{
 		Name:    "attractor",
 		Summary: "Repeat the experiments of the attractor selection paper",
 		Help: "Simulates Waxman graphs with the paper's parameters, and prints our figures beside its own.\n" +
 			"The whole takes some minutes; progress goes to standard error.",
 		Flags: attractorFlags,
-	})
+	}, "scenarios=seeds", "length=duration")
 }
 
 var attractorExperiments = []string{attractorpaper.Reduction, attractorpaper.Failure, attractorpaper.Growth}
 
 func attractorFlags(flags *pflag.FlagSet) func([]string) error {
-	o := attractorpaper.Options{Progress: func(done, total int, what string) {
-		fmt.Fprintf(os.Stderr, "%d/%d %s\n", done, total, what)
-	}}
+	var o attractorpaper.Options
 	flags.StringSliceVar(&o.Only, "only", attractorExperiments, "the `NAMES` of the experiments to run")
 	flags.Uint64Var(&o.Seed, "seed", 1, "the seed `N` of the first graph and its run")
 	flags.IntVar(&o.Nodes, "nodes", 100, "`N` routers in the reduction and failure experiments")
-	flags.IntVar(&o.Scenarios, "scenarios", 10, "`N` failures, each on a graph of its own; the paper has 100")
-	flags.DurationVar(&o.Length, "length", 1000*time.Second, "the simulated `DURATION` after each failure")
+	flags.IntVar(&o.Scenarios, "seeds", 10, "`N` failures, each on a graph of its own; the paper has 100")
+	flags.DurationVar(&o.Length, "duration", 1000*time.Second, "the simulated `DURATION` after each failure")
 	flags.IntSliceVar(&o.Sizes, "sizes", []int{50, 100, 200, 300, 400}, "the `NUMBERS` of routers in the growth experiment")
-	asJSON := flags.Bool("json", false, "print every sample as JSON")
+	var output outputFlags
+	output.declare(flags)
 	return func([]string) error {
-		if err := checkAttractorOptions(&o); err != nil {
+		if err := cmp.Or(checkAttractorOptions(&o), output.check()); err != nil {
 			return err
 		}
+		progress := startProgress()
+		o.Progress = progress.step
 		results, err := attractorpaper.Run(o)
+		progress.stop()
 		if err != nil {
 			return err
 		}
-		if *asJSON {
-			return json.NewEncoder(os.Stdout).Encode(results)
-		}
-		return results.Write(os.Stdout)
+		return writeResult(&output, results, results.Write)
 	}
 }
 
@@ -67,9 +65,9 @@ func checkAttractorOptions(o *attractorpaper.Options) error {
 	case min(o.Nodes, o.Sizes[0]) < fewest || max(o.Nodes, slices.Max(o.Sizes)) > most:
 		return cli.UsageError(fmt.Sprintf("--nodes and --sizes must be from %d to %d", fewest, most))
 	case o.Scenarios < 1:
-		return cli.UsageError("--scenarios must be at least 1")
+		return cli.UsageError("--seeds must be at least 1")
 	case o.Length < 10*time.Second || o.Length > 24*time.Hour:
-		return cli.UsageError("--length must be from 10s to 24h")
+		return cli.UsageError("--duration must be from 10s to 24h")
 	}
 	return nil
 }

@@ -2,11 +2,11 @@ package main
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -26,29 +26,31 @@ import (
 const maxSeeds = 1000
 
 func init() {
-	program.Add(cli.Command{
-		Name: "compare", Args: "SCENARIO... | --topology FILE", MaxArgs: -1,
+	addCommand(cli.Command{
+		Name: "compare", Args: "MESH...", MaxArgs: -1,
 		Summary: "Compare algorithms and peers over several scenarios and seeds",
-		Help: "Prints a table of medians, and writes every run as JSON and a report as one HTML file.\n" +
+		Help: meshHelp + "\n\nPrints a table of medians, and writes every run as JSON and CSV, and a report as one HTML file.\n" +
 			"Peers exist only on real kernels, so naming one moves all runs there.",
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
 			c := &comparer{}
-			c.declare(flags)
-			flags.StringSliceVar(&c.algorithms, "algorithms", node.AlgorithmNames(), "the `NAMES` to compare, with commas between")
+			c.mesh.declare(flags)
+			c.mesh.declarePairs(flags)
+			flags.StringSliceVar(&c.algorithms, "algorithm", node.AlgorithmNames(), "the `NAMES` of the algorithms or peers to compare, with commas between")
 			flags.StringSliceVar(&c.peers, "peers", nil, "other daemons' `NAMES`, from: "+strings.Join(trial.PeerNames(), ", "))
 			flags.BoolVar(&c.kernels, "kernels", false, "run on real kernels, in real time")
 			flags.IntVar(&c.seeds, "seeds", 3, "run `N` seeds")
 			flags.Uint64Var(&c.firstSeed, "seed", 1, "start from seed `N`")
-			flags.StringVar(&c.output, "output", "hoplab-report", "write `NAME`.json and NAME.html")
+			flags.BoolVar(&c.json, "json", false, "print the JSON in place of the table")
+			flags.StringVarP(&c.output, "output", "o", "hoplab-report", "write `NAME`.json, NAME.csv and NAME.html")
 			return c.run
 		},
 	})
 }
 
 type comparer struct {
-	scenarioFlags
+	mesh              meshFlags
 	algorithms, peers []string
-	kernels           bool
+	kernels, json     bool
 	seeds             int
 	firstSeed         uint64
 	output            string
@@ -61,7 +63,7 @@ func (c *comparer) run(paths []string) error {
 	if err := c.prepare(); err != nil {
 		return err
 	}
-	scenarios, err := c.load(paths)
+	scenarios, err := c.mesh.scenarios(paths)
 	if err != nil {
 		return err
 	}
@@ -69,13 +71,13 @@ func (c *comparer) run(paths []string) error {
 	for _, s := range scenarios {
 		section := &report.Section{Name: s.Name, Runs: []*trial.Result{}}
 		for _, seed := range slices.Backward(c.report.Seeds) {
-			if section.Timeline, err = s.Compile(seed); err != nil {
+			if section.Timeline, err = c.mesh.compile(s, seed); err != nil {
 				return err
 			}
 		}
 		c.report.Sections = append(c.report.Sections, section)
 	}
-	if err := c.save(".json", c.report.WriteJSON); err != nil {
+	if err := c.saveRuns(); err != nil {
 		return err
 	}
 	for i, s := range scenarios {
@@ -83,10 +85,14 @@ func (c *comparer) run(paths []string) error {
 			return err
 		}
 	}
-	if err := errors.Join(c.report.WriteTable(os.Stdout), c.save(".html", c.report.WriteHTML)); err != nil {
+	show := c.report.WriteTable
+	if c.json {
+		show = c.report.WriteJSON
+	}
+	if err := errors.Join(show(os.Stdout), c.save(".html", c.report.WriteHTML)); err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "Wrote %s.json and %[1]s.html\n", c.output)
+	fmt.Fprintf(os.Stderr, "Wrote %s.json, %[1]s.csv and %[1]s.html\n", c.output)
 	if c.failed > 0 {
 		return fmt.Errorf("%d of %d runs failed, and are left out of the figures", c.failed, c.done)
 	}
@@ -95,7 +101,9 @@ func (c *comparer) run(paths []string) error {
 
 func (c *comparer) prepare() error {
 	c.report = report.Comparison{Version: base.Version, Backend: trial.Simulator}
-	c.output = strings.TrimSuffix(strings.TrimSuffix(c.output, ".html"), ".json")
+	if extension := filepath.Ext(c.output); slices.Contains([]string{".json", ".csv", ".html"}, extension) {
+		c.output = strings.TrimSuffix(c.output, extension)
+	}
 	for _, name := range slices.Concat(c.algorithms, c.peers) {
 		if err := trial.Check(name); err != nil {
 			return err
@@ -106,7 +114,7 @@ func (c *comparer) prepare() error {
 	}
 	switch {
 	case len(c.report.Algorithms) == 0:
-		return cli.UsageError("there is nothing to compare; give --algorithms or --peers")
+		return cli.UsageError("there is nothing to compare; give --algorithm or --peers")
 	case c.seeds < 1 || c.seeds > maxSeeds:
 		return cli.UsageError(fmt.Sprintf("--seeds takes 1 to %d", maxSeeds))
 	}
@@ -124,11 +132,13 @@ func (c *comparer) prepare() error {
 	return lab.Enter()
 }
 
-// spareTopologies refuses to write over a JSON file that is not an earlier report.
+// spareTopologies refuses to write over a JSON or CSV file that is not an earlier report.
 func (c *comparer) spareTopologies() error {
-	path := c.output + ".json"
-	if old, err := os.ReadFile(path); err == nil && len(old) > 0 && !bytes.Contains(old, []byte(`"hoplab":`)) {
-		return fmt.Errorf("%s exists and is not a report; choose another --output", path)
+	for _, file := range []struct{ extension, mark string }{{".json", `"hoplab":`}, {".csv", report.CSVStart}} {
+		path := c.output + file.extension
+		if old, err := os.ReadFile(path); err == nil && len(old) > 0 && !bytes.Contains(old, []byte(file.mark)) {
+			return fmt.Errorf("%s exists and is not a report; choose another --output", path)
+		}
 	}
 	return nil
 }
@@ -142,18 +152,18 @@ func (c *comparer) runScenario(s *scenario.Scenario, section *report.Section) er
 		}
 		for _, name := range c.report.Algorithms {
 			c.done++
-			fmt.Fprintf(os.Stderr, "[%d/%d] %s, seed %d, %s: ", c.done, total, s.Name, seed, name)
+			which := fmt.Sprintf("[%d/%d] %s, seed %d, %s:", c.done, total, s.Name, seed, name)
 			start := time.Now()
-			if result, err := c.play(timeline, name); err != nil {
+			if result, err := play(timeline, name, c.kernels); err != nil {
 				c.failed++
 				section.Failures = append(section.Failures, fmt.Sprintf("%s, seed %d, failed: %v", name, seed, err))
-				fmt.Fprintln(os.Stderr, "failed:", err)
+				fmt.Fprintln(os.Stderr, which, "failed:", err)
 			} else {
 				section.Runs = append(section.Runs, result)
-				fmt.Fprintln(os.Stderr, "done in", units.FormatDuration(time.Since(start)))
+				fmt.Fprintln(os.Stderr, which, "done in", units.FormatDuration(time.Since(start)))
 			}
 			// An interruption keeps the runs so far.
-			if err := c.save(".json", c.report.WriteJSON); err != nil {
+			if err := c.saveRuns(); err != nil {
 				return err
 			}
 		}
@@ -161,17 +171,10 @@ func (c *comparer) runScenario(s *scenario.Scenario, section *report.Section) er
 	return nil
 }
 
-func (c *comparer) play(timeline *scenario.Timeline, name string) (*trial.Result, error) {
-	if c.kernels {
-		return trial.Emulate(context.Background(), timeline, name, "")
-	}
-	return trial.Simulate(context.Background(), timeline, name)
+func (c *comparer) saveRuns() error {
+	return errors.Join(c.save(".json", c.report.WriteJSON), c.save(".csv", c.report.WriteCSV))
 }
 
 func (c *comparer) save(extension string, write func(io.Writer) error) error {
-	var text bytes.Buffer
-	if err := write(&text); err != nil {
-		return err
-	}
-	return os.WriteFile(c.output+extension, text.Bytes(), 0o666)
+	return (&outputFlags{path: c.output + extension}).write(write)
 }

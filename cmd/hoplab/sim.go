@@ -1,16 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
-	"fmt"
-	"os"
+	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
 
 	"hopd/internal/base/cli"
 	"hopd/internal/config"
+	"hopd/internal/lab"
 	"hopd/internal/lab/report"
 	"hopd/internal/lab/scenario"
 	"hopd/internal/lab/trial"
@@ -18,99 +19,76 @@ import (
 )
 
 func init() {
-	program.Add(cli.Command{
-		Name: "sim", Args: "SCENARIO | --topology FILE", MaxArgs: 1,
+	addCommand(cli.Command{
+		Name: "sim", Args: "MESH", MaxArgs: 1,
 		Summary: "Simulate one run, and print its measures",
-		Help: "With --topology, the mesh starts, converges and carries a packet between all pairs.\n" +
+		Help: meshHelp + "\n\nA topology starts, converges and carries a packet between all pairs.\n" +
 			"A scenario adds flows, faults and movement. One seed always gives the same result.",
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
-			single := declareSingleRun(flags, node.AlgorithmNames())
-			return func(args []string) error {
-				timeline, err := single.timeline(args)
-				if err != nil {
-					return err
-				}
-				return single.print(trial.Simulate(context.Background(), timeline, single.algorithm))
-			}
+			return declareSingleRun(flags, node.AlgorithmNames(), false).run
+		},
+	})
+	addCommand(cli.Command{
+		Name: "run", Args: "MESH", MaxArgs: 1,
+		Summary: "Play one run on real kernels, and print its measures",
+		Help: meshHelp + "\n\nEach router is a network namespace with its own hopd, or babeld or BIRD in its place.\n" +
+			"The run takes as long as the scenario says, and leaves nothing behind.",
+		Flags: func(flags *pflag.FlagSet) func([]string) error {
+			return declareSingleRun(flags, append(node.AlgorithmNames(), trial.PeerNames()...), true).run
 		},
 	})
 }
 
-// scenarioFlags choose scenarios, beside the files in the arguments.
-type scenarioFlags struct {
-	topologies []string
-	pairs      int
-}
-
-func (f *scenarioFlags) declare(flags *pflag.FlagSet) {
-	flags.StringArrayVar(&f.topologies, "topology", nil, "a JSON `FILE` or a generator such as grid:5x5, in place of a scenario")
-	flags.IntVar(&f.pairs, "pairs", 0, "probe a sample of at most `N` pairs of routers (default: the scenario's; 25000 with --topology)")
-}
-
-func (f *scenarioFlags) load(paths []string) (scenarios []*scenario.Scenario, err error) {
-	if len(paths)+len(f.topologies) == 0 {
-		return nil, cli.UsageError("give a scenario, or --topology with a file or a generator such as grid:5x5")
-	}
-	if f.pairs < 0 || f.pairs > scenario.MaxPairs {
-		return nil, cli.UsageError(fmt.Sprintf("--pairs takes 1 to %d", scenario.MaxPairs))
-	}
-	for _, path := range paths {
-		if strings.HasSuffix(path, ".json") {
-			return nil, cli.UsageError(fmt.Sprintf("%s is not a scenario; for a topology, write --topology %[1]s", path))
-		}
-		s, err := scenario.Load(path)
-		if err != nil {
-			return nil, err
-		}
-		scenarios = append(scenarios, s)
-	}
-	for _, source := range f.topologies {
-		scenarios = append(scenarios, scenario.ForTopology(source))
-	}
-	for _, s := range scenarios {
-		if f.pairs > 0 {
-			s.MaxProbed = f.pairs
-		}
-	}
-	return scenarios, nil
-}
-
-// singleRun holds the flags that sim and run share.
+// singleRun is what sim and run share.
 type singleRun struct {
-	scenarioFlags
+	mesh      meshFlags
+	output    outputFlags
 	algorithm string
 	seed      uint64
-	json      bool
+	kernels   bool
 }
 
-func declareSingleRun(flags *pflag.FlagSet, algorithms []string) *singleRun {
-	s := &singleRun{}
-	s.declare(flags)
+func declareSingleRun(flags *pflag.FlagSet, algorithms []string, kernels bool) *singleRun {
+	s := &singleRun{kernels: kernels}
+	s.mesh.declare(flags)
+	s.mesh.declarePairs(flags)
 	flags.StringVar(&s.algorithm, "algorithm", config.Default().Algorithm, "the `NAME` of one of: "+strings.Join(algorithms, ", "))
 	flags.Uint64Var(&s.seed, "seed", 1, "the number `N` that decides all that is random")
-	flags.BoolVar(&s.json, "json", false, "print JSON")
+	s.output.declare(flags)
 	return s
 }
 
-func (s *singleRun) timeline(args []string) (*scenario.Timeline, error) {
-	if len(args)+len(s.topologies) > 1 {
-		return nil, cli.UsageError("give one scenario or one topology; hoplab compare takes several")
+func (s *singleRun) run(args []string) error {
+	if err := cmp.Or(oneAlgorithm(s.algorithm), s.output.check(slices.Concat(args, s.mesh.topologies)...)); err != nil {
+		return err
 	}
-	scenarios, err := s.load(args)
-	if err != nil {
-		return nil, err
+	if s.kernels {
+		if err := trial.Check(s.algorithm); err != nil {
+			return err
+		}
+		// Before the file is read, since a pipe can be read only once.
+		if err := lab.Enter(); err != nil {
+			return err
+		}
+		lab.CloseOnInterrupt()
 	}
-	return scenarios[0].Compile(s.seed)
-}
-
-func (s *singleRun) print(result *trial.Result, err error) error {
+	timeline, err := s.mesh.timeline(args, s.seed)
 	if err != nil {
 		return err
 	}
-	if !s.json {
-		return report.WriteResult(os.Stdout, result)
+	result, err := play(timeline, s.algorithm, s.kernels)
+	if err != nil {
+		return err
 	}
-	encoder := json.NewEncoder(os.Stdout)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(result)
+	return writeResult(&s.output, result, func(out io.Writer) error { return report.WriteResult(out, result) })
+}
+
+func play(timeline *scenario.Timeline, algorithm string, kernels bool) (*trial.Result, error) {
+	progress := startProgress()
+	defer progress.stop()
+	progress.set(algorithm)
+	if kernels {
+		return trial.Emulate(context.Background(), timeline, algorithm, "")
+	}
+	return trial.Simulate(context.Background(), timeline, algorithm)
 }

@@ -2,10 +2,13 @@ package main
 
 import (
 	"encoding/json"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"hopd/internal/testrig/labtest"
 )
@@ -54,4 +57,62 @@ func TestCompareWritesReportsButSparesOtherFiles(t *testing.T) {
 			t.Errorf("%s should have %s twice: %v", path, part, err)
 		}
 	}
+}
+
+// A topology, a scenario and a generator go in the same way, and a result comes out in the same way.
+func TestCommandsShareTheirSpellings(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for name, text := range map[string]string{
+		"mesh.csv": "from,to,weight\nA,B,2e4\nB,C,2e4\nA,C,2e6\n", "plan": "topology = \"mesh.csv\"\nduration = \"3s\"\n",
+		"walk.movements": "0 0 0 8 0 0\n0 50 0 8 90 0\n0 0 50\n",
+	} {
+		labtest.Check(t, os.WriteFile(name, []byte(text), 0o600))
+	}
+	for _, mesh := range []string{"mesh.csv", "--topology mesh.csv", "plan", "ring:3", "walk.movements --range 200"} {
+		for command, part := range map[string]string{
+			"sim --algorithms static --json": `"nodes": 3`, "compare --algorithm static --seeds 1 --json": `"nodes": 3`,
+			"convert": `"type":"NetworkGraph"`, "map": "<canvas",
+		} {
+			if out, status := printedBy(t, strings.Fields(command+" "+mesh)...); status != 0 || !strings.Contains(string(out), part) {
+				t.Errorf("%s %s: status %d, %.200s", command, mesh, status, out)
+			}
+		}
+	}
+	printedBy(t, "sim", "mesh.csv", "--algorithm", "static", "-o", "result.json")
+	var result struct{ Stretch float64 }
+	text, _ := os.ReadFile("result.json")
+	// Two of the six pairs take two hops for one.
+	if err := json.Unmarshal(text, &result); err != nil || math.Abs(result.Stretch-8.0/6) > 1e-6 {
+		t.Errorf("%v: %s", err, text)
+	}
+	for _, line := range []string{"sim walk.movements", "sim mesh.csv -o mesh.csv", "compare ring:3 -o mesh", "sim ring:3 -o no/such", "sim ring:3 --algorithm static,flooding"} {
+		if _, status := printedBy(t, strings.Fields(line)...); status == 0 {
+			t.Errorf("%s succeeds", line)
+		}
+	}
+}
+
+type lines chan string
+
+func (l lines) Write(text []byte) (int, error) {
+	select {
+	case l <- string(text):
+	default:
+	}
+	return len(text), nil
+}
+
+func TestProgressShowsTheLatestStep(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out := make(lines, 10)
+		p := newProgress(out, false, 10*time.Second)
+		p.step(1, 3, "graphs")
+		p.step(2, 3, "graphs")
+		time.Sleep(15 * time.Second)
+		p.stop()
+		time.Sleep(time.Minute)
+		if line := <-out; line != "[10s] 2/3 graphs\n" || len(out) > 0 {
+			t.Errorf("%q and %d more", line, len(out))
+		}
+	})
 }

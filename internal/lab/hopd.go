@@ -16,7 +16,7 @@ const queryTimeout = 30 * time.Second
 
 // Hopd runs the agent on every interface named eth*.
 type Hopd struct {
-	Binary    string // default: the hopd beside this program, or else on the PATH
+	Binary    string // default: the hopd beside this program or in its ../sbin, or else on the PATH
 	Algorithm string // default: the agent's
 	// Extra is more HCL. It comes before the block for eth*, so its interface
 	// blocks win; if it has its own block for "eth*", no other is added.
@@ -91,7 +91,8 @@ func (h Hopd) binary() (string, error) {
 	if h.Binary == "" {
 		candidates = []string{"hopd"}
 		if self, err := os.Executable(); err == nil {
-			candidates = []string{filepath.Join(filepath.Dir(self), "hopd"), "hopd"}
+			dir := filepath.Dir(self)
+			candidates = []string{filepath.Join(dir, "hopd"), filepath.Join(dir, "..", "sbin", "hopd"), "hopd"}
 		}
 	}
 	path, err := firstProgram(candidates...)

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -53,6 +54,9 @@ func (s *Section) remarks() (remarks []string) {
 			remarks = append(remarks, fmt.Sprintf("%s, seed %d: %s", r.Algorithm, r.Seed, note))
 		}
 	}
+	if slices.ContainsFunc(s.Runs, func(r *trial.Result) bool { return measure{ofArrivals: true}.flattered(s.runsOf(r.Algorithm)) }) {
+		remarks = append(remarks, "Figures in brackets are of the few packets that arrived: most were lost.")
+	}
 	return append(remarks, s.Failures...)
 }
 
@@ -82,7 +86,7 @@ func (c *Comparison) WriteTable(out io.Writer) error {
 		for _, m := range s.measures() {
 			fmt.Fprint(w, m.Title)
 			for _, algorithm := range c.Algorithms {
-				fmt.Fprint(w, "\t", m.text(median(m.values(s.runsOf(algorithm)))))
+				fmt.Fprint(w, "\t", m.cellText(s.runsOf(algorithm)))
 			}
 			fmt.Fprintln(w)
 		}

@@ -17,22 +17,25 @@ type measure struct {
 	of      func(*trial.Result) trial.Figure
 	share   bool // shown in percent, and more is better
 	charted bool
+	column  string // in the CSV
+	// ofArrivals marks a figure of the packets that arrived, which losing the difficult ones improves.
+	ofArrivals bool
 }
 
 var measures = []measure{
-	{Title: "Delivery", share: true, charted: true, of: func(r *trial.Result) trial.Figure { return r.Delivery }},
-	{Title: "Convergence (s)", charted: true, of: convergence},
-	{Title: "Slowest recovery (s)", charted: true, of: slowestRecovery},
-	{Title: "Flow delivery", share: true, of: flowDelivery},
-	{Title: "Longest flow outage (s)", of: longestOutage},
-	{Title: "Latency, median (ms)", of: func(r *trial.Result) trial.Figure { return r.Latency.P50 }},
-	{Title: "Latency, p95 (ms)", charted: true, of: func(r *trial.Result) trial.Figure { return r.Latency.P95 }},
-	{Title: "Latency, p99 (ms)", of: func(r *trial.Result) trial.Figure { return r.Latency.P99 }},
-	{Title: "Path stretch", of: func(r *trial.Result) trial.Figure { return r.Stretch }},
-	{Title: "Looped packets", of: func(r *trial.Result) trial.Figure { return trial.Figure(r.Loops) }},
-	{Title: "Route changes", charted: true, of: func(r *trial.Result) trial.Figure { return trial.Figure(r.RouteChanges) }},
-	{Title: "Control bytes/s per router", charted: true, of: func(r *trial.Result) trial.Figure { return r.ControlByteRate }},
-	{Title: "Control frames/s per router", of: func(r *trial.Result) trial.Figure { return r.ControlFrameRate }},
+	{Title: "Delivery", column: "delivery", share: true, charted: true, of: func(r *trial.Result) trial.Figure { return r.Delivery }},
+	{Title: "Convergence (s)", column: "converged_s", charted: true, of: convergence},
+	{Title: "Slowest recovery (s)", column: "slowest_recovery_s", charted: true, of: slowestRecovery},
+	{Title: "Flow delivery", column: "flow_delivery", share: true, of: flowDelivery},
+	{Title: "Longest flow outage (s)", column: "longest_outage_s", of: longestOutage},
+	{Title: "Latency, median (ms)", column: "latency_p50_ms", ofArrivals: true, of: func(r *trial.Result) trial.Figure { return r.Latency.P50 }},
+	{Title: "Latency, p95 (ms)", column: "latency_p95_ms", ofArrivals: true, charted: true, of: func(r *trial.Result) trial.Figure { return r.Latency.P95 }},
+	{Title: "Latency, p99 (ms)", column: "latency_p99_ms", ofArrivals: true, of: func(r *trial.Result) trial.Figure { return r.Latency.P99 }},
+	{Title: "Path stretch", column: "stretch", ofArrivals: true, of: func(r *trial.Result) trial.Figure { return r.Stretch }},
+	{Title: "Looped packets", column: "looped_packets", of: func(r *trial.Result) trial.Figure { return trial.Figure(r.Loops) }},
+	{Title: "Route changes", column: "route_changes", charted: true, of: func(r *trial.Result) trial.Figure { return trial.Figure(r.RouteChanges) }},
+	{Title: "Control bytes/s per router", column: "control_bytes_per_router_s", charted: true, of: func(r *trial.Result) trial.Figure { return r.ControlByteRate }},
+	{Title: "Control frames/s per router", column: "control_frames_per_router_s", of: func(r *trial.Result) trial.Figure { return r.ControlFrameRate }},
 }
 
 // measures leaves out those that the scenario has nothing to say on.
@@ -47,6 +50,21 @@ func (m measure) values(runs []*trial.Result) (known []trial.Figure) {
 		}
 	}
 	return known
+}
+
+// flattered reports whether the runs lost most of the packets that the figure would be about.
+func (m measure) flattered(runs []*trial.Result) bool {
+	delivery := measure{of: func(r *trial.Result) trial.Figure { return r.Delivery }}
+	return m.ofArrivals && median(delivery.values(runs)) < 0.5
+}
+
+// cellText is the median of the runs, in brackets if it is flattered.
+func (m measure) cellText(runs []*trial.Result) string {
+	middle := median(m.values(runs))
+	if middle.Known() && m.flattered(runs) {
+		return "(" + m.text(middle) + ")"
+	}
+	return m.text(middle)
 }
 
 func (m measure) text(f trial.Figure) string {

@@ -72,12 +72,18 @@ func rowOf(m measure, s *Section, algorithms []string) row {
 	r := row{Title: m.Title, Cells: make([]cell, len(algorithms))}
 	var medians []trial.Figure
 	for i, algorithm := range algorithms {
-		values := m.values(s.runsOf(algorithm))
-		r.Cells[i].Median = m.text(median(values))
+		runs := s.runsOf(algorithm)
+		values := m.values(runs)
+		r.Cells[i].Median = m.cellText(runs)
 		if len(values) > 0 {
-			medians = append(medians, median(values))
+			if !m.flattered(runs) {
+				medians = append(medians, median(values))
+			}
 			r.Cells[i].Range = fmt.Sprintf("%s to %s over %d seeds", m.text(slices.Min(values)), m.text(slices.Max(values)), len(values))
 		}
+	}
+	if len(medians) == 0 {
+		return r
 	}
 	best, last := m.text(slices.Min(medians)), m.text(slices.Max(medians))
 	if m.share {
