@@ -15,7 +15,7 @@ const CSVStart = "\ufeffscenario,algorithm,seed,backend,"
 
 // WriteCSV writes a row for each run, and a column for each measure. What is missing or never happened is empty.
 func (c *Comparison) WriteCSV(out io.Writer) error {
-	header := append(strings.Split(CSVStart, ",")[:4], "nodes", "links")
+	header := strings.Split(CSVStart+"nodes,links", ",")
 	for _, m := range measures {
 		header = append(header, m.column)
 	}
