@@ -4,10 +4,12 @@
 package linkmon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"reflect"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -44,6 +46,7 @@ const (
 // Watcher follows the interfaces of the namespace in which it was started.
 type Watcher struct {
 	events  *rtnl.Events
+	conn    *rtnl.Conn
 	handle  *netlink.Handle
 	updates chan []Interface
 	last    []Interface
@@ -57,12 +60,18 @@ func Watch() (*Watcher, []Interface, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	w := &Watcher{events: events, updates: make(chan []Interface, 1)}
+	conn, err := rtnl.Dial()
+	if err != nil {
+		events.Close()
+		return nil, nil, err
+	}
+	w := &Watcher{events: events, conn: conn, updates: make(chan []Interface, 1)}
 	if w.handle, err = netlink.NewHandle(unix.NETLINK_ROUTE); err == nil {
 		w.last, err = w.list()
 	}
 	if err != nil {
 		events.Close()
+		conn.Close()
 		return nil, nil, fmt.Errorf("list interfaces: %w", err)
 	}
 	first := w.last
@@ -84,6 +93,7 @@ func (w *Watcher) Close() {
 
 func (w *Watcher) follow() {
 	defer w.events.Close()
+	defer w.conn.Close()
 	defer w.handle.Close()
 	var retryAt time.Time
 	for {
@@ -118,15 +128,24 @@ func (w *Watcher) note(e rtnl.Event) {
 // list retries a dump that a change has interrupted.
 func (w *Watcher) list() (list []Interface, err error) {
 	for range 10 {
-		if list, err = w.listOnce(); !errors.Is(err, netlink.ErrDumpInterrupted) {
+		if list, err = w.listOnce(); !errors.Is(err, netlink.ErrDumpInterrupted) && !errors.Is(err, rtnl.ErrInterrupted) {
 			break
 		}
 	}
 	return list, err
 }
 
+func (w *Watcher) links() (links []netlink.Link, err error) {
+	var malformed error
+	err = w.conn.Links(func(body []byte) {
+		link, err := netlink.LinkDeserialize(nil, slices.Clone(body))
+		links, malformed = append(links, link), cmp.Or(malformed, err)
+	})
+	return links, cmp.Or(err, malformed)
+}
+
 func (w *Watcher) listOnce() ([]Interface, error) {
-	links, err := w.handle.LinkList()
+	links, err := w.links()
 	if err != nil {
 		return nil, err
 	}
