@@ -58,6 +58,9 @@ func examine(source *configSource) (doctor.Report, error) {
 	if err != nil {
 		return doctor.Report{}, err
 	}
+	if source.file == "" && uciDecides() {
+		_, fileErr = source.check()
+	}
 	return doctor.Examine(checkup, socket, fileErr), nil
 }
 

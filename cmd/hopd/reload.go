@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"hopd/internal/base/cli"
+	"hopd/internal/config"
 	"hopd/internal/host/control"
 )
 
@@ -14,6 +15,11 @@ func init() {
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
 			socket := socketFlag(flags)
 			return func([]string) error {
+				if socket() == config.DefaultSocket && uciDecides() {
+					if err := generateFromUCI(); err != nil {
+						return err
+					}
+				}
 				_, err := control.Reload.Call(socket(), control.None{})
 				return err
 			}

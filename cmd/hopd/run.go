@@ -45,10 +45,10 @@ SIGUSR2 exits and leaves the routes forwarding, for the next agent to take over.
 			source := &configSource{}
 			source.fileFlag(flags)
 			return func([]string) error {
-				if _, err := config.Load(source.path(), node.Algorithms()); err != nil {
-					return err
+				file, err := source.check()
+				if err == nil {
+					_, err = fmt.Println(file, "is valid")
 				}
-				_, err := fmt.Println(source.path(), "is valid")
 				return err
 			}
 		},
@@ -81,7 +81,21 @@ func configFlags(flags *pflag.FlagSet) *configSource {
 	return s
 }
 
-func (s *configSource) path() string { return cmp.Or(s.file, config.DefaultPath) }
+func (s *configSource) path() string {
+	if s.file != "" {
+		return s.file
+	}
+	return defaultFile()
+}
+
+// check validates the file that the operator edits, and names it.
+func (s *configSource) check() (file string, err error) {
+	if s.file == "" && uciDecides() {
+		return uciFile, generateFromUCI("--check")
+	}
+	_, err = config.Load(s.path(), node.Algorithms())
+	return s.path(), err
+}
 
 func (s *configSource) load() (config.Config, error) {
 	c, err := config.Load(s.path(), node.Algorithms())
