@@ -40,9 +40,9 @@ func (r *reconciler) notice(event rtnl.Event, now time.Time) {
 		// Routes go silently with their source, and with a link's last address.
 		f := familyOf(event.Address)
 		if event.Deleted {
-			concerns = event.Address == r.source(f) || r.links[event.Interface]
+			concerns = r.sources[event.Address] || r.links[event.Interface]
 		} else {
-			concerns = event.Address == r.badSource[f] || r.badLinks[linkFamily{event.Interface, f}]
+			concerns = r.badSources[event.Address] || r.badLinks[linkFamily{event.Interface, f}]
 		}
 	case rtnl.NeighborEvent:
 		n := event.Neighbor
@@ -60,7 +60,7 @@ func (r *reconciler) noticeRoute(route rtnl.Route, deleted bool) bool {
 	if r.owns(route) {
 		return true
 	}
-	e := r.entries[route.Prefix]
+	e := r.entries[keyOf(route)]
 	if e == nil || !r.sharesKey(route) {
 		return false
 	}
@@ -72,11 +72,11 @@ func (r *reconciler) noticeRoute(route rtnl.Route, deleted bool) bool {
 }
 
 func (r *reconciler) owns(route rtnl.Route) bool {
-	return route.Table == uint32(r.config.Table) && route.Protocol == r.config.Protocol
+	return r.ownsTable(route.Table) && route.Protocol == r.config.Protocol
 }
 
 func (r *reconciler) sharesKey(route rtnl.Route) bool {
-	return route.Table == uint32(r.config.Table) && route.Metric == r.config.Metric
+	return r.ownsTable(route.Table) && route.Metric == r.config.Metric
 }
 
 // audit rereads the kernel's tables into our memory. Foreign routes stream
@@ -85,22 +85,23 @@ func (r *reconciler) audit() error {
 	r.counts.Audits++
 	r.problems.expire(r.now)
 	clear(r.badLinks)
-	r.badSource, r.strays = [2]netip.Addr{}, nil
+	clear(r.badSources)
+	r.strays = nil
 	for _, e := range r.entries {
 		e.seen = false
 	}
 	ours, theirs := map[gateway]bool{}, map[gateway]bool{}
-	contested := map[netip.Prefix]bool{}
-	var rival netip.Prefix // routes to one prefix come together, in either order
+	contested := map[key]bool{}
+	var rival key // routes to one prefix come together, in either order
 	err := r.kernel.Routes(func(route rtnl.Route) {
 		users := theirs
 		if r.owns(route) {
 			users = ours
 			r.observe(route)
 		} else if r.sharesKey(route) {
-			rival = route.Prefix
+			rival = keyOf(route)
 		}
-		if e := r.entries[route.Prefix]; e != nil && rival == route.Prefix {
+		if e := r.entries[rival]; e != nil && rival == keyOf(route) {
 			e.contested, contested[rival] = true, true
 		}
 		for _, hop := range route.Hops {
@@ -112,8 +113,8 @@ func (r *reconciler) audit() error {
 	if err != nil {
 		return err
 	}
-	for prefix, e := range r.entries {
-		e.contested = contested[prefix]
+	for k, e := range r.entries {
+		e.contested = contested[k]
 		if e.installed && !e.seen {
 			e.installed, e.hops = false, nil
 			r.counts.Repairs++
@@ -146,13 +147,13 @@ func (r *reconciler) observe(route rtnl.Route) {
 		}
 	}
 	if r.sharesKey(route) {
-		e := r.entry(route.Prefix)
-		same := e.installed && e.group == route.Group && e.source == route.Source && slices.Equal(e.hops, route.Hops)
+		e := r.entry(keyOf(route))
+		same := e.installed && e.routeType == route.Type && e.group == route.Group && e.source == route.Source && slices.Equal(e.hops, route.Hops)
 		if !e.seen {
 			if e.installed && !same {
 				r.counts.Repairs++
 			}
-			e.group = route.Group
+			e.group, e.routeType = route.Group, route.Type
 			e.hops, e.source, e.installed, e.seen = append(e.hops[:0], route.Hops...), route.Source, true, true
 			return
 		}

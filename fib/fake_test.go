@@ -19,7 +19,7 @@ type fakeKernel struct {
 	disabled6 map[int32]bool
 	local     map[netip.Addr]bool
 
-	noIPv6, noMultipath bool
+	noIPv6, noMultipath, noSubtrees bool
 
 	writes, deletes, dumps int
 	offences               []string
@@ -31,7 +31,7 @@ func newFakeKernel() *fakeKernel {
 
 func (k *fakeKernel) find(r rtnl.Route) int {
 	return slices.IndexFunc(k.routes, func(o rtnl.Route) bool {
-		return o.Prefix == r.Prefix && o.Table == r.Table && o.Metric == r.Metric
+		return keyOf(o) == keyOf(r) && o.Metric == r.Metric
 	})
 }
 
@@ -51,7 +51,7 @@ func (k *fakeKernel) check(r rtnl.Route) error {
 			return unix.ENETDOWN
 		}
 	}
-	if r.Source.IsValid() && !k.local[r.Source] {
+	if r.Source.IsValid() && !k.local[r.Source] || r.From.IsValid() && k.noSubtrees {
 		return unix.EINVAL
 	}
 	return nil

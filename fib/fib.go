@@ -42,6 +42,7 @@ type Config struct {
 type Status struct {
 	IPv6                   bool   // the kernel has IPv6; if not, such routes are left out
 	Multipath4, Multipath6 bool   // flows can be shared among weighted hops
+	Subtrees               bool   // it has source-specific IPv6 routes; true until it has refused one
 	Pins                   bool   // the kernel has resilient next-hop groups
 	PinOwnFailed           bool   // it lacks the nftables that State.PinOwn needs
 	Installed              int    // our routes in the kernel

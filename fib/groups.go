@@ -76,8 +76,8 @@ func (r *reconciler) pin(route Route, e *entry) bool {
 		return false
 	}
 	g.wanted[f] = true
-	source := r.source(f)
-	if source == r.badSource[f] && source.IsValid() {
+	source := r.source(route)
+	if r.badSources[source] {
 		source, r.troubled = e.source, true
 	}
 	if e.installed && e.group == id && e.source == source {
@@ -87,15 +87,16 @@ func (r *reconciler) pin(route Route, e *entry) bool {
 	if e.installed {
 		change = r.kernel.ReplaceRoute
 	}
-	next := r.route(route.Prefix, nil, source)
+	next := r.route(r.keyFor(route), nil, source)
 	next.Group = id
 	err := change(next)
 	if errors.Is(err, unix.EINVAL) && source.IsValid() {
-		r.badSource[f], next.Source, r.troubled = source, e.source, true
+		r.badSources[source], next.Source, r.troubled = true, e.source, true
 		err = change(next)
 	}
 	if err == nil {
 		e.hops, e.source, e.group, e.installed, r.touched = nil, next.Source, id, true, true
+		e.routeType = next.Type
 	}
 	return err == nil
 }

@@ -13,7 +13,7 @@ func (f *FIB) Inherited(v6 bool) Hop {
 
 func (r *reconciler) defaultHops() (hops [2]Hop) {
 	for f, addr := range [...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
-		if e := r.entries[netip.PrefixFrom(addr, 0)]; e != nil && len(e.hops) == 1 {
+		if e := r.entries[r.keyFor(Route{Prefix: netip.PrefixFrom(addr, 0)})]; e != nil && len(e.hops) == 1 {
 			h := e.hops[0]
 			hops[f] = Hop{Interface: int(h.Interface), MAC: r.gateways.held[gateway{h.Gateway, h.Interface}]}
 		}

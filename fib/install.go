@@ -24,6 +24,15 @@ func (r *reconciler) install(route Route, e *entry) bool {
 		r.complain("another program has a route to %s with metric %d, so ours is left out; give one of them another metric", route.Prefix, r.config.Metric)
 		return false
 	}
+	if route.Kind != Unicast {
+		err := r.put(route, e, nil)
+		if errors.Is(err, unix.EEXIST) {
+			r.schedule.Soon(r.now)
+		} else if err != nil && r.supports(route) {
+			r.complain("cannot install a route that refuses packets for %s: %w", route.Prefix, err)
+		}
+		return err == nil
+	}
 	if route.Pinned {
 		if r.pin(route, e) {
 			return true
@@ -35,7 +44,7 @@ func (r *reconciler) install(route Route, e *entry) bool {
 	if len(hops) == 0 {
 		return false
 	}
-	err := r.put(route.Prefix, e, hops)
+	err := r.put(route, e, hops)
 	if err == nil {
 		return true
 	}
@@ -43,7 +52,7 @@ func (r *reconciler) install(route Route, e *entry) bool {
 		r.schedule.Soon(r.now) // the audit will tell whose route it is
 		return false
 	}
-	return r.salvage(route, e)
+	return r.supports(route) && r.salvage(route, e)
 }
 
 // salvage follows a refusal, which does not say which hop was at fault. Each is
@@ -56,7 +65,7 @@ func (r *reconciler) salvage(route Route, e *entry) bool {
 		if len(hops) == 0 {
 			continue
 		}
-		if err := r.put(route.Prefix, e, hops); err != nil {
+		if err := r.put(route, e, hops); err != nil {
 			r.refused(linkFamily{int32(hop.Interface), f}, err)
 			continue
 		}
@@ -68,12 +77,12 @@ func (r *reconciler) salvage(route Route, e *entry) bool {
 	if len(good) < 2 {
 		return len(good) == 1
 	}
-	if err := r.put(route.Prefix, e, r.resolve(good, f, true)); err != nil {
+	if err := r.put(route, e, r.resolve(good, f, true)); err != nil {
 		if errors.Is(err, unix.EINVAL) || rtnl.Unsupported(err) {
 			r.features.multipath[f] = false
 		}
 		r.complain("the kernel refuses %s multipath routes, so one next hop carries all flows: %w", f, err)
-		return r.put(route.Prefix, e, r.resolve(good, f, false)) == nil
+		return r.put(route, e, r.resolve(good, f, false)) == nil
 	}
 	return true
 }
@@ -134,35 +143,54 @@ func (r *reconciler) nextHop(hop Hop, f family) (rtnl.NextHop, bool) {
 }
 
 // put writes a route if it differs, without its source if need be.
-func (r *reconciler) put(prefix netip.Prefix, e *entry, hops []rtnl.NextHop) error {
-	if len(hops) == 0 {
+func (r *reconciler) put(route Route, e *entry, hops []rtnl.NextHop) error {
+	if len(hops) == 0 && route.Kind == Unicast {
 		return unix.ENETDOWN
 	}
-	f := familyOf(prefix.Addr())
-	source := r.source(f)
-	if source.IsValid() && source == r.badSource[f] {
+	source := r.source(route)
+	if r.badSources[source] {
 		source, r.troubled = netip.Addr{}, true
 	}
-	err := r.write(prefix, e, hops, source)
+	err := r.write(route, e, hops, source)
 	if source.IsValid() && errors.Is(err, unix.EINVAL) {
-		if err = r.write(prefix, e, hops, netip.Addr{}); err == nil {
-			r.badSource[f] = source
+		if err = r.write(route, e, hops, netip.Addr{}); err == nil {
+			r.badSources[source] = true
 			r.complain("%s is not a usable address of this router; routes have no preferred source until it is", source)
 		}
+	}
+	if route.From.IsValid() && errors.Is(err, unix.EINVAL) && r.lacksSubtrees() {
+		r.features.noSubtrees = true
+		r.complain("the kernel lacks source-specific routes (CONFIG_IPV6_SUBTREES), so this router neither uses nor relays to gateways that accept only their own prefix")
 	}
 	return err
 }
 
-func (r *reconciler) source(f family) netip.Addr {
-	source := [...]netip.Addr{r.wanted.Source4.Unmap(), r.wanted.Source6.WithZone("")}[f]
-	if familyOf(source) != f || source.IsUnspecified() {
+// lacksSubtrees tries a route that nothing else can be wrong with, and that no packet can match.
+func (r *reconciler) lacksSubtrees() bool {
+	loopback := netip.PrefixFrom(netip.IPv6Loopback(), 128)
+	trial := r.route(key{netip.PrefixFrom(netip.IPv6Unspecified(), 128), loopback, uint32(r.config.Table)}, nil, netip.Addr{})
+	trial.Type = unix.RTN_UNREACHABLE
+	err := r.kernel.AddRoute(trial)
+	if err == nil {
+		r.complainOfRemoval(r.delete(trial))
+	}
+	return errors.Is(err, unix.EINVAL)
+}
+
+// source is a route's preferred source, which it notes as in use.
+func (r *reconciler) source(route Route) netip.Addr {
+	f := familyOf(route.Prefix.Addr())
+	source := cmp.Or(route.Source, [...]netip.Addr{r.wanted.Source4.Unmap(), r.wanted.Source6.WithZone("")}[f])
+	if familyOf(source) != f || !source.IsValid() || source.IsUnspecified() || route.Kind != Unicast {
 		return netip.Addr{}
 	}
+	r.sources[source] = true
 	return source
 }
 
-func (r *reconciler) write(prefix netip.Prefix, e *entry, hops []rtnl.NextHop, source netip.Addr) error {
-	if e.installed && e.source == source && slices.Equal(e.hops, hops) {
+func (r *reconciler) write(route Route, e *entry, hops []rtnl.NextHop, source netip.Addr) error {
+	routeType := route.Kind.routeType()
+	if e.installed && e.routeType == routeType && e.source == source && slices.Equal(e.hops, hops) {
 		return nil
 	}
 	// Replacing ignores ownership, so it is only for a route known to be ours.
@@ -170,15 +198,17 @@ func (r *reconciler) write(prefix netip.Prefix, e *entry, hops []rtnl.NextHop, s
 	if e.installed {
 		change = r.kernel.ReplaceRoute
 	}
-	if err := change(r.route(prefix, hops, source)); err != nil {
+	k := r.keyFor(route)
+	next := r.route(k, hops, source)
+	next.Type = routeType
+	if err := change(next); err != nil {
 		return err
 	}
-	// Some kernels put an IPv6 device route beside the gateway route that it
-	// should have replaced.
-	if prefix.Addr().Is6() && len(e.hops) > 0 && e.hops[0].Gateway.IsValid() && !hops[0].Gateway.IsValid() {
-		r.complainOfRemoval(r.delete(r.route(prefix, e.hops, e.source)))
+	// Some kernels put an IPv6 route without a gateway beside the one that it should have replaced.
+	if k.to.Addr().Is6() && len(e.hops) > 0 && e.hops[0].Gateway.IsValid() && (len(hops) == 0 || !hops[0].Gateway.IsValid()) {
+		r.complainOfRemoval(r.delete(r.route(k, e.hops, e.source)))
 	}
-	e.hops, e.source, e.group, e.installed = append(e.hops[:0], hops...), source, 0, true
+	e.hops, e.source, e.group, e.routeType, e.installed = append(e.hops[:0], hops...), source, 0, routeType, true
 	r.touched = true
 	return nil
 }

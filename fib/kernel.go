@@ -41,9 +41,10 @@ func (f family) String() string { return [...]string{"IPv4", "IPv6"}[f] }
 
 // features starts as a guess, and loses whatever the kernel then refuses.
 type features struct {
-	ipv6      bool
-	multipath [2]bool
-	resilient bool
+	ipv6       bool
+	multipath  [2]bool
+	resilient  bool
+	noSubtrees bool
 }
 
 func detectFeatures() features {

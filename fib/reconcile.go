@@ -15,12 +15,25 @@ import (
 // time for the algorithm to learn the mesh again.
 const gracePeriod = 5 * time.Second
 
-// entry is what we know of one prefix, at our table and metric.
+// A key tells our routes apart, as the kernel does at one metric.
+type key struct {
+	to, from netip.Prefix
+	table    uint32
+}
+
+func keyOf(route rtnl.Route) key { return key{route.Prefix, route.From, route.Table} }
+
+func (r *reconciler) keyFor(route Route) key {
+	return key{route.Prefix, route.From, r.laneTable(route.Lane)}
+}
+
+// entry is what we know of one key, at our metric.
 type entry struct {
 	hops      []rtnl.NextHop // as installed, in compareHops order
 	source    netip.Addr
 	group     uint32 // the next-hop object, if it has one instead of hops
 	pass      uint32 // the last one that wanted it; zero if none has
+	routeType uint8
 	installed bool
 	contested bool // a foreign route has the same prefix and metric
 	seen      bool // by the audit in progress
@@ -39,21 +52,22 @@ type reconciler struct {
 	gateways  *gateways
 	groups    *groups
 	rules     []rtnl.Rule
-	overtaken [2]bool // by family: an operator's rule has been added behind ours
-	rerouted  []int32 // as State.PinOwn, but emptied by an audit
-	reroutes  bool    // the nftables table may exist
+	overtaken [2]bool       // by family: an operator's rule has been added behind ours
+	steering  rtnl.Steering // as last set, but emptied by an audit
+	steers    bool          // the nftables table may exist
 	problems  problems
 	schedule  rtnl.Schedule
 
 	wanted  State
-	entries map[netip.Prefix]*entry
-	strays  []rtnl.Route   // ours, but at another metric or doubled
-	links   map[int32]bool // named by wanted routes
+	entries map[key]*entry
+	strays  []rtnl.Route        // ours, but at another metric or doubled
+	links   map[int32]bool      // named by wanted routes
+	sources map[netip.Addr]bool // likewise
 
 	// What the kernel has refused since the last audit, so that it is asked
 	// once and not for each route.
-	badLinks  map[linkFamily]bool
-	badSource [2]netip.Addr
+	badLinks   map[linkFamily]bool
+	badSources map[netip.Addr]bool
 
 	now      time.Time
 	graceEnd time.Time // zero once it has passed
@@ -67,16 +81,18 @@ type reconciler struct {
 
 func newReconciler(k kernel, config Config, f features, now time.Time) *reconciler {
 	return &reconciler{
-		kernel:   k,
-		config:   config,
-		features: f,
-		gateways: newGateways(k, config),
-		groups:   newGroups(k, config, f),
-		problems: problems{report: config.Report, lastSeen: map[string]time.Time{}},
-		entries:  map[netip.Prefix]*entry{},
-		links:    map[int32]bool{},
-		badLinks: map[linkFamily]bool{},
-		graceEnd: now.Add(gracePeriod),
+		kernel:     k,
+		config:     config,
+		features:   f,
+		gateways:   newGateways(k, config),
+		groups:     newGroups(k, config, f),
+		problems:   problems{report: config.Report, lastSeen: map[string]time.Time{}},
+		entries:    map[key]*entry{},
+		links:      map[int32]bool{},
+		badLinks:   map[linkFamily]bool{},
+		sources:    map[netip.Addr]bool{},
+		badSources: map[netip.Addr]bool{},
+		graceEnd:   now.Add(gracePeriod),
 	}
 }
 
@@ -86,6 +102,7 @@ func (r *reconciler) status() Status {
 	s := r.counts
 	s.IPv6, s.Pins = r.features.ipv6, r.groups.kernel != nil && r.features.multipath[ipv4]
 	s.Multipath4, s.Multipath6 = r.features.multipath[ipv4], r.features.multipath[ipv6]
+	s.Subtrees = r.features.ipv6 && !r.features.noSubtrees
 	return s
 }
 
@@ -130,45 +147,49 @@ func (r *reconciler) apply() {
 	r.dirty, r.troubled, r.counts.Failed = false, false, 0
 	r.pass = max(r.pass+1, 1)
 	clear(r.links)
+	clear(r.sources)
 	r.groups.wanted = [2]bool{}
 	for _, route := range r.wanted.Routes {
-		route.Prefix = route.Prefix.Masked()
-		if !route.Prefix.IsValid() || len(route.Hops) == 0 || !r.supports(route.Prefix) {
+		route.Prefix, route.From = route.Prefix.Masked(), route.From.Masked()
+		if !route.Prefix.IsValid() || len(route.Hops) == 0 && route.Kind == Unicast || !r.supports(route) {
 			continue
 		}
-		e := r.entry(route.Prefix)
+		e := r.entry(r.keyFor(route))
 		if e.pass == r.pass {
 			continue
 		}
 		e.pass = r.pass
-		if !r.install(route, e) && r.supports(route.Prefix) {
+		if !r.install(route, e) && r.supports(route) {
 			r.counts.Failed++
 			r.troubled = true
 			// The old next hop is no longer vouched for, and might make a loop.
-			r.complainOfRemoval(r.uninstall(route.Prefix, e))
+			r.complainOfRemoval(r.uninstall(r.keyFor(route), e))
 		}
 	}
 	r.applyRules()
 	r.complainOfRemoval(r.prune())
 }
 
-func (r *reconciler) supports(prefix netip.Prefix) bool {
-	return r.features.ipv6 || prefix.Addr().Is4()
+func (r *reconciler) supports(route Route) bool {
+	if route.Prefix.Addr().Is4() {
+		return !route.From.IsValid()
+	}
+	return r.features.ipv6 && (!route.From.IsValid() || !r.features.noSubtrees)
 }
 
-func (r *reconciler) entry(prefix netip.Prefix) *entry {
-	e := r.entries[prefix]
+func (r *reconciler) entry(k key) *entry {
+	e := r.entries[k]
 	if e == nil {
 		e = new(entry)
-		r.entries[prefix] = e
+		r.entries[k] = e
 	}
 	return e
 }
 
-func (r *reconciler) route(prefix netip.Prefix, hops []rtnl.NextHop, source netip.Addr) rtnl.Route {
+func (r *reconciler) route(k key, hops []rtnl.NextHop, source netip.Addr) rtnl.Route {
 	return rtnl.Route{
-		Prefix: prefix, Hops: hops, Source: source, Type: unix.RTN_UNICAST,
-		Table: uint32(r.config.Table), Protocol: r.config.Protocol, Metric: r.config.Metric,
+		Prefix: k.to, From: k.from, Hops: hops, Source: source, Type: unix.RTN_UNICAST,
+		Table: k.table, Protocol: r.config.Protocol, Metric: r.config.Metric,
 	}
 }
 

@@ -103,7 +103,7 @@ func (g *rig) expected(s State, multipath bool) map[string]string {
 		hops := slices.DeleteFunc(slices.Clone(r.Hops), func(h Hop) bool {
 			return g.k.down[int32(h.Interface)] || is6 && (g.k.noIPv6 || g.k.disabled6[int32(h.Interface)])
 		})
-		i := g.k.find(g.route(r.Prefix, nil, source))
+		i := g.k.find(g.route(g.keyFor(r), nil, source))
 		if len(hops) == 0 || i >= 0 && !g.owns(g.k.routes[i]) {
 			continue
 		}
@@ -154,7 +154,7 @@ func mishaps(g *rig) map[string]func(*rapid.T) {
 			}
 		},
 		"foreign route": func(t *rapid.T) {
-			foreign := g.route(anyPrefix.Draw(t, "prefix"), nil, netip.Addr{})
+			foreign := g.route(g.keyFor(Route{Prefix: anyPrefix.Draw(t, "prefix")}), nil, netip.Addr{})
 			foreign.Protocol = unix.RTPROT_STATIC
 			if i := k.find(foreign); i >= 0 {
 				k.routes = slices.Delete(k.routes, i, i+1)

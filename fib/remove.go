@@ -3,7 +3,6 @@ package fib
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -15,11 +14,11 @@ import (
 func (r *reconciler) prune() (failure error) {
 	graceOver := r.graceEnd.IsZero()
 	r.counts.Installed = 0
-	for prefix, e := range r.entries {
+	for k, e := range r.entries {
 		if e.pass != r.pass && (e.pass != 0 || graceOver) {
-			failure = cmp.Or(failure, r.uninstall(prefix, e))
+			failure = cmp.Or(failure, r.uninstall(k, e))
 			if !e.installed {
-				delete(r.entries, prefix)
+				delete(r.entries, k)
 			}
 		}
 		if e.installed {
@@ -74,11 +73,11 @@ func (r *reconciler) gatewaysInUse() map[gateway]bool {
 	return used
 }
 
-func (r *reconciler) uninstall(prefix netip.Prefix, e *entry) error {
+func (r *reconciler) uninstall(k key, e *entry) error {
 	if !e.installed {
 		return nil
 	}
-	route := r.route(prefix, e.hops, e.source)
+	route := r.route(k, e.hops, e.source)
 	route.Group = e.group
 	err := r.delete(route)
 	if err == nil {
@@ -111,7 +110,7 @@ func (r *reconciler) clear(now time.Time) error {
 			break
 		}
 	}
-	r.wanted.Detours, r.wanted.PinOwn = nil, nil
+	r.wanted = State{}
 	r.applyRules()
 	if err := cmp.Or(r.prune(), unread); err != nil {
 		return fmt.Errorf("routes of protocol %d may be left in table %d: %w", r.config.Protocol, r.config.Table, err)

@@ -1,7 +1,6 @@
 package fib
 
 import (
-	"fmt"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -24,6 +23,8 @@ const (
 type Detour struct {
 	IPv6    bool
 	Guarded []string
+	// Turns are exceptions to Guarded.
+	Turns []Turn
 }
 
 // RulesLeft reports whether an earlier FIB of this protocol has left rules behind.
@@ -41,7 +42,7 @@ func ownsRule(r rtnl.Rule, protocol uint8) bool {
 	return r.Protocol == protocol && oldestRulePriority <= r.Priority && r.Priority <= rulePriority
 }
 
-// wantedRules lists the rules in the order in which they apply. The guards come first: without them the last rule could make a loop.
+// wantedRules lists the rules in the order in which they apply. The guards come before the last, which could make a loop without them.
 func (r *reconciler) wantedRules() (rules []rtnl.Rule) {
 	// A packet that is routed again shows its ports only if some rule looks that deep. This protocol is never used.
 	if deep := (rtnl.Rule{Protocol: r.config.Protocol, Priority: rulePriority, Table: DefaultTable, IPProtocol: 255}); len(r.wanted.PinOwn) > 0 {
@@ -54,12 +55,13 @@ func (r *reconciler) wantedRules() (rules []rtnl.Rule) {
 			continue
 		}
 		rule := rtnl.Rule{IPv6: d.IPv6, Protocol: r.config.Protocol, Priority: rulePriority, Table: DefaultTable}
+		specific := rule
+		specific.NoDefault = true
+		rules = append(append(rules, specific), r.laneRules(d, rule)...)
 		for _, rule.Incoming = range d.Guarded {
 			rules = append(rules, rule)
 		}
-		rule.Incoming, rule.NoDefault = "", true
-		rules = append(rules, rule)
-		rule.Table, rule.NoDefault = uint32(r.config.Table), false
+		rule.Incoming, rule.Table = "", uint32(r.config.Table)
 		rules = append(rules, rule)
 	}
 	return rules
@@ -81,7 +83,7 @@ func (r *reconciler) applyRules() {
 		}
 		r.rules = append(r.rules, rule)
 	}
-	r.reroute()
+	r.steer()
 	inGrace := r.groups.inherited && !r.graceEnd.IsZero()
 	for _, rule := range slices.Backward(surplus) {
 		if inGrace && !slices.Contains(wanted, rule) {
@@ -122,20 +124,6 @@ func ruleFamily(rule rtnl.Rule) family {
 	return ipv4
 }
 
-func (r *reconciler) reroute() {
-	wanted := r.wanted.PinOwn
-	if slices.Equal(wanted, r.rerouted) && r.reroutes == (len(wanted) > 0) {
-		return
-	}
-	err := rtnl.Reroute(fmt.Sprint("hopd", r.config.Protocol), wanted)
-	if err == nil || len(wanted) == 0 {
-		r.rerouted, r.reroutes = wanted, len(wanted) > 0
-		return
-	}
-	r.counts.PinOwnFailed = !r.reroutes
-	r.complain("cannot set the nftables rules that keep this router's own connections on their gateway: %w", err)
-}
-
 func (r *reconciler) auditRules() error {
 	if r.groups.kernel == nil || !r.config.Rules {
 		return nil
@@ -153,8 +141,8 @@ func (r *reconciler) auditRules() error {
 		}
 	})
 	if err == nil {
-		if r.rules, r.rerouted = found, nil; r.counts.Audits == 1 && len(found) > 0 {
-			r.groups.inherited, r.reroutes = true, true
+		if r.rules, r.steering = found, (rtnl.Steering{}); r.counts.Audits == 1 && len(found) > 0 {
+			r.groups.inherited, r.steers = true, true
 		}
 	}
 	return err

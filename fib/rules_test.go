@@ -57,7 +57,7 @@ func openDetours(t *testing.T, guarded ...string) *FIB {
 }
 
 func TestOperatorsRulesComeFirst(t *testing.T) {
-	ours := []string{"a>254", ">254", ">26104"}
+	ours := []string{">254", "a>254", ">26104"}
 	for _, priority := range []int{-1, 32761, rulePriority} {
 		for _, vpnFirst := range []bool{true, false} {
 			t.Run(fmt.Sprint(priority, vpnFirst), func(t *testing.T) {
@@ -81,9 +81,9 @@ func TestRulesKeepTheirOrderAsGuardsChange(t *testing.T) {
 	nt.Isolate(t)
 	f := openDetours(t, "b")
 	f.Set(detours("a", "b", "c"))
-	awaitRules(t, "a>254", "b>254", "c>254", ">254", ">26104")
+	awaitRules(t, ">254", "a>254", "b>254", "c>254", ">26104")
 	f.Set(detours("c"))
-	awaitRules(t, "c>254", ">254", ">26104")
+	awaitRules(t, ">254", "c>254", ">26104")
 }
 
 func TestRulesOfTheFirstReleaseAreReplaced(t *testing.T) {

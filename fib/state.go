@@ -3,9 +3,11 @@ package fib
 import (
 	"net/netip"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
-// State is everything that is wanted. Of routes with one prefix, the first counts.
+// State is everything that is wanted. Of routes with one Prefix, From and Lane, the first counts.
 type State struct {
 	Routes           []Route
 	Source4, Source6 netip.Addr    // preferred sources; optional
@@ -13,6 +15,8 @@ type State struct {
 	Detours          []Detour
 	// PinOwn lists the interfaces of pinned routes, for the sake of the router's own connections. It needs Config.Rules.
 	PinOwn []int32
+	// Reassemble has fragments joined before they are routed, so that they take their flow's hop. It needs Config.Rules.
+	Reassemble bool
 }
 
 // Route is a wanted route. The first hop is the primary; several share the
@@ -23,6 +27,28 @@ type Route struct {
 	// Pinned keeps each flow on its hop while weights change, if Status.Pins.
 	// The pinned routes of a family all take the hops of the first.
 	Pinned bool
+	// Kind, unless it is Unicast, takes the place of Hops.
+	Kind Kind
+	// From, if valid, confines an IPv6 route to packets from there. It needs Status.Subtrees.
+	From netip.Prefix
+	// Source, if valid, is preferred to the State's.
+	Source netip.Addr
+	// Lane, from 1 to Lanes, confines the route to the packets of a Turn. It needs Config.Rules.
+	Lane uint8
+}
+
+// Kind says what a route does with a packet.
+type Kind uint8
+
+// The kinds.
+const (
+	Unicast     Kind = iota
+	Unreachable      // refuse it, and tell the sender
+	Throw            // act as if the table had no route
+)
+
+func (k Kind) routeType() uint8 {
+	return [...]uint8{unix.RTN_UNICAST, unix.RTN_UNREACHABLE, unix.RTN_THROW}[k]
 }
 
 // Hop is a way towards a prefix.

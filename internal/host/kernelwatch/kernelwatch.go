@@ -153,7 +153,7 @@ func (w *Watcher) concerns(event rtnl.Event, current []Route) bool {
 
 func (w *Watcher) choose(r rtnl.Route) (Route, bool) {
 	address := r.Prefix.Addr()
-	if r.Type != unix.RTN_UNICAST || address.IsLinkLocalUnicast() || address.IsMulticast() || address.IsLoopback() ||
+	if r.Type != unix.RTN_UNICAST || r.From.IsValid() || address.IsLinkLocalUnicast() || address.IsMulticast() || address.IsLoopback() ||
 		!slices.Contains(w.config.Protocols, r.Protocol) || !slices.Contains(w.config.Tables, int(r.Table)) {
 		return Route{}, false
 	}

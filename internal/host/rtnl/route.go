@@ -17,7 +17,8 @@ type NextHop struct {
 // Route is a kernel route.
 type Route struct {
 	Prefix   netip.Prefix
-	Source   netip.Addr // the preferred source
+	From     netip.Prefix // if valid, the route is only for packets from there
+	Source   netip.Addr   // the preferred source
 	Hops     []NextHop
 	Group    uint32 // a next-hop object, which takes the place of Hops
 	Table    uint32
@@ -49,7 +50,7 @@ func (c *Conn) DeleteRoute(r Route) error {
 }
 
 // Routes streams the IPv4 and IPv6 routes of all tables, except cached ones and
-// those for certain sources or types of service. Hops is reused between calls.
+// those for certain types of service. Hops is reused between calls.
 func (c *Conn) Routes(visit func(Route)) error {
 	var r Route
 	for _, family := range families {
@@ -79,11 +80,12 @@ func (r *Route) encode(b []byte) []byte {
 	case len(r.Hops) == 1:
 		scope = unix.RT_SCOPE_LINK
 	}
-	b = append(b, familyOf(r.Prefix.Addr()), uint8(r.Prefix.Bits()), 0, 0, unix.RT_TABLE_UNSPEC, r.Protocol, scope, r.Type)
+	b = append(b, familyOf(r.Prefix.Addr()), uint8(r.Prefix.Bits()), uint8(max(r.From.Bits(), 0)), 0, unix.RT_TABLE_UNSPEC, r.Protocol, scope, r.Type)
 	b = native.AppendUint32(b, uint32(flags))
 	b = appendNumber(b, unix.RTA_TABLE, r.Table)
 	b = appendNumber(b, unix.RTA_PRIORITY, r.Metric)
 	b = appendAddress(b, unix.RTA_DST, r.Prefix.Addr())
+	b = appendAddress(b, unix.RTA_SRC, r.From.Addr())
 	b = appendAddress(b, unix.RTA_PREFSRC, r.Source)
 	if r.Group != 0 {
 		return appendNumber(b, routeGroup, r.Group)
@@ -114,13 +116,13 @@ func (h NextHop) flags() uint8 {
 	return unix.RTNH_F_ONLINK
 }
 
-// decode reuses r.Hops, and reports whether body is a plain IP route.
+// decode reuses r.Hops, and reports whether body is such an IP route.
 func (r *Route) decode(body []byte) bool {
 	if len(body) < unix.SizeofRtMsg {
 		return false
 	}
 	sourceBits, service, flags := body[2], body[3], native.Uint32(body[8:])
-	if sourceBits != 0 || service != 0 || flags&unix.RTM_F_CLONED != 0 {
+	if service != 0 || flags&unix.RTM_F_CLONED != 0 {
 		return false
 	}
 	var destination netip.Addr
@@ -136,6 +138,10 @@ func (r *Route) decode(body []byte) bool {
 		switch kind {
 		case unix.RTA_DST:
 			destination = address(value)
+		case unix.RTA_SRC:
+			if sourceBits != 0 {
+				r.From = netip.PrefixFrom(address(value), int(sourceBits))
+			}
 		case unix.RTA_PREFSRC:
 			r.Source = address(value)
 		case unix.RTA_TABLE:

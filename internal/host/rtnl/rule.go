@@ -10,6 +10,7 @@ type Rule struct {
 	Protocol   uint8
 	Incoming   string // an interface; empty for any
 	IPProtocol uint8  // zero for any
+	Mark       uint32 // zero for any
 	NoDefault  bool   // the table's default routes do not count
 }
 
@@ -35,6 +36,9 @@ func (c *Conn) changeRule(kind, flags uint16, r Rule) error {
 	if r.IPProtocol != 0 {
 		b = appendAttribute(b, unix.FRA_IP_PROTO, []byte{r.IPProtocol})
 	}
+	if r.Mark != 0 {
+		b = appendNumber(b, unix.FRA_FWMARK, r.Mark)
+	}
 	if r.NoDefault {
 		b = appendNumber(b, unix.FRA_SUPPRESS_PREFIXLEN, 0)
 	}
@@ -56,6 +60,8 @@ func (c *Conn) Rules(visit func(Rule)) error {
 					r.Protocol = value[0]
 				case kind == unix.FRA_IP_PROTO && len(value) > 0:
 					r.IPProtocol = value[0]
+				case kind == unix.FRA_FWMARK:
+					r.Mark = number(value)
 				case kind == unix.FRA_IIFNAME:
 					r.Incoming = unix.ByteSliceToString(value)
 				case kind == unix.FRA_SUPPRESS_PREFIXLEN:
