@@ -66,12 +66,12 @@ func (e *examination) transits() (list []firewall.Packet) {
 	for _, p := range families {
 		for _, own := range e.Announced {
 			if isIPv6(own) == p.IPv6 && own.IsSingleIP() {
-				p.Address = own.Addr()
+				p.Source, p.Destination = own.Addr(), own.Addr()
 			}
 		}
 		for _, remote := range e.Remote {
 			if remote.Is6() == p.IPv6 {
-				p.Address = remote
+				p.Source, p.Destination = remote, remote
 			}
 		}
 		for _, p.In = range ends {

@@ -78,7 +78,7 @@ func (m *machine) step(e expression) verdict {
 		m.store(e.number(unix.NFTA_META_DREG), m.meta(e.number(unix.NFTA_META_KEY)))
 	case "ct":
 		m.store(e.number(unix.NFTA_CT_DREG), map[uint32][]byte{
-			unix.NFT_CT_STATE: native.AppendUint32(nil, stateNew), unix.NFT_CT_STATUS: make([]byte, 4), unix.NFT_CT_DIRECTION: {0},
+			unix.NFT_CT_STATE: native.AppendUint32(nil, m.packet.state()), unix.NFT_CT_STATUS: make([]byte, 4), unix.NFT_CT_DIRECTION: {0},
 		}[e.number(unix.NFTA_CT_KEY)])
 	case "payload":
 		m.store(e.number(unix.NFTA_PAYLOAD_DREG), m.payload(e))
@@ -103,7 +103,7 @@ func (m *machine) step(e expression) verdict {
 	case "queue":
 		return verdict{ends: accepted | dropped}
 	case "match":
-		m.applies = min(m.applies, matchExtension(e.text(unix.NFTA_MATCH_NAME), uint8(e.number(unix.NFTA_MATCH_REV)), e.bytes(unix.NFTA_MATCH_INFO)))
+		m.applies = min(m.applies, matchExtension(m.packet, e.text(unix.NFTA_MATCH_NAME), uint8(e.number(unix.NFTA_MATCH_REV)), e.bytes(unix.NFTA_MATCH_INFO)))
 	case "target":
 		return verdict{ends: targetExtension(e.text(unix.NFTA_TARGET_NAME))}
 	default: // it may end the rule, or load anything
@@ -139,7 +139,7 @@ func (m *machine) meta(key uint32) []byte {
 
 func (m *machine) payload(e expression) []byte {
 	header := map[uint32][]byte{
-		unix.NFT_PAYLOAD_NETWORK_HEADER: m.packet.networkHeader(), unix.NFT_PAYLOAD_TRANSPORT_HEADER: transportHeader(),
+		unix.NFT_PAYLOAD_NETWORK_HEADER: m.packet.networkHeader(), unix.NFT_PAYLOAD_TRANSPORT_HEADER: m.packet.transportHeader(),
 	}[e.number(unix.NFTA_PAYLOAD_BASE)]
 	if at, size := e.number(unix.NFTA_PAYLOAD_OFFSET), e.number(unix.NFTA_PAYLOAD_LEN); uint64(at)+uint64(size) <= uint64(len(header)) {
 		return header[at : at+size]

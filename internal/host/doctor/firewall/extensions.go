@@ -4,13 +4,13 @@ import "golang.org/x/sys/unix"
 
 // matchExtension judges a match of iptables, which nftables can hold too. Its
 // data is the structure of that name in the kernel's linux/netfilter/xt_*.h.
-func matchExtension(name string, revision uint8, data []byte) truth {
+func matchExtension(p *Packet, name string, revision uint8, data []byte) truth {
 	word := func(at int) uint16 { return native.Uint16(data[at:]) }
 	switch {
 	case name == "comment":
 		return yes
 	case name == "state" && len(data) >= 4:
-		return truthOf(native.Uint32(data)&stateNew != 0)
+		return truthOf(native.Uint32(data)&p.state() != 0)
 	case name == "conntrack" && revision >= 1 && len(data) >= 152:
 		const byState, stateAlias = 1, 1 << 13
 		criteria, inverted, states := word(146)&^stateAlias, word(148), word(150)
@@ -19,7 +19,7 @@ func matchExtension(name string, revision uint8, data []byte) truth {
 		}
 		result := yes
 		if criteria&byState != 0 {
-			result = truthOf(states&stateNew != 0).negatedIf(inverted&byState != 0)
+			result = truthOf(uint32(states)&p.state() != 0).negatedIf(inverted&byState != 0)
 		}
 		if criteria&^byState != 0 {
 			return min(result, maybe)
@@ -28,7 +28,7 @@ func matchExtension(name string, revision uint8, data []byte) truth {
 	case name == "tcp" && len(data) >= 12:
 		inverted := data[11]
 		within := func(at int) truth { return truthOf(word(at) <= port && port <= word(at+2)) }
-		result := min(within(0).negatedIf(inverted&1 != 0), within(4).negatedIf(inverted&2 != 0), truthOf(flagSYN&data[9] == data[10]).negatedIf(inverted&4 != 0))
+		result := min(within(0).negatedIf(inverted&1 != 0), within(4).negatedIf(inverted&2 != 0), truthOf(p.flags()&data[9] == data[10]).negatedIf(inverted&4 != 0))
 		if option := data[8]; option != 0 {
 			return min(result, maybe)
 		}

@@ -49,7 +49,7 @@ func (r relay) shell(script string) {
 // judge returns the worst fate, and the command that is to mend it.
 func (r relay) judge(f lab.Family) (worst firewall.Fate, opening string) {
 	p := firewall.Packet{
-		IPv6: f == lab.IPv6, Address: r.to.Address(f),
+		IPv6: f == lab.IPv6, Source: r.from.Address(f), Destination: r.to.Address(f),
 		In: firewall.Interface{Name: "eth0", Index: r.Ends[0].Index()}, Out: firewall.Interface{Name: "eth1", Index: r.Ends[1].Index()},
 	}
 	labtest.Check(r.T, r.Do(func() error {
@@ -122,6 +122,7 @@ func TestNftables(t *testing.T) {
 		{`policy accept; meta nfproto ipv6 drop`, passed, dropped},
 		{`policy drop; ip daddr 10.77.0.0/16 accept`, passed, dropped},
 		{`policy accept; ip daddr { 10.0.0.0/12, 10.78.0.0/16 } drop; ip6 daddr { fc00::/7, 2001:db8::/32 } drop`, passed, dropped},
+		{`policy drop; ip saddr 10.77.0.1 ip daddr 10.77.0.3 accept; ip6 saddr fd77::3 accept`, passed, dropped},
 		{`policy drop; iifname . oifname { "eth0" . "eth1" } accept`, passed, passed},
 		{`policy accept; iifname vmap { "eth0" : goto refuse, "eth1" : accept }`, dropped, dropped},
 		{`policy drop; goto empty; accept`, dropped, dropped},
@@ -157,6 +158,7 @@ func TestIptables(t *testing.T) {
 				{`-A FORWARD -g zone; -A FORWARD -j DROP`, passed},
 				{`-A FORWARD -j zone; -A zone -j RETURN; -A zone -j ACCEPT; -A FORWARD -p tcp --dport 1024: -j DROP`, dropped},
 				{`-A FORWARD -d ` + r.to.Address(family).String() + ` -m conntrack --ctstate NEW -j DROP`, dropped},
+				{`-A FORWARD -s ` + r.to.Address(family).String() + ` -j DROP`, passed},
 				{`-P FORWARD DROP; -A FORWARD -m mark --mark 1 -j ACCEPT`, uncertain},
 			} {
 				r.shell(tool + " -P FORWARD ACCEPT; " + tool + " -F; " + tool + " -X; " + tool + " -N zone; " + tool + " " + strings.ReplaceAll(c.rules, "; ", "; "+tool+" "))

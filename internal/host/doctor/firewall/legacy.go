@@ -131,8 +131,8 @@ func (f legacyFamily) parse(table string, entries []byte, start, policy int) (*F
 		case at == policy:
 			filter.drops, current = v.ends == dropped, &chain{}
 		default:
-			matches := matchExtensions(entry[matchesAt:targetAt])
-			current.rules = append(current.rules, func(p *Packet) (truth, verdict) { return min(matches, f.matchHeader(entry, p)), v })
+			matches := entry[matchesAt:targetAt]
+			current.rules = append(current.rules, func(p *Packet) (truth, verdict) { return min(matchExtensions(p, matches), f.matchHeader(entry, p)), v })
 		}
 	}
 	return filter, nil
@@ -158,14 +158,14 @@ func standardVerdict(code, next int, isGoto bool, chainAt func(int) *chain) verd
 	return verdict{goesOn, chainAt(code)}
 }
 
-func matchExtensions(list []byte) truth {
+func matchExtensions(p *Packet, list []byte) truth {
 	result := yes
 	for len(list) >= extensionHeader {
 		size := int(native.Uint16(list))
 		if size < extensionHeader || size > len(list) {
 			return min(result, maybe)
 		}
-		result, list = min(result, matchExtension(text(list[2:31]), list[31], list[extensionHeader:size])), list[size:]
+		result, list = min(result, matchExtension(p, text(list[2:31]), list[31], list[extensionHeader:size])), list[size:]
 	}
 	return result
 }
@@ -187,7 +187,7 @@ func (f legacyFamily) matchHeader(entry []byte, p *Packet) truth {
 		return result.negatedIf(inverted&inversion != 0)
 	}
 	result := min(
-		masked(p.Address.AsSlice(), 0, 2*n, n, notSource), masked(p.Address.AsSlice(), n, 3*n, n, notDestination),
+		masked(p.Source.AsSlice(), 0, 2*n, n, notSource), masked(p.Destination.AsSlice(), n, 3*n, n, notDestination),
 		masked(p.In.paddedName(), 4*n, 4*n+32, 16, notIn), masked(p.Out.paddedName(), 4*n+16, 4*n+48, 16, notOut),
 	)
 	if protocol := native.Uint16(entry[4*n+64:]); protocol != 0 {

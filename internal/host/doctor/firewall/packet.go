@@ -12,8 +12,10 @@ import (
 type Packet struct {
 	IPv6    bool
 	In, Out Interface
-	// Address, if known, is one of the mesh. It stands for both source and destination.
-	Address netip.Addr
+	// A rule that looks at an address cannot be judged unless both are known.
+	Source, Destination netip.Addr
+	// Unsolicited makes it the answer to a first packet that went another way, which conntrack calls invalid.
+	Unsolicited bool
 }
 
 // Interface is where a packet comes in or goes out.
@@ -23,10 +25,25 @@ type Interface struct {
 }
 
 const (
-	port     = 57413 // among the dynamic ones
-	flagSYN  = 0x02
-	stateNew = 1 << 3 // as conntrack's masks have it
+	port             = 57413 // among the dynamic ones
+	flagSYN, flagACK = 0x02, 0x10
+	// As conntrack's masks have them.
+	stateInvalid, stateNew = 1 << 0, 1 << 3
 )
+
+func (p *Packet) state() uint32 {
+	if p.Unsolicited {
+		return stateInvalid
+	}
+	return stateNew
+}
+
+func (p *Packet) flags() uint8 {
+	if p.Unsolicited {
+		return flagSYN | flagACK
+	}
+	return flagSYN
+}
 
 var native = binary.NativeEndian
 
@@ -44,11 +61,14 @@ func (p *Packet) networkHeader() []byte {
 	if p.IPv6 {
 		header = []byte{0x60, 0, 0, 0, 0, 20, unix.IPPROTO_TCP, hops}
 	}
-	return append(append(header, p.Address.AsSlice()...), p.Address.AsSlice()...)
+	if !p.Source.IsValid() {
+		return header
+	}
+	return append(append(header, p.Source.AsSlice()...), p.Destination.AsSlice()...)
 }
 
-func transportHeader() []byte {
-	return []byte{port >> 8, port & 0xff, port >> 8, port & 0xff, 12: 5 << 4, flagSYN, 19: 0}
+func (p *Packet) transportHeader() []byte {
+	return []byte{port >> 8, port & 0xff, port >> 8, port & 0xff, 12: 5 << 4, p.flags(), 19: 0}
 }
 
 // paddedName is an interface's name as the kernel compares it.
