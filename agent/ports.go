@@ -75,6 +75,9 @@ func (a *agent) noteMissing(problems map[string]string) {
 	for _, c := range a.config.Interfaces {
 		if !slices.ContainsFunc(a.interfaces, func(i linkmon.Interface) bool { return c.Matches(i.Name) }) {
 			problems[c.Pattern] = missing
+			if hint := c.Hint(); hint != "" {
+				problems[c.Pattern] = "does not exist: " + hint
+			}
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"hopd/internal/config/hclfile"
 	"hopd/internal/host/control"
 )
 
@@ -14,6 +15,7 @@ func (a *agent) serve() {
 	answer(a, control.ShowNeighbors, plain(a.neighbors))
 	answer(a, control.ShowRoutes, plain(a.routes))
 	answer(a, control.ShowGateways, plain(a.gateways))
+	answer(a, control.ShowConfig, plain(func() hclfile.Listing { return a.config.Listing() }))
 	answer(a, control.Reload, func(control.None) (control.None, error) { return control.None{}, a.reload() })
 	a.servePing()
 	a.serveMessages()

@@ -47,9 +47,17 @@ func (a *agent) status() control.Status {
 }
 
 func (a *agent) interfaceStates() []control.Interface {
-	list := []control.Interface{}
+	list, neighbors := []control.Interface{}, map[string]int{}
+	for l := range a.node.Links() {
+		if l.Details(a.now()).State == sense.Up {
+			neighbors[l.Port().Name]++
+		}
+	}
 	for _, p := range a.ports {
-		i := control.Interface{Name: p.iface.Name, State: "down", Transport: "raw"}
+		i := control.Interface{
+			Name: p.iface.Name, State: "down", Transport: "raw", MTU: p.iface.MTU, Neighbors: neighbors[p.iface.Name],
+			CapacityBps: cmp.Or(p.configured.Capacity, p.driverRate), Cost: p.configured.Cost, Backup: p.configured.Backup,
+		}
 		if p.attached {
 			i.State = "up"
 		}

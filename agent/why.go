@@ -20,10 +20,11 @@ import (
 
 // why asks the kernel from the client's goroutine, since its tables may be long.
 func (a *agent) why(_ context.Context, subject string, send func(control.Why) error) error {
-	target, err := parseSubject(subject)
-	if err != nil {
-		return err
+	if subject == "" || len(subject) > proto.MaxName {
+		return errors.New("give an IP address, or a router's name or ID")
 	}
+	target := node.ParseTarget(subject)
+	var err error
 	var w control.Why
 	var ours config.Kernel
 	if !a.do(func() {
@@ -52,20 +53,6 @@ func (a *agent) why(_ context.Context, subject string, send func(control.Why) er
 		w.Cause = "none within the mesh, so its packets leave by a gateway"
 	}
 	return send(w)
-}
-
-// parseSubject also takes a prefix, as show routes prints it, for its first address.
-func parseSubject(text string) (proto.Target, error) {
-	if p, err := netip.ParsePrefix(text); err == nil {
-		return proto.Target{Addr: p.Addr().Unmap()}, nil
-	}
-	if addr, err := netip.ParseAddr(text); err == nil {
-		return proto.Target{Addr: addr.Unmap().WithZone("")}, nil
-	}
-	if text == "" || len(text) > proto.MaxName {
-		return proto.Target{}, errors.New("give an IP address, or a router's name or ID")
-	}
-	return node.ParseTarget(text), nil
 }
 
 var routeTypes = map[uint8]string{

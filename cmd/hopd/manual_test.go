@@ -78,6 +78,7 @@ func TestReferenceHasEveryJSONField(t *testing.T) {
 		"`show status`": control.Status{}, "its `interfaces`": control.Interface{}, "its `kernel`": control.Kernel{},
 		"its `gateways`": control.DefaultRoute{}, "`show neighbors`": control.Neighbor{}, "`show routes`": control.Route{},
 		"its `via` and `backup`": control.Hop{}, "`show gateways`": control.Gateway{}, "`why`": control.Why{}, "`events`": control.Event{},
+		"`ping`": pingReport{}, "its `replies`": pingReply{},
 	} {
 		_, line, _ := strings.Cut(reference, "\n| "+row+" |")
 		line, _, _ = strings.Cut(line, "\n")
@@ -113,7 +114,7 @@ func TestCompletionInBash(t *testing.T) {
 	cases := map[string][]string{
 		"hopd ": {"help"}, "hopd show ": slices.Collect(maps.Keys(views)), "hopd show status ": nil,
 		"hopd re": {"recv", "reload"}, "hopd help tr": {"trace"}, "hopd --socket show sh": {"show"}, "hopd run eth0 lo": {"lo"},
-		"hopd check -c s": {"site.hcl", "state"}, "hopd check --config = si": {"site.hcl"}, "hopd run --state-dir ": {"state"},
+		"hopd check si": {"site.hcl"}, "hopd check -c s": {"site.hcl", "state"}, "hopd check --config = si": {"site.hcl"}, "hopd run --state-dir ": {"state"},
 		"hopd ping -c ": nil, "hopd ping -c 3 ": {"barn", "roof-3"}, "hopd send barn ": nil, "hopd why --socket /mine m": {"mine"},
 	}
 	for _, c := range allCommands() {

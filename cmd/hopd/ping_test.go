@@ -1,6 +1,25 @@
 package main
 
-import "testing"
+import (
+	"strings"
+	"testing"
+
+	"hopd/internal/host/control"
+)
+
+func pingSummary(sent int, times []float64) string {
+	var r pingReport
+	for _, ms := range times {
+		r.add(control.Echo{RTTMs: ms})
+	}
+	for r.Sent < sent {
+		r.add(control.Echo{Failure: "no reply"})
+	}
+	r.sumUp()
+	var text strings.Builder
+	printPingSummary(&text, r)
+	return text.String()
+}
 
 func TestPingSummary(t *testing.T) {
 	var twenty []float64

@@ -39,12 +39,18 @@ SIGUSR2 exits and leaves the routes forwarding, for the next agent to take over.
 		},
 	})
 	program.Add(cli.Command{
-		Name: "check", Summary: "Check a configuration file",
+		Name: "check", Args: "[FILE]", MaxArgs: 1, Summary: "Check a configuration file",
 		Help: "Exits 0 if the file is valid. Otherwise it gives the file, line and cause of each mistake.",
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
 			source := &configSource{}
 			source.fileFlag(flags)
-			return func([]string) error {
+			return func(args []string) error {
+				if len(args) > 0 && source.file != "" {
+					return cli.UsageError("give the file once, with or without --config")
+				}
+				if len(args) > 0 {
+					source.file = args[0]
+				}
 				file, err := source.check()
 				if err == nil {
 					_, err = fmt.Println(file, "is valid")
@@ -93,7 +99,12 @@ func (s *configSource) check() (file string, err error) {
 	if s.file == "" && uciDecides() {
 		return uciFile, generateFromUCI("--check")
 	}
-	_, err = config.Load(s.path(), node.Algorithms())
+	c, err := config.Load(s.path(), node.Algorithms())
+	for _, i := range c.Interfaces {
+		if hint := i.Hint(); hint != "" {
+			fmt.Fprintf(os.Stderr, "hopd: warning: interface %q: %s\n", i.Pattern, hint)
+		}
+	}
 	return s.path(), err
 }
 
@@ -101,7 +112,9 @@ func (s *configSource) load() (config.Config, error) {
 	c, err := config.Load(s.path(), node.Algorithms())
 	switch absent := s.file == "" && errors.Is(err, fs.ErrNotExist); {
 	case absent && s.fileOptional:
-		c = config.Default()
+		if c, err = config.Parse("", nil, ".", node.Algorithms()); err != nil {
+			return c, err
+		}
 	case absent:
 		return c, cli.UsageError(fmt.Sprintf("there is no %s; name the mesh's interfaces, as in 'hopd run eth0 wlan0', or give --config", s.path()))
 	case err != nil:

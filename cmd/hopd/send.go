@@ -20,7 +20,7 @@ const acceptTimeout = 30 * time.Second
 
 func init() {
 	program.Add(cli.Command{
-		Name: "send", Args: "NODE [TEXT]", MinArgs: 1, MaxArgs: 2, Summary: "Send a message to a router, by name or ID",
+		Name: "send", Args: "NODE [TEXT]", MinArgs: 1, MaxArgs: 2, Summary: "Send a message to a router, by name, ID or address",
 		Help: "Without TEXT it reads standard input, up to 64 KiB. It prints the message's ID once the message is on disk.\n" +
 			"The agent then delivers it, now or when a route or a ferry appears; see hopd show messages.",
 		Flags: func(flags *pflag.FlagSet) func([]string) error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net/netip"
 	"os"
 	"slices"
 	"strings"
@@ -20,27 +21,46 @@ import (
 
 // views are what `show` can show, by name.
 var views = map[string]func(socket string, asJSON bool) error{
-	"status":    view(control.ShowStatus, printStatus),
-	"neighbors": view(control.ShowNeighbors, printNeighbors),
-	"messages":  view(control.ShowMessages, printMessages),
-	"gateways":  view(control.ShowGateways, printGateways),
-	"routes":    view(control.ShowRoutes, printRoutes),
-	"topology":  showTopology,
+	"status":     view(control.ShowStatus, printStatus),
+	"neighbors":  view(control.ShowNeighbors, printNeighbors),
+	"messages":   view(control.ShowMessages, printMessages),
+	"gateways":   view(control.ShowGateways, printGateways),
+	"routes":     func(socket string, asJSON bool) error { return showRoutes(socket, asJSON, netip.Prefix{}) },
+	"topology":   showTopology,
+	"config":     showConfig,
+	"interfaces": showInterfaces,
 }
 
 func init() {
 	names := slices.Sorted(maps.Keys(views))
 	program.Add(cli.Command{
-		Name: "show", Args: strings.Join(names, "|"), MinArgs: 1, MaxArgs: 1, Summary: "Show what the running agent knows",
+		Name: "show", Args: strings.Join(names, "|"), MinArgs: 1, MaxArgs: 2, Summary: "Show what the running agent knows",
+		Help: "After routes may come an address or a prefix, for the routes that cover it or lie within it.",
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
 			socket, asJSON := socketFlag(flags), flags.Bool("json", false, "print JSON")
 			return func(args []string) error {
 				show := views[strings.Replace(args[0], "neighbour", "neighbor", 1)]
-				if show == nil {
+				switch {
+				case show == nil:
 					return cli.Unknown("subject", args[0], names)
+				case len(args) == 1:
+					return show(socket(), *asJSON)
+				case args[0] != "routes":
+					return cli.UsageError(fmt.Sprintf("unexpected argument %q", args[1]))
 				}
-				return show(socket(), *asJSON)
+				only, err := parsePrefix(args[1])
+				if err != nil {
+					return err
+				}
+				return showRoutes(socket(), *asJSON, only)
 			}
+		},
+	})
+	program.Add(cli.Command{
+		Name: "status", Summary: "Show the agent as a whole, as show status does",
+		Flags: func(flags *pflag.FlagSet) func([]string) error {
+			socket, asJSON := socketFlag(flags), flags.Bool("json", false, "print JSON")
+			return func([]string) error { return views["status"](socket(), *asJSON) }
 		},
 	})
 }
@@ -48,16 +68,20 @@ func init() {
 func view[A any](endpoint control.Endpoint[control.None, A], printText func(io.Writer, A)) func(string, bool) error {
 	return func(socket string, asJSON bool) error {
 		answer, err := endpoint.Call(socket, control.None{})
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case asJSON:
-			return printJSON(answer)
 		}
-		out := bufio.NewWriter(os.Stdout)
-		printText(out, answer)
-		return out.Flush()
+		return present(answer, asJSON, printText)
 	}
+}
+
+func present[A any](answer A, asJSON bool, printText func(io.Writer, A)) error {
+	if asJSON {
+		return printJSON(answer)
+	}
+	out := bufio.NewWriter(os.Stdout)
+	printText(out, answer)
+	return out.Flush()
 }
 
 func seconds(s float64) string { return units.FormatDuration(time.Duration(s) * time.Second) }
@@ -125,36 +149,6 @@ func printNeighbors(out io.Writer, neighbors []control.Neighbor) {
 		t.row(cmp.Or(n.Name, n.Address), n.Interface, n.State, seconds(n.SinceS), fmt.Sprintf("%.2fms", n.RTTMs),
 			fmt.Sprintf("%.0f%%/%.0f%%", 100*n.LossIn, 100*n.LossOut), units.FormatRate(n.LoadBps), capacity,
 			fmt.Sprint(n.Cost), strings.Join(n.Notes, ", "))
-	}
-	t.print(out)
-}
-
-func describeHops(hops []control.Hop) string {
-	words := make([]string, len(hops))
-	for i, h := range hops {
-		if words[i] = h.Neighbor + " on " + h.Interface; len(hops) > 1 {
-			words[i] += fmt.Sprintf(" (%.0f%%)", 100*h.Share)
-		}
-	}
-	return strings.Join(words, ", ")
-}
-
-func printRoutes(out io.Writer, routes []control.Route) {
-	slices.SortFunc(routes, func(a, b control.Route) int { return a.Prefix.Compare(b.Prefix) })
-	t := newTable("PREFIX", "ROUTER", "VIA", "HOPS", "COST", "BACKUP", "NOTES")
-	for _, r := range routes {
-		backup := "-"
-		if r.Backup != nil {
-			backup = describeHops([]control.Hop{*r.Backup})
-		}
-		var notes []string
-		for note, holds := range map[string]bool{"external": r.External, "over a suspect link": r.Suspect, "over a backup link": r.Reserve} {
-			if holds {
-				notes = append(notes, note)
-			}
-		}
-		slices.Sort(notes)
-		t.row(r.Prefix.String(), r.Node, describeHops(r.Via), fmt.Sprint(r.Hops), fmt.Sprint(r.Cost), backup, strings.Join(notes, ", "))
 	}
 	t.print(out)
 }

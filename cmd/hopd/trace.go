@@ -12,7 +12,7 @@ import (
 
 func init() {
 	program.Add(cli.Command{
-		Name: "trace", Args: "NODE", MinArgs: 1, MaxArgs: 1, Summary: "List the routers on the way to one, by name or ID",
+		Name: "trace", Args: "NODE", MinArgs: 1, MaxArgs: 1, Summary: "List the routers on the way to one, by name, ID or address",
 		Help: "One request records its path, and then each router on it is pinged. It fails if NODE does not answer.",
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
 			newProber := proberFlags(flags)

@@ -7,6 +7,7 @@ import (
 	"os"
 	"time"
 
+	"hopd/internal/config/hclfile"
 	"hopd/internal/node/policy"
 	"hopd/proto"
 )
@@ -57,6 +58,8 @@ type Config struct {
 	Redistribute   []Redistribute
 
 	Messages Messages
+
+	listing *hclfile.Listing
 }
 
 // Default returns the configuration of an empty file.

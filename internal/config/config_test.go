@@ -36,7 +36,9 @@ func write(t *testing.T, dir, name, text string) string {
 
 func load(t *testing.T, text string) (Config, error) {
 	t.Helper()
-	return Load(write(t, t.TempDir(), "mesh.conf.txt", text), algorithms)
+	c, err := Load(write(t, t.TempDir(), "mesh.conf.txt", text), algorithms)
+	c.listing = nil // which follows the file's spelling
+	return c, err
 }
 
 func mustLoad(t *testing.T, text string) Config {

@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"hopd/internal/base/units"
+	"hopd/internal/base/words"
 	"hopd/internal/config/hclfile"
 )
 
@@ -53,6 +54,26 @@ func defaultInterface(pattern string) Interface {
 // IsGlob reports whether Pattern may match more than one name.
 func (i Interface) IsGlob() bool { return strings.ContainsAny(i.Pattern, "*?[") }
 
+// listed returns the names in a Pattern that was meant as a list. A comma in a glob's class makes none.
+func (i Interface) listed() []string {
+	if before, _, found := strings.Cut(i.Pattern, ","); !found || strings.Count(before, "[") > strings.Count(before, "]") {
+		return nil
+	}
+	return strings.FieldsFunc(i.Pattern, func(r rune) bool { return r == ',' || r == ' ' })
+}
+
+// Hint says how to write a Pattern that was meant as a list, and is otherwise empty.
+func (i Interface) Hint() string {
+	names := i.listed()
+	if len(names) == 0 {
+		return ""
+	}
+	for n, name := range names {
+		names[n] = fmt.Sprintf("interface %q {}", name)
+	}
+	return "a block takes one name or glob; write " + strings.Join(names, " and ")
+}
+
 // Matches reports whether Pattern covers the interface called name.
 func (i Interface) Matches(name string) bool {
 	matches, _ := match(i.Pattern, name) // checkPattern has seen it
@@ -76,6 +97,12 @@ func (c Config) InterfaceFor(name string) (Interface, bool) {
 // settings. An interface that the file already covers keeps the file's settings.
 func (c *Config) AddInterfaces(patterns ...string) error {
 	for _, pattern := range patterns {
+		if strings.Contains(pattern, "/") || slices.Contains([]string{".hcl", ".json", ".conf"}, path.Ext(pattern)) {
+			return fmt.Errorf("%q looks like a file, and the arguments are interfaces; write --config %s", pattern, words.Printable(pattern))
+		}
+		if names := defaultInterface(pattern).listed(); names != nil {
+			return fmt.Errorf("interface %q: put spaces between the names, as in %s", pattern, words.Printable(strings.Join(names, " ")))
+		}
 		if err := checkPattern(pattern); err != nil {
 			return fmt.Errorf("interface %q: %w", pattern, err)
 		}
@@ -109,9 +136,14 @@ func checkPattern(pattern string) error {
 }
 
 func (c *Config) decodeInterfaces(root *hclfile.Block) {
-	for _, b := range root.Named("interface", maxInterfaces) {
+	blocks := root.Named("interface", maxInterfaces)
+	// Beside an interface that works a list only gets a warning, or an upgrade could take a router off its mesh.
+	othersWork := slices.ContainsFunc(blocks, func(b *hclfile.Block) bool { return defaultInterface(b.Label()).Hint() == "" })
+	for _, b := range blocks {
 		i := defaultInterface(b.Label())
-		if err := checkPattern(i.Pattern); err != nil {
+		if err, hint := checkPattern(i.Pattern), i.Hint(); hint != "" && (err != nil || !othersWork) {
+			b.Errorf("", "interface %q: %s", i.Pattern, hint)
+		} else if err != nil {
 			b.Errorf("", "interface %q: %v", i.Pattern, err)
 		}
 		hclfile.Set(b, "transport", &i.Transport, hclfile.OneOf(TransportAuto, TransportRaw, TransportUDP))

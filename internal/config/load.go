@@ -54,6 +54,7 @@ func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, err
 	if err := file.Err(); err != nil {
 		return Config{}, err
 	}
+	c.listing = list(file, c.Algorithm, algorithms)
 	return c, nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,8 +15,9 @@ import (
 
 // What Find's errors wrap.
 var (
-	ErrUnknownRouter = errors.New("no router is known")
-	ErrAmbiguousName = errors.New("several routers are called")
+	ErrUnknownRouter  = errors.New("no router is known")
+	ErrUnknownAddress = errors.New("no router within reach announces")
+	ErrAmbiguousName  = errors.New("several routers are called")
 )
 
 const (
@@ -30,23 +32,64 @@ type Peer struct {
 	Name string
 }
 
-// ParseTarget takes 16 hex digits for an ID, and anything else for a name.
+// ParseTarget takes an address; a prefix, as show routes prints it, for its first
+// address; 16 hex digits for an ID; and anything else for a name.
 func ParseTarget(text string) proto.Target {
+	if p, err := netip.ParsePrefix(text); err == nil {
+		return proto.Target{Addr: p.Addr().Unmap()}
+	}
+	if addr, err := netip.ParseAddr(text); err == nil {
+		return proto.Target{Addr: addr.Unmap().WithZone("")}
+	}
 	if id, err := strconv.ParseUint(text, 16, 64); err == nil && len(text) == 16 && id != 0 {
 		return proto.Target{ID: proto.NodeID(id)}
 	}
 	return proto.Target{Name: text}
 }
 
-// Find looks for a router by name or ID, with a search if the algorithm needs
+// Find looks for a router by name, ID or address, with a search if the algorithm needs
 // one. It calls done once, from a later Run; done may call the node.
-func (n *Node) Find(now proto.Time, nameOrID string, done func(Peer, error)) {
+func (n *Node) Find(now proto.Time, text string, done func(Peer, error)) {
 	n.now = now
-	serviceOf[*finder](n).find(ParseTarget(nameOrID), done)
+	t := ParseTarget(text)
+	// A router may be called after an address that it does not announce.
+	if named := (proto.Target{Name: text}); t.Addr.IsValid() && n.owner(t.Addr).ID == 0 && n.demand.found(named) {
+		t = named
+	}
+	serviceOf[*finder](n).find(t, done)
+}
+
+// owner is the router that packets for an address go to, or zero. A default route owns nothing.
+func (n *Node) owner(addr netip.Addr) Peer {
+	var best Route
+	if own, ok := longestMatch(n.self.Prefixes, addr); ok && !n.seeksWithin(own.Prefix) {
+		best = Route{own, &Way{Dest: n.self.ID, Name: n.self.Name}}
+	}
+	for r := range n.algorithm.Routes() {
+		for _, a := range r.Prefixes {
+			if !a.Prefix.Contains(addr) || !n.config.Import.Allows(a.Prefix) {
+				continue
+			}
+			rival := Route{a, &Way{Dest: r.Dest, Name: r.Name, Cost: r.Cost}}
+			if longer := a.Prefix.Bits() - best.Prefix.Bits(); longer > 0 || longer == 0 && rival.beats(&best) {
+				best = rival
+			}
+		}
+	}
+	if best.Prefix.Bits() <= 0 {
+		return Peer{}
+	}
+	return Peer{best.Dest, best.Name}
 }
 
 // known answers from what the algorithm and the neighbours have already said.
 func (n *Node) known(t proto.Target) (Peer, error) {
+	if t.Addr.IsValid() {
+		if owner := n.owner(t.Addr); owner.ID != 0 {
+			return owner, nil
+		}
+		return Peer{}, fmt.Errorf("%w %s; see hopd why %[2]s", ErrUnknownAddress, t)
+	}
 	var found, suspects []Peer
 	consider := func(id proto.NodeID, name string, suspect bool) {
 		switch {
@@ -97,7 +140,7 @@ type lookup struct {
 func (f *finder) find(t proto.Target, done func(Peer, error)) {
 	l, started := &lookup{t, f.now, done}, f.now
 	f.lookups = append(f.lookups, l)
-	near := t.ID == f.self.ID || f.neighbors[t.ID] != nil
+	near := t.ID == f.self.ID || f.neighbors[t.ID] != nil || t.Addr.IsValid() && f.owner(t.Addr).ID != 0
 	if near || t == (proto.Target{}) || len(t.Name) > proto.MaxName || len(f.lookups) > maxLookups || f.demand.found(t) {
 		return
 	}

@@ -2,6 +2,7 @@ package node
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 
 	"hopd/internal/node/messages"
@@ -73,6 +74,8 @@ func (m *mail) Find(nameOrID string, done func(messages.Address, error)) {
 		if errors.Is(err, ErrUnknownRouter) {
 			t := ParseTarget(nameOrID)
 			p, err = Peer{t.ID, t.Name}, messages.ErrUnknown
+		} else if errors.Is(err, ErrUnknownAddress) {
+			err = fmt.Errorf("%w. To wait for a router that is away, give its name or ID", err)
 		}
 		done(messages.Address(p), err)
 	})

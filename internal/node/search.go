@@ -131,6 +131,11 @@ func (d *demand) found(t proto.Target) bool {
 	return false
 }
 
+// answered asks for less where no packet waits: an address's owner will do, without a route for the kernel.
+func (d *demand) answered(s *search) bool {
+	return d.found(s.target) || s.target.Addr.IsValid() && len(s.packets) == 0 && d.owner(s.target.Addr).ID != 0
+}
+
 func (d *demand) routesChanged() {
 	if _, searches := d.algorithm.(proto.Searcher); searches || d.table != nil || d.searches != nil {
 		d.stale, d.dueAt = true, 0
@@ -150,14 +155,14 @@ func (d *demand) tick() {
 	d.searches = nil
 	var ended []*search
 	for _, s := range searches {
-		if d.now >= s.endsAt || d.found(s.target) {
+		if d.now >= s.endsAt || d.answered(s) {
 			ended = append(ended, s)
 		} else {
 			d.searches, d.dueAt = append(d.searches, s), min(d.dueAt, s.endsAt)
 		}
 	}
 	for _, s := range ended {
-		d.end(s, d.found(s.target))
+		d.end(s, d.answered(s))
 	}
 	next := d.testUse()
 	d.dueAt = min(d.dueAt, next)

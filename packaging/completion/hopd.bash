@@ -7,19 +7,19 @@ _hopd_flags() {
 	events) echo --debug --json --socket ;;
 	flush) echo --config --socket ;;
 	metrics) echo --output --socket ;;
-	ping) echo --count --interval --socket --timeout ;;
+	ping) echo --count --interval --json --socket --timeout ;;
 	recv) echo --json --socket --wait ;;
 	reload) echo --socket ;;
 	run) echo --config --socket --state-dir ;;
 	send) echo --lifetime --socket --wait ;;
-	show | why) echo --json --socket ;;
+	show | status | why) echo --json --socket ;;
 	trace) echo --socket --timeout ;;
 	esac
 }
 
 _hopd_takes_value() {
 	case $1 in
-	-c | -o | --config | --count | --interval | --lifetime | --output | --socket | --state-dir | --timeout | --wait) ;;
+	-c | -i | -o | --config | --count | --interval | --lifetime | --output | --socket | --state-dir | --timeout | --wait) ;;
 	*) return 1 ;;
 	esac
 }
@@ -31,7 +31,7 @@ _hopd_routers() {
 }
 
 _hopd() {
-	local commands='check doctor events flush help keygen metrics ping recv reload run send show trace version why'
+	local commands='check doctor events flush help keygen metrics ping recv reload run send show status trace version why'
 	local current=${COMP_WORDS[COMP_CWORD]} command='' pending='' arguments=0 client=("${1/#\~\//$HOME/}") choices=() word
 
 	for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
@@ -51,6 +51,7 @@ _hopd() {
 		fi
 	done
 	[[ $current == = ]] && current=''
+	[[ $command:$arguments:$pending == check:0: && $current != -* ]] && pending=--config
 
 	COMPREPLY=()
 	if [[ $pending ]]; then
@@ -68,7 +69,7 @@ _hopd() {
 	:0:-*) choices=(--help --version) ;;
 	:0:* | help:0:*) read -ra choices <<<"$commands" ;;
 	"$command:$arguments":-*) read -ra choices <<<"$(_hopd_flags "$command") --help" ;;
-	show:0:*) choices=(gateways messages neighbors routes status topology) ;;
+	show:0:*) choices=(config gateways interfaces messages neighbors routes status topology) ;;
 	ping:0:* | send:0:* | trace:0:* | why:0:*) mapfile -t choices < <(_hopd_routers "${client[@]}") ;;
 	run:* | doctor:*) mapfile -t choices < <(LC_ALL=C sed -En 's/^ *([[:alnum:]._-]+):.*/\1/p' /proc/net/dev) ;;
 	esac

@@ -21,6 +21,8 @@ type Block struct {
 	children   []*section
 
 	knownKeys, knownBlocks []string
+	readings               []reading
+	handedOut              []*Block
 }
 
 func (f *File) newBlock(content body, kind, label string, line int) *Block {
@@ -35,6 +37,12 @@ func (f *File) newBlock(content body, kind, label string, line int) *Block {
 	}
 	f.blocks = append(f.blocks, b)
 	return b
+}
+
+func (b *Block) inner(content body, kind, label string, line int) *Block {
+	inner := b.file.newBlock(content, kind, label, line)
+	b.handedOut = append(b.handedOut, inner)
+	return inner
 }
 
 // Label returns the name of a block that came from Named.
@@ -64,7 +72,7 @@ func (b *Block) Errorf(key, format string, args ...any) {
 func (b *Block) Single(kind string) *Block {
 	found := b.Repeated(kind)
 	if len(found) == 0 {
-		return b.file.newBlock(body{}, kind, "", 0)
+		return b.inner(body{}, kind, "", 0)
 	}
 	for _, extra := range found[1:] {
 		extra.Errorf("", "there is already a %s block on line %d; merge the two", kind, found[0].line)
@@ -82,7 +90,7 @@ func (b *Block) Repeated(kind string) []*Block {
 		if len(child.labels) > 0 {
 			b.file.errorf(line, "%s takes no name; write %s { ... }", kind, kind)
 		}
-		found = append(found, b.file.newBlock(child.body, kind, "", line))
+		found = append(found, b.inner(child.body, kind, "", line))
 	}
 	return found
 }
@@ -112,7 +120,7 @@ func (b *Block) Named(kind string, limit int) []*Block {
 			break
 		}
 		lines[label] = line
-		found = append(found, b.file.newBlock(child.body, kind, label, line))
+		found = append(found, b.inner(child.body, kind, label, line))
 	}
 	return found
 }

@@ -11,22 +11,26 @@ const (
 	maxCause  = 400
 )
 
-// presentable makes a cause fit for one line of a log. It hides long runs of hex
-// digits because a secret pasted in the wrong place is still a secret.
-func presentable(cause string) string {
+// hideSecrets goes by long runs of hex digits, because a secret pasted in the wrong place is still a secret.
+func hideSecrets(text string) string {
 	var out strings.Builder
-	for cause != "" {
-		rest := strings.TrimLeft(cause, "0123456789abcdefABCDEF")
-		run := len(cause) - len(rest)
+	for text != "" {
+		rest := strings.TrimLeft(text, "0123456789abcdefABCDEF")
+		run := len(text) - len(rest)
 		if run >= secretRun {
 			out.WriteString("<hidden>")
 		} else {
 			run = max(run, 1)
-			out.WriteString(cause[:run])
+			out.WriteString(text[:run])
 		}
-		cause = cause[run:]
+		text = text[run:]
 	}
-	runes := []rune(out.String())
+	return out.String()
+}
+
+// presentable makes a cause fit for one line of a log.
+func presentable(cause string) string {
+	runes := []rune(hideSecrets(cause))
 	if len(runes) > maxCause {
 		// The middle goes, since the advice comes last.
 		runes = []rune(string(runes[:maxCause/2]) + "..." + string(runes[len(runes)-maxCause/2:]))

@@ -2,6 +2,7 @@ package hclfile
 
 import (
 	"errors"
+	"reflect"
 	"strings"
 )
 
@@ -12,7 +13,7 @@ type Parser[T any] func(text string) (T, error)
 // Set stores the value of key in dst, and reports whether it did. An absent or null
 // key leaves dst alone; so does a bad value, which is recorded as a mistake.
 func Set[T any](b *Block, key string, dst *T, parse Parser[T]) bool {
-	expr := b.lookUp(key)
+	expr := b.lookUp(key, reflect.ValueOf(dst))
 	if expr == nil {
 		return false
 	}
@@ -26,7 +27,7 @@ func Set[T any](b *Block, key string, dst *T, parse Parser[T]) bool {
 // SetList is Set for a list of at most limit values, of which it stores the
 // good ones. A lone value is a list of one, and an empty list is not nil.
 func SetList[T any](b *Block, key string, dst *[]T, limit int, parse Parser[T]) bool {
-	expr := b.lookUp(key)
+	expr := b.lookUp(key, reflect.ValueOf(dst))
 	if expr == nil {
 		return false
 	}
@@ -47,7 +48,8 @@ func SetList[T any](b *Block, key string, dst *[]T, limit int, parse Parser[T]) 
 	return len(*dst) == len(items)
 }
 
-func (b *Block) lookUp(key string) *value {
+func (b *Block) lookUp(key string, dst reflect.Value) *value {
+	b.readings = append(b.readings, reading{key, dst.Elem()})
 	b.knownKeys = append(b.knownKeys, key)
 	if b.Has(key) {
 		return &b.attributes[key].value

@@ -1,6 +1,10 @@
 package control
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"hopd/internal/config/hclfile"
+)
 
 // The endpoints that every agent has. The JSON names of their answers are
 // what `hopd show --json` prints, so they are promised to users.
@@ -10,6 +14,9 @@ const (
 	ShowRoutes    Endpoint[None, []Route]    = "routes"
 	Reload        Endpoint[None, None]       = "reload"
 )
+
+// ShowConfig answers with the configuration in force.
+const ShowConfig Endpoint[None, hclfile.Listing] = "config"
 
 // Status is the agent as a whole.
 type Status struct {
@@ -41,6 +48,12 @@ type Interface struct {
 	State     string `json:"state"` // "up", "down", "missing" or "unusable"
 	Transport string `json:"transport,omitempty"`
 	Problem   string `json:"problem,omitempty"`
+	MTU       int    `json:"mtu,omitempty"`
+	Neighbors int    `json:"neighbors"` // links that are up
+	// The rest is what the configuration or the driver says, if anything.
+	CapacityBps uint64 `json:"capacity_bps,omitempty"`
+	Cost        uint32 `json:"cost,omitempty"`
+	Backup      bool   `json:"backup,omitempty"`
 }
 
 // Kernel is what the kernel can do, and what it holds for us.

@@ -4,7 +4,7 @@ import "time"
 
 // The endpoints behind `hopd ping` and `hopd trace`.
 const (
-	FindRouter Endpoint[string, Router]  = "find" // by name or ID
+	FindRouter Endpoint[string, Router]  = "find" // by name, ID or address
 	SendEcho   Endpoint[EchoQuery, Echo] = "echo"
 )
 

@@ -15,7 +15,7 @@ var ErrFull = errors.New("the outbox is full")
 
 // Draft is a message to be sent.
 type Draft struct {
-	To       string // a name or an ID
+	To       string // a name, an ID or an address
 	Body     []byte
 	Line     bool
 	Lifetime time.Duration // zero for the configured one
