@@ -6,7 +6,8 @@
 // choice still; low activity leaves it to noise. Route control messages follow
 // the choice and feedback returns. By default the kernel gets a next hop only
 // once a message from the destination has come through it, under a rule that
-// excludes loops. docs/algorithms/attractor.md has the design.
+// excludes loops (confirmed.go); in the paper, traffic follows the noise
+// (noisy.go). docs/algorithms/attractor.md has the design.
 package attractor
 
 import (
@@ -22,6 +23,7 @@ import (
 
 type router struct {
 	settings
+	mode mode
 	host proto.Host
 	self proto.NodeID
 	seq  sequence // the last that this router issued
@@ -45,7 +47,7 @@ type router struct {
 }
 
 func (s settings) New(host proto.Host) proto.Algorithm {
-	return &router{
+	r := &router{
 		settings: s, host: host, flushAt: proto.Never,
 		table:    table{byID: map[proto.NodeID]*destination{}},
 		publish:  pace.Throttle{Shortest: 10 * time.Millisecond, Longest: 200 * time.Millisecond},
@@ -53,6 +55,11 @@ func (s settings) New(host proto.Host) proto.Algorithm {
 		announce: pace.Throttle{Shortest: 50 * time.Millisecond, Longest: 500 * time.Millisecond},
 		buffer:   make(wire.Writer, 0, 2*proto.MaxBody),
 	}
+	r.mode = confirmedMode{r}
+	if s.noisy {
+		r.mode = noisyMode{r}
+	}
+	return r
 }
 
 func (r *router) SelfChanged(now proto.Time, self proto.Self) {
@@ -96,15 +103,15 @@ func (r *router) Tick(now proto.Time) {
 		r.host.RoutesChanged()
 	}
 	for r.table.deadline() <= now {
-		r.ring(now, r.table.agenda[0])
+		r.timerDue(now, r.table.agenda[0])
 	}
 	if announce := r.announce.Take(now); announce || now >= r.flushAt {
 		r.flush(announce)
 	}
 }
 
-// ring handles a destination's earliest timer.
-func (r *router) ring(now proto.Time, d *destination) {
+// timerDue handles a destination's earliest timer.
+func (r *router) timerDue(now proto.Time, d *destination) {
 	due := d.earliest()
 	r.table.set(d, due, proto.Never)
 	switch due {

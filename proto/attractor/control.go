@@ -8,9 +8,6 @@ import (
 	"hopd/proto"
 )
 
-// missesToDoubt allows for control messages that a radio loses.
-const missesToDoubt = 3
-
 // controlDue sends a destination's periodic route control message (3.1.2).
 func (r *router) controlDue(now proto.Time, d *destination) {
 	r.table.set(d, controlTimer, now.Add(r.interval))
@@ -21,35 +18,15 @@ func (r *router) controlDue(now proto.Time, d *destination) {
 		d.activity *= r.decay
 		r.evaluate(d)
 	}
-	if !r.noisy && d.via != 0 {
-		r.checkRoute(now, d)
-	}
-	d.misses++
-	next := r.choose(d)
-	r.originate(d, next, typeControl)
-	if j := r.neighborIndex(next); !r.noisy && j >= 0 && d.via != 0 && next != d.via {
-		// Noise has picked a rival. It gets this one trial, and the route its usual check.
-		k := r.neighborIndex(d.via)
-		d.state[j], d.state[k] = d.state[k], d.state[j]
-		r.host.Count("attractor_explorations")
-		r.originate(d, d.via, typeControl)
-	}
+	r.mode.sendControl(now, d)
 }
 
-// checkRoute hurries a confirmed route towards its next confirmation, or its replacement.
-func (r *router) checkRoute(now proto.Time, d *destination) {
-	if d.misses < missesToDoubt {
-		r.table.set(d, controlTimer, now.Add(r.interval/4))
-	} else {
-		d.doubted = true
-		r.seekSoon(now, d, 0)
-	}
-	if d.doubted || penalty(d.cost) != 0 {
-		// However steady its delay, a last resort is no attractor.
-		clear(d.state)
-		d.forget()
-		r.evaluate(d)
-	}
+// sendToChoice sends a control message by the neighbour that the model selects, and returns that neighbour.
+func (r *router) sendToChoice(d *destination) proto.NodeID {
+	d.misses++
+	next := r.mode.choose(d)
+	r.originate(d, next, typeControl)
+	return next
 }
 
 func (r *router) originate(d *destination, next proto.NodeID, kind proto.MessageType) {
@@ -93,7 +70,7 @@ func (r *router) receiveOutbound(now proto.Time, from proto.NodeID, m proto.Mess
 	r.learn(now, from, here, false)
 	if t.dest != r.self {
 		r.forward(from, m.Type)
-	} else if m.Type == typeControl || !r.noisy {
+	} else if m.Type == typeControl || r.mode.answersDetection() {
 		r.host.Count("attractor_feedback_sent")
 		t.reports = append(t.reports[:0], r.ownReport(here))
 		r.send(from, typeFeedback, t.encode(r.buffer))
@@ -101,7 +78,7 @@ func (r *router) receiveOutbound(now proto.Time, from proto.NodeID, m proto.Mess
 	return nil
 }
 
-// forward passes an outbound message on as data would go, if data has a way.
+// forward passes an outbound message on as data would go, if there is a route.
 func (r *router) forward(from proto.NodeID, kind proto.MessageType) {
 	t := &r.trail
 	d := r.table.byID[t.dest]
@@ -111,7 +88,7 @@ func (r *router) forward(from proto.NodeID, kind proto.MessageType) {
 	}
 	next := d.via
 	if next == 0 || d.recovery != nil || d.doubted {
-		next = r.choose(d)
+		next = r.mode.choose(d)
 	}
 	if d.retracted {
 		r.send(from, typeDiscovery, d.notice(noticeRetract).encode(r.buffer))
@@ -154,13 +131,13 @@ func (r *router) learn(now proto.Time, from proto.NodeID, here int, feedback boo
 	linkCost := r.neighbors[r.neighborIndex(from)].Cost
 	for i := range t.reports {
 		rep := &t.reports[i]
-		w := way{
+		c := candidate{
 			via: from, seq: rep.seq, beyond: rep.cost, cost: min(rep.cost+linkCost, maxCost),
 			hops: uint8(max(here-int(rep.index), int(rep.index)-here)), delay: min(rep.delay+link.RTT/2, maxDelay),
 		}
 		d := r.destination(now, t.path[rep.index])
-		used := d != nil && r.take(now, d, w, rep.vouched)
-		rep.cost, rep.delay, rep.vouched = w.cost, w.delay, used && d.via == from && d.seq == w.seq
+		used := d != nil && r.take(now, d, c, rep.vouched)
+		rep.cost, rep.delay, rep.vouched = c.cost, c.delay, used && d.via == from && d.seq == c.seq
 		if !used {
 			continue
 		}
@@ -182,21 +159,12 @@ func (r *router) deferral(d *destination) time.Duration {
 	return r.interval + min(max(r.interval/100, greatest-least), r.interval/2)
 }
 
-// take feeds a measured way to the model, and reports whether it did. The paper
-// takes any, assuming that paths are symmetric; by default only the route counts.
-func (r *router) take(now proto.Time, d *destination, w way, vouched bool) bool {
-	switch {
-	case vouched && d.feasible(w) && d.prefers(w) && (!r.noisy || d.via == 0 || d.via == w.via):
-		r.adopt(now, d, w)
-	case r.noisy && d.via != 0:
-		d.hops = w.hops
-		r.table.set(d, expiryTimer, now.Add(r.lifetime))
-	case r.noisy && d.least != 0:
-		r.adopt(now, d, w) // a lost route returns by whatever way the walk has found
-	default:
+// take feeds a measured path to the model if the mode accepts it, and reports whether it did.
+func (r *router) take(now proto.Time, d *destination, c candidate, vouched bool) bool {
+	if !r.mode.accept(now, d, c, vouched) {
 		return false
 	}
-	d.measure(&r.parameters, w.delay)
+	d.measure(&r.parameters, c.delay)
 	r.evaluate(d)
 	return true
 }

@@ -7,12 +7,12 @@ import (
 )
 
 const (
-	// parkTime is how long a flood that came by a dearer way waits for its copy by the present one.
+	// parkTime is how long a flood that came by a dearer path waits for its copy by the present one.
 	parkTime = 30 * time.Millisecond
 	// hintDelay gathers the neighbours' hints, and hintSpacing spreads the trials of a whole table.
 	hintDelay   = 20 * time.Millisecond
 	hintSpacing = 200 * time.Microsecond
-	// restartLeap passes every number of an earlier life, not only the one that was heard.
+	// restartLeap passes every number of an earlier incarnation, not only the one that was heard.
 	restartLeap = 1 << 20
 )
 
@@ -32,7 +32,7 @@ func (r *router) receiveNotices(now proto.Time, from proto.NodeID, body []byte) 
 			r.host.Count("attractor_paths_too_long")
 		default:
 			if d := r.destination(now, n.dest); d != nil {
-				r.noticeOf(now, d, n, way{via: from, seq: n.seq, beyond: n.cost, cost: min(n.cost+linkCost, maxCost), hops: n.hops + 1})
+				r.noticeOf(now, d, n, candidate{via: from, seq: n.seq, beyond: n.cost, cost: min(n.cost+linkCost, maxCost), hops: n.hops + 1})
 			}
 		}
 	}
@@ -50,68 +50,68 @@ func (r *router) noticeOfSelf(now proto.Time, n notice) {
 	}
 }
 
-func (r *router) noticeOf(now proto.Time, d *destination, n notice, w way) {
+func (r *router) noticeOf(now proto.Time, d *destination, n notice, c candidate) {
 	switch {
 	case n.kind == noticeSeek:
 		r.seekHeard(now, d, n)
 	case n.kind == noticeFlood:
-		r.floodHeard(now, d, w)
-	case !d.prefers(w), r.noisy && d.via != 0:
-	case n.kind == noticeOffer && d.feasible(w):
-		r.adopt(now, d, w)
-	case w.via != d.via || d.troubled():
-		r.keepHint(now, d, w)
+		r.floodHeard(now, d, c)
+	case !d.prefers(c), !r.mode.heedsOffers(d):
+	case n.kind == noticeOffer && d.feasible(c):
+		r.adopt(now, d, c)
+	case c.via != d.via || d.troubled():
+		r.keepHint(now, d, c)
 	}
 }
 
 // floodHeard builds the initial paths, as AODV's requests build reverse ones.
-func (r *router) floodHeard(now proto.Time, d *destination, w way) {
-	first := w.seq.after(d.flooded)
-	if first || d.newer(w.seq) {
-		d.flooded = w.seq
+func (r *router) floodHeard(now proto.Time, d *destination, c candidate) {
+	first := c.seq.after(d.flooded)
+	if first || d.newer(c.seq) {
+		d.flooded = c.seq
 	}
 	switch {
-	case !d.feasible(w):
-		if first && d.seq.after(w.seq) {
-			r.owe(now, d, noticeFlood) // feedback has overtaken the flood, which must not end here
+	case !d.feasible(c):
+		if first && d.seq.after(c.seq) {
+			r.queue(now, d, noticeFlood) // feedback has overtaken the flood, which must not end here
 		}
-	case d.prefers(w):
-		if d.newer(w.seq) || w.cost != d.cost {
-			r.owe(now, d, noticeFlood)
+	case d.prefers(c):
+		if d.newer(c.seq) || c.cost != d.cost {
+			r.queue(now, d, noticeFlood)
 		}
-		r.adopt(now, d, w)
-	case !d.newer(w.seq):
+		r.adopt(now, d, c)
+	case !d.newer(c.seq):
 	case d.at[parkTimer] == proto.Never:
-		d.parked = w
+		d.parked = c
 		r.table.set(d, parkTimer, now.Add(parkTime+d.delay))
-	case w.seq.after(d.parked.seq) || w.seq == d.parked.seq && w.cost < d.parked.cost:
-		d.parked = w
+	case c.seq.after(d.parked.seq) || c.seq == d.parked.seq && c.cost < d.parked.cost:
+		d.parked = c
 	}
 }
 
-// unpark takes the dearer way, since the present one has not delivered the flood.
+// unpark takes the dearer path, since the present one has not delivered the flood.
 func (r *router) unpark(now proto.Time, d *destination) {
-	w := d.parked
-	j := r.neighborIndex(w.via)
-	if j < 0 || !d.newer(w.seq) {
+	c := d.parked
+	j := r.neighborIndex(c.via)
+	if j < 0 || !d.newer(c.seq) {
 		return
 	}
-	if d.via != 0 && d.via != w.via {
+	if d.via != 0 && d.via != c.via {
 		// It may only have lost the frame, so it gets a trial.
-		r.keepHint(now, d, d.way)
+		r.keepHint(now, d, d.candidate)
 	}
-	w.cost = min(w.beyond+r.neighbors[j].Cost, maxCost)
-	r.adopt(now, d, w)
-	r.owe(now, d, noticeFlood)
+	c.cost = min(c.beyond+r.neighbors[j].Cost, maxCost)
+	r.adopt(now, d, c)
+	r.queue(now, d, noticeFlood)
 }
 
-// keepHint notes a way that looks better, but may loop until feedback has shown otherwise.
-func (r *router) keepHint(now proto.Time, d *destination, w way) {
+// keepHint notes a path that looks better, but may loop until feedback has shown otherwise.
+func (r *router) keepHint(now proto.Time, d *destination, c candidate) {
 	if d.at[hintTimer] == proto.Never {
-		d.hint = w
+		d.hint = c
 		r.table.set(d, hintTimer, now.Add(hintDelay+r.upTo(time.Duration(len(r.table.agenda))*hintSpacing)))
-	} else if w.cost < d.hint.cost {
-		d.hint = w
+	} else if c.cost < d.hint.cost {
+		d.hint = c
 	}
 }
 

@@ -41,10 +41,10 @@ type trail struct {
 	reports []report       // the farthest router first
 }
 
-// A report describes the way from the message's last sender to one router on its path.
+// A report describes the path from the message's last sender to one router on its path.
 type report struct {
 	index uint8 // into the path
-	// vouched means that the sender's own route to that router is this very way.
+	// vouched means that the sender's own route to that router is this very path.
 	vouched bool
 	seq     sequence
 	cost    proto.Cost

@@ -19,7 +19,7 @@ type model struct {
 	delays   []uint32  // the feedback window in microseconds, oldest first
 }
 
-// measure takes a one-way delay into the activity, by equations 3 and 4.
+// measure takes a one-path delay into the activity, by equations 3 and 4.
 func (m *model) measure(p *parameters, delay time.Duration) {
 	latest := uint32(max(delay.Microseconds(), 1))
 	if len(m.delays) == p.window {

@@ -100,22 +100,19 @@ func (r *router) NeighborLost(now proto.Time, id proto.NodeID) {
 	}
 }
 
-// choose gives the neighbour that the model selects, or zero if none is left.
-func (r *router) choose(d *destination) proto.NodeID {
+// strongest gives the neighbour that the model selects, or zero if none is left.
+func (r *router) strongest(d *destination) proto.NodeID {
 	var best proto.NodeID
 	var bestPenalty proto.Cost
 	var bestValue float32
 	for j := range r.neighbors {
 		n := &r.neighbors[j]
-		if d.recovery != nil && slices.Contains(d.recovery.looping, n.ID) {
+		if d.loopsThrough(n.ID) {
 			continue
 		}
 		p := penalty(n.Cost)
-		if r.noisy && n.ID == d.id && p == 0 {
-			return n.ID
-		}
 		if n.ID == d.via && !n.Cost.Suspect() {
-			p = 0 // a reserve link in use has been found necessary
+			p = 0 // a backup link in use has been found necessary
 		}
 		if best == 0 || p < bestPenalty || p == bestPenalty && d.state[j] > bestValue {
 			best, bestPenalty, bestValue = n.ID, p, d.state[j]
@@ -124,7 +121,7 @@ func (r *router) choose(d *destination) proto.NodeID {
 	return best
 }
 
-// evaluate runs equation 5. With noisy forwarding, traffic follows the result.
+// evaluate runs equation 5.
 func (r *router) evaluate(d *destination) {
 	r.host.Count("attractor_evaluations")
 	d.step(&r.parameters, r.host.Rand().NormFloat64)
@@ -135,15 +132,5 @@ func (r *router) evaluate(d *destination) {
 			}
 		}
 	}
-	r.follow(d)
-}
-
-func (r *router) follow(d *destination) {
-	if !r.noisy || d.via == 0 {
-		return
-	}
-	if next := r.choose(d); next != 0 && next != d.via {
-		d.via, d.cost = next, min(d.beyond+r.neighbors[r.neighborIndex(next)].Cost, maxCost)
-		r.host.RoutesChanged()
-	}
+	r.mode.stateChanged(d)
 }

@@ -10,12 +10,12 @@ import (
 // batchDelay lets notices share frames, and a better copy of a flood replace a worse.
 const batchDelay = 3 * time.Millisecond
 
-// owe queues a broadcast. It will describe the destination as it is when sent.
-func (r *router) owe(now proto.Time, d *destination, kind noticeKind) {
-	if d.owed == [noticeKinds]bool{} {
+// queue schedules a broadcast. It will describe the destination as it is when sent.
+func (r *router) queue(now proto.Time, d *destination, kind noticeKind) {
+	if d.pending == [noticeKinds]bool{} {
 		r.queued = append(r.queued, d)
 	}
-	d.owed[kind], r.flushAt = true, min(r.flushAt, now.Add(batchDelay))
+	d.pending[kind], r.flushAt = true, min(r.flushAt, now.Add(batchDelay))
 }
 
 func (d *destination) notice(kind noticeKind) notice {
@@ -34,7 +34,7 @@ func (d *destination) notice(kind noticeKind) notice {
 	return notice{kind, d.id, d.seq, d.hops, d.cost}
 }
 
-// flush broadcasts what is owed, after this router's own flood if it is to announce itself.
+// flush broadcasts what is pending, after this router's own flood if it is to announce itself.
 func (r *router) flush(announce bool) {
 	b := batch{body: r.buffer, send: r.host.Broadcast}
 	if announce {
@@ -43,20 +43,20 @@ func (r *router) flush(announce bool) {
 		b.add(notice{kind: noticeFlood, dest: r.self, seq: r.seq})
 	}
 	for _, d := range r.queued {
-		flood := d.via != 0 && d.owed[noticeFlood]
+		flood := d.via != 0 && d.pending[noticeFlood]
 		if flood {
 			b.add(d.notice(noticeFlood))
 		}
 		switch {
-		case d.via != 0 && d.owed[noticeOffer] && (!flood || d.seq != d.flooded):
+		case d.via != 0 && d.pending[noticeOffer] && (!flood || d.seq != d.flooded):
 			b.add(d.notice(noticeOffer))
-		case d.via == 0 && d.owed[noticeRetract]:
+		case d.via == 0 && d.pending[noticeRetract]:
 			b.add(d.notice(noticeRetract))
 		}
-		if d.owed[noticeSeek] {
+		if d.pending[noticeSeek] {
 			b.add(d.notice(noticeSeek))
 		}
-		d.owed = [noticeKinds]bool{}
+		d.pending = [noticeKinds]bool{}
 	}
 	b.finish()
 	r.queued, r.flushAt = nil, proto.Never

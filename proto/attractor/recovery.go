@@ -21,6 +21,10 @@ type recovery struct {
 	patience time.Duration
 }
 
+func (d *destination) loopsThrough(neighbor proto.NodeID) bool {
+	return d.recovery != nil && slices.Contains(d.recovery.looping, neighbor)
+}
+
 // nextHopFailed leaves the choice of another to the model (3.1.1).
 func (r *router) nextHopFailed(now proto.Time, d *destination) {
 	if r.fastRecovery {
@@ -43,7 +47,7 @@ func (r *router) beginRecovery(now proto.Time, d *destination, failed, looping [
 // detect tests the model's next choice for a loop (3.3.2).
 func (r *router) detect(now proto.Time, d *destination) {
 	r.evaluate(d)
-	if d.recovery.trying = r.choose(d); d.recovery.trying == 0 {
+	if d.recovery.trying = r.mode.choose(d); d.recovery.trying == 0 {
 		r.resolve(d)
 		return
 	}
@@ -59,10 +63,9 @@ func (r *router) loopFound(now proto.Time, d *destination, through proto.NodeID)
 	}
 }
 
-// detectionSilent ends the wait. To the paper silence means a valid path; by
-// default a valid path would have brought feedback.
+// detectionSilent ends the wait. Silence means a valid path, unless one would have brought feedback.
 func (r *router) detectionSilent(now proto.Time, d *destination) {
-	if r.noisy || !d.troubled() {
+	if !r.mode.answersDetection() || !d.troubled() {
 		r.endRecovery(d)
 	} else {
 		r.loopFound(now, d, d.recovery.trying)
@@ -89,7 +92,7 @@ func (r *router) resolve(d *destination) {
 	}
 	if len(untried) == 0 || len(a.failed) > maxList {
 		r.host.Count("attractor_resolutions_abandoned")
-		r.follow(d)
+		r.mode.stateChanged(d)
 		return
 	}
 	j := untried[r.host.Rand().IntN(len(untried))]
@@ -97,7 +100,7 @@ func (r *router) resolve(d *destination) {
 	r.send(r.neighbors[j].ID, typeAvoid, a.encode(r.buffer))
 	// Every state value is now zero, and any path that is found will start there.
 	d.state[j] = 1
-	r.follow(d)
+	r.mode.stateChanged(d)
 }
 
 func (r *router) receiveAvoidance(now proto.Time, from proto.NodeID, body []byte) error {
@@ -106,7 +109,7 @@ func (r *router) receiveAvoidance(now proto.Time, from proto.NodeID, body []byte
 	if err != nil || d == nil || !r.fastRecovery || slices.Contains(a.failed, r.self) {
 		return err
 	}
-	d.doubted = !r.noisy && d.via != 0
+	r.mode.askedToAvoid(d)
 	r.beginRecovery(now, d, a.failed, append(a.neighbors, from, d.via))
 	r.seekSoon(now, d, firstSeek)
 	return nil

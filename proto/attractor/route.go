@@ -12,48 +12,48 @@ const delayMargin = 2 * time.Millisecond
 // newer reports whether the destination issued seq after the route's own.
 func (d *destination) newer(seq sequence) bool { return d.least == 0 || seq.after(d.seq) }
 
-// feasible reports whether taking w cannot close a loop. Along next hops the
+// feasible reports whether taking c cannot close a loop. Along next hops the
 // sequence number never falls, and while it stays the least cost does fall; so
 // no chain of them can return to where it began.
-func (d *destination) feasible(w way) bool {
-	return d.newer(w.seq) || w.seq == d.seq && (w.via == d.via || w.beyond < d.least)
+func (d *destination) feasible(c candidate) bool {
+	return d.newer(c.seq) || c.seq == d.seq && (c.via == d.via || c.beyond < d.least)
 }
 
-// prefers reports whether w is the route itself, or better.
-func (d *destination) prefers(w way) bool {
+// prefers reports whether c is the route itself, or better.
+func (d *destination) prefers(c candidate) bool {
 	switch {
-	case d.via == 0, d.doubted, w.via == d.via:
+	case d.via == 0, d.doubted, c.via == d.via:
 		return true
-	case w.cost != d.cost:
-		return w.cost < d.cost
+	case c.cost != d.cost:
+		return c.cost < d.cost
 	}
-	return w.delay != 0 && w.delay+w.delay/2+delayMargin < d.delay
+	return c.delay != 0 && c.delay+c.delay/2+delayMargin < d.delay
 }
 
-// adopt makes a feasible way the route.
-func (r *router) adopt(now proto.Time, d *destination, w way) {
+// adopt makes a feasible path the route.
+func (r *router) adopt(now proto.Time, d *destination, c candidate) {
 	troubled := d.troubled()
-	if d.newer(w.seq) {
-		d.least, d.doubted, d.misses = w.cost, false, 0
+	if d.newer(c.seq) {
+		d.least, d.doubted, d.misses = c.cost, false, 0
 		r.table.set(d, expiryTimer, now.Add(r.lifetime))
 	}
 	if d.via == 0 {
 		r.regain(now, d)
-		r.owe(now, d, noticeOffer)
+		r.queue(now, d, noticeOffer)
 	}
-	if w.via != d.via {
-		d.establish(&r.parameters, r.neighborIndex(w.via))
+	if c.via != d.via {
+		d.establish(&r.parameters, r.neighborIndex(c.via))
 	}
-	if w.via != d.via || w.hops != d.hops {
+	if c.via != d.via || c.hops != d.hops {
 		r.host.RoutesChanged()
 	}
-	cost := w.cost
-	w.cost = d.cost
-	d.way = w
+	cost := c.cost
+	c.cost = d.cost
+	d.candidate = c
 	r.reprice(now, d, cost)
 	if troubled && !d.troubled() {
 		r.endRecovery(d)
-		// A repair over a reserve link still asks once whether there is a better one.
+		// A repair over a backup link still asks once whether there is a better one.
 		if d.seeks = 0; !d.cost.Backup() {
 			r.table.set(d, seekTimer, proto.Never)
 		}
@@ -67,7 +67,7 @@ func (r *router) regain(now proto.Time, d *destination) {
 	r.review.Trigger(now)
 }
 
-// reprice sets the route's cost, and tells the neighbours of a marked change.
+// reprice sets the route's cost.
 func (r *router) reprice(now proto.Time, d *destination, cost proto.Cost) {
 	old := d.cost
 	d.cost, d.least = cost, min(d.least, cost)
@@ -75,9 +75,7 @@ func (r *router) reprice(now proto.Time, d *destination, cost proto.Cost) {
 		return
 	}
 	r.host.RoutesChanged()
-	if !r.noisy && max(cost, old)-min(cost, old) > proto.Cost(old.Measured()/8) {
-		r.owe(now, d, noticeOffer)
-	}
+	r.mode.costChanged(now, d, old)
 	if cost.Suspect() {
 		r.seekSoon(now, d, firstSeek)
 	}
@@ -93,7 +91,7 @@ func (r *router) drop(now proto.Time, d *destination) {
 
 func (r *router) expire(now proto.Time, d *destination) {
 	if d.via == 0 {
-		d.owed = [noticeKinds]bool{}
+		d.pending = [noticeKinds]bool{}
 		r.table.remove(d)
 		return
 	}
@@ -106,6 +104,6 @@ func (r *router) expire(now proto.Time, d *destination) {
 func (r *router) retract(now proto.Time, d *destination) {
 	if !d.retracted {
 		d.retracted = true
-		r.owe(now, d, noticeRetract)
+		r.queue(now, d, noticeRetract)
 	}
 }

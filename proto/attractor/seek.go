@@ -48,7 +48,7 @@ func (r *router) passSeek(now proto.Time, d *destination, seq sequence, hops uin
 		quiet = max(quiet, 2*r.neighbors[i].RTT)
 	}
 	d.seekSeq, d.seekHops, d.quietTill = seq, hops, now.Add(quiet)
-	r.owe(now, d, noticeSeek)
+	r.queue(now, d, noticeSeek)
 }
 
 func (r *router) seekAgain(now proto.Time, d *destination) {

@@ -32,7 +32,7 @@ const (
 type destination struct {
 	id proto.NodeID
 	model
-	way // via is zero without a route
+	candidate // the route; via is zero without one
 
 	// least is the lowest cost that the route has had under its sequence
 	// number, or zero if it never had one.
@@ -40,7 +40,7 @@ type destination struct {
 	doubted bool // there are signs that the route is broken farther on
 	misses  int  // control messages in a row without feedback
 
-	hint, parked way
+	hint, parked candidate
 	recovery     *recovery
 
 	flooded   sequence // the latest flood that was heard
@@ -49,15 +49,15 @@ type destination struct {
 	seekHops  uint8
 	quietTill proto.Time // seeks are not passed on before this
 	retracted bool
-	owed      [noticeKinds]bool
+	pending   [noticeKinds]bool
 
 	at    [timers]proto.Time
 	dueAt proto.Time
 	place int // in the agenda
 }
 
-// A way is a path to a destination, as far as this router knows it.
-type way struct {
+// A candidate is a route to a destination, as far as this router knows it.
+type candidate struct {
 	via    proto.NodeID
 	seq    sequence
 	beyond proto.Cost // from the neighbour on
