@@ -9,58 +9,25 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
-	"hopd/internal/node"
+	"hopd/internal/testrig/simtest"
 )
 
-func parse(block string) (config.Config, error) {
-	return config.Parse("hopd.hcl", []byte("attractor {\n"+block+"\n}\n"), "", node.Algorithms())
-}
+func attractorBlock(settings string) string { return "attractor {\n" + settings + "\n}\n" }
 
 // build makes a mesh, which must have all its routes within 5 s.
-func build(t *testing.T, shape, block string, o sim.Options) *sim.Mesh {
+func build(t *testing.T, shape, settings string, o sim.Options) *sim.Mesh {
 	t.Helper()
-	g, err := topology.Load(shape, o.Seed)
-	if err != nil {
-		t.Fatal(err)
-	}
-	parsed, err := parse(block)
-	if err != nil {
-		t.Fatal(err)
-	}
-	configure := o.Configure
-	o.Algorithm, o.Configure = "attractor", func(r *sim.Router, c *config.Config) {
-		if c.Settings = parsed.Settings; configure != nil {
-			configure(r, c)
-		}
-	}
-	m, err := sim.New(g, o)
-	if err != nil {
-		t.Fatal(err)
-	}
+	o.Algorithm = "attractor"
+	m := simtest.New(t, simtest.Graph(t, shape, o.Seed), attractorBlock(settings), o)
 	converge(t, m, 5*time.Second)
 	return m
 }
 
+// converge also waits for stale routes to go.
 func converge(t *testing.T, m *sim.Mesh, limit time.Duration) {
 	t.Helper()
-	took, ok := m.RunUntil(limit, 50*time.Millisecond, func() bool { s := m.Survey(); return s.Converged() && s.Stale == 0 })
-	if !ok {
-		t.Fatalf("after %s: %+v", limit, m.Survey())
-	}
-	t.Logf("converged in %s", took)
-}
-
-func count(m *sim.Mesh, suffix string) (sum uint64) {
-	for _, r := range m.Routers {
-		for name, n := range r.Node().Counters() {
-			if string(name) == "attractor_"+suffix {
-				sum += n
-			}
-		}
-	}
-	return sum
+	simtest.Await(t, m, limit, 50*time.Millisecond, func(s sim.Survey) bool { return s.Converged() && s.Stale == 0 })
 }
 
 func TestInitialPathsAreTheShortestInEveryMode(t *testing.T) {
@@ -134,7 +101,7 @@ func TestPathsLongerThanAMessageCanList(t *testing.T) {
 			t.Fatalf("at %s: %+v", m.Now(), m.Survey())
 		}
 	}
-	if count(m, "paths_too_long") == 0 {
+	if simtest.Count(m, "attractor_paths_too_long") == 0 {
 		t.Error("no path was too long")
 	}
 }
@@ -188,15 +155,15 @@ func TestFastRecoveryAloneMendsABreak(t *testing.T) {
 func TestNoiseFindsAWayRoundAPathThatHasGrownDear(t *testing.T) {
 	m := build(t, "ring:4", "interval = \"1s\"\noverhead_reduction = false", sim.Options{})
 	m.Run(30 * time.Second)
-	if n := count(m, "explorations"); n != 0 {
+	if n := simtest.Count(m, "attractor_explorations"); n != 0 {
 		t.Errorf("%d explorations while nothing changed", n)
 	}
 	relay := m.Trace(0, 2)[1]
 	slow := m.Between(relay, 2)
 	slow.AB.Delay, slow.BA.Delay = 20*time.Millisecond, 20*time.Millisecond
 	_, moved := m.RunUntil(10*time.Minute, time.Second, func() bool { return m.Trace(0, 2)[1] != relay })
-	if !moved || count(m, "explorations") == 0 {
-		t.Errorf("the path is %v after %d explorations", m.Trace(0, 2), count(m, "explorations"))
+	if !moved || simtest.Count(m, "attractor_explorations") == 0 {
+		t.Errorf("the path is %v after %d explorations", m.Trace(0, 2), simtest.Count(m, "attractor_explorations"))
 	}
 }
 
@@ -233,7 +200,7 @@ func TestBadSettingsSayWhatIsWrong(t *testing.T) {
 	for block, want := range map[string]string{
 		`decay = 2`: "from 0 to 1", `beta = "NaN"`: "from 1 to 1000", `lifetime = "30s"`: "at least 40s", `noisy = true`: "noisy",
 	} {
-		if _, err := parse(block); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := simtest.Parse(attractorBlock(block)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", block, err, want)
 		}
 	}

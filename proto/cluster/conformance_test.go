@@ -8,6 +8,7 @@ import (
 	"hopd/internal/config/topology"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
+	"hopd/internal/testrig/simtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }
@@ -18,7 +19,7 @@ var profile = conformance.Profile{Algorithm: "cluster", Settle: 40 * time.Second
 func TestConformance(t *testing.T) { conformance.Simulate(t, profile) }
 
 func TestConformanceOfSmallClustersWithRelay(t *testing.T) {
-	p, settings := profile, parse(t, "radius = 1\nbetween_heads = \"relay\"").Settings
+	p, settings := profile, simtest.Config(t, clusterBlock("radius = 1\nbetween_heads = \"relay\"")).Settings
 	p.Configure = func(_ *topology.Graph, c *config.Config) { c.Settings = settings }
 	conformance.Simulate(t, p)
 }

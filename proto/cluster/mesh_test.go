@@ -9,41 +9,22 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
-	"hopd/internal/testrig/labtest"
+	"hopd/internal/testrig/simtest"
 	"hopd/proto"
 )
 
-func parse(t *testing.T, block string) config.Config {
-	t.Helper()
-	c, err := config.Parse("hopd.hcl", []byte("cluster {\n"+block+"\n}\n"), "", node.Algorithms())
-	labtest.Check(t, err)
-	return c
-}
+func clusterBlock(settings string) string { return "cluster {\n" + settings + "\n}\n" }
 
 // build gives the routers rising IDs, so that the first leads.
-func build(t *testing.T, shape, block string) *sim.Mesh {
+func build(t *testing.T, shape, settings string) *sim.Mesh {
 	t.Helper()
-	g, err := topology.Load(shape, 1)
-	labtest.Check(t, err)
-	settings := parse(t, block).Settings
-	m, err := sim.New(g, sim.Options{Algorithm: "cluster", Configure: func(r *sim.Router, c *config.Config) {
-		r.ID, c.Settings = proto.NodeID(r.Index+1), settings
-	}})
-	labtest.Check(t, err)
+	m := simtest.New(t, simtest.Graph(t, shape, 1), clusterBlock(settings), sim.Options{
+		Algorithm: "cluster", Configure: func(r *sim.Router, _ *config.Config) { r.ID = proto.NodeID(r.Index + 1) },
+	})
 	m.Run(3 * time.Second)
 	return m
-}
-
-func total(m *sim.Mesh, c proto.Counter) (sum uint64) {
-	for _, r := range m.Routers {
-		if r.Running() {
-			sum += r.Node().Counters()[c]
-		}
-	}
-	return sum
 }
 
 // send returns the links that a packet crossed within the time, or 0.
@@ -70,11 +51,11 @@ func TestEachPassageIsNamedAndCounted(t *testing.T) {
 			}
 		}
 		for _, c := range []proto.Counter{"datagrams_direct", "datagrams_within_cluster", "datagrams_between_clusters"} {
-			if got := total(m, c); got != 2 {
+			if got := simtest.Count(m, c); got != 2 {
 				t.Errorf("%s: %s is %d, want a request and its reply", between, c, got)
 			}
 		}
-		if got := total(m, counter); got == 0 || got != total(m, "highway_datagrams_sent")+total(m, "relay_datagrams_sent") {
+		if got := simtest.Count(m, counter); got == 0 || got != simtest.Count(m, "highway_datagrams_sent")+simtest.Count(m, "relay_datagrams_sent") {
 			t.Errorf("%s: not every crossing was counted as %s", between, counter)
 		}
 	}
@@ -90,7 +71,7 @@ func TestHeadsFindEveryPairWithoutAFlood(t *testing.T) {
 				}
 			}
 		}
-		if got := total(m, "cluster_floods"); got != 0 {
+		if got := simtest.Count(m, "cluster_floods"); got != 0 {
 			t.Errorf("%q: %d floods", block, got)
 		}
 	}
@@ -131,8 +112,8 @@ func TestFlowGoesRoundACutAndIdleRoutesExpire(t *testing.T) {
 	}
 	t.Logf("the gap was %s", stream.LongestGap)
 	m.Run(time.Minute)
-	before := total(m, "searches")
-	if send(m, 1, m.Routers[4].Addr, time.Second) == 0 || total(m, "searches") != before+1 {
+	before := simtest.Count(m, "searches")
+	if send(m, 1, m.Routers[4].Addr, time.Second) == 0 || simtest.Count(m, "searches") != before+1 {
 		t.Error("the idle route was not sought again")
 	}
 }
@@ -194,7 +175,7 @@ func TestFailedSearchAnswersAfterTwoSeconds(t *testing.T) {
 
 func TestBadSettingsAreExplained(t *testing.T) {
 	for block, want := range map[string]string{"radius = 3": "from 1 to 2", `between_heads = "highway"`: `"highways"`} {
-		if _, err := config.Parse("hopd.hcl", []byte("cluster { "+block+" }"), "", node.Algorithms()); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := simtest.Parse("cluster { " + block + " }"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", block, err)
 		}
 	}

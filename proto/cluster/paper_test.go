@@ -98,8 +98,8 @@ func TestPlainRelayNegotiatesNothing(t *testing.T) {
 	b := twoClusters(s)
 	b.post(2, 1)
 	b.run(time.Second)
-	if len(b.at(2).delivered) != 1 || b.sent[typePortRequest]+b.sent[typeHighwayAck] != 0 {
-		t.Errorf("delivered %d, with the messages %v", len(b.at(2).delivered), b.sent)
+	if len(b.at(2).Delivered) != 1 || b.sent[typePortRequest]+b.sent[typeHighwayAck] != 0 {
+		t.Errorf("delivered %d, with the messages %v", len(b.at(2).Delivered), b.sent)
 	}
 }
 
@@ -122,8 +122,8 @@ func TestSendCostsThreeAndAcknowledgementEarnsFour(t *testing.T) {
 	step(1, -15, false)
 	b.post(2, 1)
 	b.run(time.Second)
-	if next := b.at(2).highwayTo(1); next.ports != (ports{21, 12}) || len(b.at(2).delivered) != 7 {
-		t.Errorf("the next highway is %+v, and %d datagrams arrived", next, len(b.at(2).delivered))
+	if next := b.at(2).highwayTo(1); next.ports != (ports{21, 12}) || len(b.at(2).Delivered) != 7 {
+		t.Errorf("the next highway is %+v, and %d datagrams arrived", next, len(b.at(2).Delivered))
 	}
 }
 
@@ -168,7 +168,7 @@ func TestRequestFillsCachesAndTheRouteLeavesOutTheHeads(t *testing.T) {
 	b.at(11).Carry(b.now, proto.Datagram{From: 11, To: 32, Limit: proto.HopLimit, Traced: true})
 	b.run(time.Second)
 	want := chain{1, 11, 12, 21, 2, 21, 22, 31, 3, 31}
-	if got := b.at(32).delivered; len(got) != 1 || !slices.Equal(got[0].Trail, want) || b.sent[typeRequest] != 0 {
+	if got := b.at(32).Delivered; len(got) != 1 || !slices.Equal(got[0].Trail, want) || b.sent[typeRequest] != 0 {
 		t.Errorf("delivered %+v after %d requests, want the trail %v", got, b.sent[typeRequest], want)
 	}
 	if b.run(time.Minute); len(b.at(1).cache) != 0 {
@@ -182,14 +182,14 @@ func TestBufferIsTimedAndBounded(t *testing.T) {
 	clear(one.cache)
 	b.post(2, maxBuffered+3)
 	b.run(time.Second)
-	if got := len(b.at(2).delivered); got != maxBuffered || one.counts["cluster_buffer_overflow"] != 3 {
-		t.Errorf("%d arrived, with the counts %v", got, one.counts)
+	if got := len(b.at(2).Delivered); got != maxBuffered || one.Counts["cluster_buffer_overflow"] != 3 {
+		t.Errorf("%d arrived, with the counts %v", got, one.Counts)
 	}
 	one.leadDatagram(b.now, 0, proto.Datagram{From: 11, To: 99, Limit: proto.HopLimit})
 	b.run(1990 * time.Millisecond)
-	early := one.counts["cluster_buffer_expired"]
-	if b.run(20 * time.Millisecond); early != 0 || one.counts["cluster_buffer_expired"] != 1 {
-		t.Errorf("it did not wait for 2 s: %v", one.counts)
+	early := one.Counts["cluster_buffer_expired"]
+	if b.run(20 * time.Millisecond); early != 0 || one.Counts["cluster_buffer_expired"] != 1 {
+		t.Errorf("it did not wait for 2 s: %v", one.Counts)
 	}
 }
 
@@ -197,8 +197,8 @@ func TestRetriesDeliverExactlyOnce(t *testing.T) {
 	b := twoClusters(defaults)
 	b.lose = func(flight) bool { return b.random.IntN(10) == 0 }
 	b.post(2, 50)
-	if b.run(5 * time.Second); len(b.at(2).delivered) != 50 || b.at(1).counts["cluster_retries"] == 0 {
-		t.Errorf("%d of 50 arrived", len(b.at(2).delivered))
+	if b.run(5 * time.Second); len(b.at(2).Delivered) != 50 || b.at(1).Counts["cluster_retries"] == 0 {
+		t.Errorf("%d of 50 arrived", len(b.at(2).Delivered))
 	}
 }
 
@@ -211,8 +211,8 @@ func TestDatagramGoesRoundASilentLinkExactlyOnce(t *testing.T) {
 		b.lose = lose
 		b.post(2, 1)
 		b.run(3 * time.Second)
-		if got := b.at(2).delivered; len(got) != 1 || got[0].Passage != proto.BetweenClusters || b.at(11).counts["cluster_datagrams_salvaged"] != 1 {
-			t.Errorf("losing %s: %d arrived, and 11 counts %v", name, len(got), b.at(11).counts)
+		if got := b.at(2).Delivered; len(got) != 1 || got[0].Passage != proto.BetweenClusters || b.at(11).Counts["cluster_datagrams_salvaged"] != 1 {
+			t.Errorf("losing %s: %d arrived, and 11 counts %v", name, len(got), b.at(11).Counts)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/testrig/prototest"
 	"hopd/proto"
 )
 
@@ -26,34 +27,20 @@ type flight struct {
 }
 
 type station struct {
-	proto.DemandHost
+	*prototest.Host
 	*router
-	bed       *testbed
-	counts    map[proto.Counter]int
-	delivered []proto.Datagram
 }
 
-func (s *station) Send(to proto.NodeID, m proto.Message) {
-	if len(m.Body) > proto.MaxBody {
-		panic("a body exceeds MaxBody")
+func (b *testbed) launch(from *station, to proto.NodeID, m proto.Message) {
+	if to == prototest.Everyone {
+		for _, p := range from.peers {
+			b.launch(from, p.id, m)
+		}
+		return
 	}
-	s.bed.sent[m.Type]++
-	s.bed.flying = append(s.bed.flying, flight{s.self.ID, to, proto.Message{Type: m.Type, Body: slices.Clone(m.Body)}})
+	b.sent[m.Type]++
+	b.flying = append(b.flying, flight{from.self.ID, to, proto.Message{Type: m.Type, Body: slices.Clone(m.Body)}})
 }
-
-func (s *station) Broadcast(m proto.Message) {
-	for _, p := range s.peers {
-		s.Send(p.id, m)
-	}
-}
-
-func (s *station) Deliver(d proto.Datagram)                   { s.delivered = append(s.delivered, d.Clone()) }
-func (s *station) Count(c proto.Counter)                      { s.counts[c]++ }
-func (s *station) Rand() *rand.Rand                           { return s.bed.random }
-func (*station) Neighbor(proto.NodeID) (proto.Neighbor, bool) { return proto.Neighbor{}, true }
-func (*station) RoutesChanged()                               {}
-func (*station) Report(proto.Event)                           {}
-func (*station) SearchFailed(proto.Target)                    {}
 
 // newTestbed links the routers of each chain in a row.
 func newTestbed(s settings, chains ...[]proto.NodeID) *testbed {
@@ -64,8 +51,9 @@ func newTestbed(s settings, chains ...[]proto.NodeID) *testbed {
 
 func (b *testbed) at(id proto.NodeID) *station {
 	if b.stations[id] == nil {
-		s := &station{bed: b, counts: map[proto.Counter]int{}}
-		s.router, b.stations[id] = b.New(s).(*router), s
+		s := &station{Host: prototest.NewHost()}
+		s.Random, s.OnSend = b.random, func(to proto.NodeID, m proto.Message) { b.launch(s, to, m) }
+		s.router, b.stations[id] = b.New(s.Host).(*router), s
 		s.SelfChanged(b.now, proto.Self{ID: id})
 	}
 	return b.stations[id]

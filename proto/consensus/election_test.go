@@ -8,16 +8,14 @@ import (
 	"hopd/proto"
 )
 
-// measuredHost gives neighbour 2 an idle link, and neighbour 3 one that is half full.
-type measuredHost struct{ *loneHost }
-
-func (measuredHost) Neighbor(id proto.NodeID) (proto.Neighbor, bool) {
-	return proto.Neighbor{ID: id, Name: map[proto.NodeID]string{2: "idle", 3: "busy"}[id], Capacity: 10e6, Load: uint64(id-2) * 5e6}, true
+// idleAndBusy gives neighbour 2 an idle link, and neighbour 3 one that is half full.
+func idleAndBusy(id proto.NodeID) proto.Neighbor {
+	return proto.Neighbor{ID: id, Name: map[proto.NodeID]string{2: "idle", 3: "busy"}[id], Capacity: 10e6, Load: uint64(id-2) * 5e6}
 }
 
 func TestExplainShowsTheLastVote(t *testing.T) {
 	r, h := loneRouter(t)
-	r.host, r.weights = measuredHost{h}, printedWeights
+	h.Measured, r.weights = idleAndBusy, printedWeights
 	far := proto.Target{Name: "far"}
 	if got := r.Explain(0, far); !slices.Equal(got, []string{"no vote has been held on this router"}) {
 		t.Errorf("before any: %q", got)

@@ -12,39 +12,20 @@ import (
 
 	"hopd/internal/base/wire"
 	"hopd/internal/routing/demandroutes"
+	"hopd/internal/testrig/prototest"
 	"hopd/proto"
 )
 
-// loneHost has neighbours that never answer. It checks all that is sent to them.
-type loneHost struct {
-	proto.DemandHost
-	t      testing.TB
-	random *rand.Rand
-	sent   int
-	counts map[proto.Counter]int
-}
-
-func (h *loneHost) Send(_ proto.NodeID, m proto.Message) {
-	h.sent++
-	if _, err := decode(m); len(m.Body) > proto.MaxBody || m.Type < typeCard && err != nil {
-		h.t.Errorf("sent %d bytes of type %d (%v)", len(m.Body), m.Type, err)
+// loneRouter has neighbours that never answer. All that it sends them is checked.
+func loneRouter(t testing.TB) (*router, *prototest.Host) {
+	h := prototest.NewHost()
+	h.OnSend = func(to proto.NodeID, m proto.Message) {
+		h.Sent = append(h.Sent, prototest.Sent{To: to})
+		if _, err := decode(m); m.Type < typeCard && err != nil {
+			t.Errorf("sent %d bytes of type %d (%v)", len(m.Body), m.Type, err)
+		}
 	}
-}
-func (*loneHost) Neighbor(id proto.NodeID) (proto.Neighbor, bool) {
-	return proto.Neighbor{ID: id}, true
-}
-func (h *loneHost) Rand() *rand.Rand        { return h.random }
-func (h *loneHost) Count(c proto.Counter)   { h.counts[c]++ }
-func (*loneHost) RoutesChanged()            {}
-func (*loneHost) SearchFailed(proto.Target) {}
-
-func loneRouter(t testing.TB) (*router, *loneHost) {
-	h := &loneHost{t: t, random: rand.New(rand.NewPCG(1, 2)), counts: map[proto.Counter]int{}}
-	r := defaults().New(h).(*router)
-	r.SelfChanged(0, proto.Self{ID: 1, Name: "me"})
-	r.NeighborChanged(0, proto.Neighbor{ID: 2})
-	r.NeighborChanged(0, proto.Neighbor{ID: 3})
-	return r, h
+	return h.Start(defaults(), proto.Self{ID: 1, Name: "me"}, 0, 2, 3).(*router), h
 }
 
 // drain runs the timers out, after which only the neighbours may be left.
@@ -78,9 +59,9 @@ func FuzzReceive(f *testing.F) {
 		var now proto.Time
 		for in := wire.NewReader(data); in.More() && in.Err() == nil; {
 			head, body := in.Field()
-			sent, size := h.sent, r.StateSize()
+			sent, size := len(h.Sent), r.StateSize()
 			err := r.Receive(now, 2+proto.NodeID(head>>3&1), proto.Message{Type: typeAsk + proto.MessageType(head&7), Body: body})
-			if err != nil && (h.sent != sent || r.StateSize() != size) {
+			if err != nil && (len(h.Sent) != sent || r.StateSize() != size) {
 				t.Error("a malformed message had an effect")
 			}
 			if now = now.Add(time.Duration(head>>4) * 10 * time.Millisecond); now >= r.Deadline() {
@@ -105,8 +86,8 @@ func TestStateIsBoundedAndRefusalsAreCounted(t *testing.T) {
 	for id := range proto.NodeID(maxRequests + 5) {
 		r.Search(0, proto.Target{ID: 100 + id})
 	}
-	if len(r.visits) != maxVisits || h.counts["search_visits_refused"] != 2*maxVisits || h.counts["search_requests_refused"] != 5 {
-		t.Errorf("%d visits; counted %v", len(r.visits), h.counts)
+	if len(r.visits) != maxVisits || h.Counts["search_visits_refused"] != 2*maxVisits || h.Counts["search_requests_refused"] != 5 {
+		t.Errorf("%d visits; counted %v", len(r.visits), h.Counts)
 	}
 	if err := r.Receive(0, 3, m.encode()); err != nil || r.visits[m.id] == nil {
 		t.Errorf("one neighbour's searches have kept out another's (%v)", err)

@@ -9,10 +9,9 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
-	"hopd/internal/node"
 	"hopd/internal/testrig/labtest"
+	"hopd/internal/testrig/simtest"
 	"hopd/proto"
 )
 
@@ -21,32 +20,20 @@ type mesh struct {
 	t *testing.T
 }
 
-func parse(text string) (config.Config, error) {
-	return config.Parse("hopd.hcl", []byte(text), "", node.Algorithms())
-}
-
 // build makes a mesh of a generator, a file or a literal graph, with a millisecond on each link.
 func build(t *testing.T, source string, configure func(*sim.Router, *config.Config)) mesh {
 	t.Helper()
-	g, err := topology.Parse([]byte(source))
-	if !strings.HasPrefix(source, "{") {
-		g, err = topology.Load(source, 1)
-	}
-	labtest.Check(t, err)
+	g := simtest.Graph(t, source, 1)
 	for i := range g.Links {
 		g.Links[i].Delay, g.Links[i].Capacity = time.Millisecond, 10_000_000
 	}
-	m, err := sim.New(g, sim.Options{Algorithm: "consensus", Configure: configure})
-	labtest.Check(t, err)
+	m := simtest.New(t, g, "", sim.Options{Algorithm: "consensus", Configure: configure})
 	m.Run(3 * time.Second)
 	return mesh{m, t}
 }
 
-func (m mesh) router(name string) *sim.Router {
-	return m.Routers[slices.IndexFunc(m.Routers, func(r *sim.Router) bool { return r.Name == name })]
-}
-
-func (m mesh) link(a, b string) *sim.Link { return m.Between(m.router(a).Index, m.router(b).Index) }
+func (m mesh) router(name string) *sim.Router { return simtest.Router(m.Mesh, name) }
+func (m mesh) link(a, b string) *sim.Link     { return simtest.Link(m.Mesh, a, b) }
 
 // send gives the hops that one packet took, or zero if it was refused.
 func (m mesh) send(from string, to netip.Addr) (hops int) {
@@ -77,14 +64,7 @@ func (m mesh) wantPath(paths ...string) {
 	}
 }
 
-func (m mesh) count(c proto.Counter) (sum uint64) {
-	for _, r := range m.Routers {
-		if r.Running() {
-			sum += r.Node().Counters()[c]
-		}
-	}
-	return sum
-}
+func (m mesh) count(c proto.Counter) uint64 { return simtest.Count(m.Mesh, c) }
 
 const diamond = `{"s": {"a": 1, "b": 1}, "a": {"t": 1}, "b": {"t": 1}}`
 
@@ -199,7 +179,7 @@ func TestBackupLinkIsALastResort(t *testing.T) {
 		if port.Router.Name != end {
 			port = m.link("n0", "n1").AB.To()
 		}
-		parsed, err := parse(fmt.Sprintf("interface %q { backup = true }", port.Settings.Name))
+		parsed, err := simtest.Parse(fmt.Sprintf("interface %q { backup = true }", port.Settings.Name))
 		labtest.Check(t, err)
 		port.Router.Config.Interfaces = append(parsed.Interfaces, port.Router.Config.Interfaces...)
 		labtest.Check(t, port.Router.Reload())
@@ -284,11 +264,11 @@ func TestManyPrefixesAndOneAroundTheMesh(t *testing.T) {
 }
 
 func TestSettings(t *testing.T) {
-	if _, err := parse("consensus {\nweights = printed\np = 2\nq = 1.5\nbandwidth = \"1mbit\"\ncontact_time = \"5s\"\n}"); err != nil {
+	if _, err := simtest.Parse("consensus {\nweights = printed\np = 2\nq = 1.5\nbandwidth = \"1mbit\"\ncontact_time = \"5s\"\n}"); err != nil {
 		t.Error(err)
 	}
 	for _, line := range []string{"weights = equal", "p = 0", `q = "NaN"`, "bandwidth = wide", `contact_time = "0s"`} {
-		if _, err := parse("consensus {\n" + line + "\n}"); err == nil || !strings.Contains(err.Error(), "hopd.hcl:2") {
+		if _, err := simtest.Parse("consensus {\n" + line + "\n}"); err == nil || !strings.Contains(err.Error(), "hopd.hcl:2") {
 			t.Errorf("%s gave %v", line, err)
 		}
 	}

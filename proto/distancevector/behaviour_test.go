@@ -3,45 +3,30 @@ package distancevector_test
 import (
 	"net/netip"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
+	"hopd/internal/testrig/simtest"
 	"hopd/proto"
 )
 
 var check = labtest.Check
 
 func build(t *testing.T, shape string, options sim.Options) *sim.Mesh {
-	g, err := topology.Parse([]byte(shape))
-	if !strings.HasPrefix(shape, "{") {
-		g, err = topology.Load(shape, options.Seed)
-	}
-	check(t, err)
 	options.Algorithm = profile.Algorithm
-	m, err := sim.New(g, options)
-	check(t, err)
-	return m
-}
-
-func converge(t *testing.T, m *sim.Mesh, limit time.Duration) {
-	t.Helper()
-	if _, ok := m.RunUntil(limit, limit/50, func() bool { return m.Survey().Converged() }); !ok {
-		t.Fatalf("at %s, after %s: %+v", m.Now(), limit, m.Survey())
-	}
+	return simtest.New(t, simtest.Graph(t, shape, options.Seed), "", options)
 }
 
 func settled(t *testing.T, shape string, options sim.Options) *sim.Mesh {
 	t.Helper()
 	m := build(t, shape, options)
 	m.Run(5 * time.Second)
-	converge(t, m, time.Second)
+	simtest.Converge(t, m, time.Second)
 	return m
 }
 
@@ -55,7 +40,7 @@ func expectRoute(t *testing.T, r *sim.Router, want string) {
 func TestFailureWithoutAFeasibleRouteHealsInARoundTrip(t *testing.T) {
 	m := settled(t, "ring:8", sim.Options{})
 	m.Links[0].SetCarrier(false)
-	converge(t, m, 150*time.Millisecond)
+	simtest.Converge(t, m, 150*time.Millisecond)
 }
 
 func TestBetterRouteDoesNotStarveWhileCostsRise(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 
 	"hopd/internal/lab/sim"
 	"hopd/internal/testrig/conformance"
+	"hopd/internal/testrig/simtest"
 	"hopd/proto"
 )
 
@@ -24,7 +25,7 @@ func watchForLoops(t *testing.T, shape string, seed uint64) (m *sim.Mesh) {
 			}
 		}
 	}})
-	converge(t, m, 5*time.Second)
+	simtest.Converge(t, m, 5*time.Second)
 	return m
 }
 
@@ -40,7 +41,7 @@ func eachSchedule(t *testing.T, run func(m *sim.Mesh, upTo func(time.Duration) t
 			return time.Duration(f * f * f * float64(d))
 		})
 		m.Run(30 * time.Second)
-		converge(t, m, time.Minute)
+		simtest.Converge(t, m, time.Minute)
 		if _, ok := m.RunUntil(time.Minute, time.Second, func() bool { return cheapest(m) }); !ok {
 			t.Errorf("seed %d: a cheaper route starves", seed)
 		}

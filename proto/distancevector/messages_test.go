@@ -1,7 +1,6 @@
 package distancevector
 
 import (
-	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"testing"
@@ -9,6 +8,7 @@ import (
 
 	"hopd/internal/base/wire"
 	"hopd/internal/routing/advert"
+	"hopd/internal/testrig/prototest"
 	"hopd/proto"
 )
 
@@ -21,40 +21,22 @@ const (
 // rig is one router between a neighbour that talks and one that listens.
 type rig struct {
 	*router
-	t      *testing.T
-	now    proto.Time
-	index  uint16
-	random *rand.Rand
-	counts map[proto.Counter]int
-}
-
-type rigHost struct {
-	proto.Host
-	*rig
-}
-
-func (h rigHost) Neighbor(proto.NodeID) (proto.Neighbor, bool) { return proto.Neighbor{}, true }
-func (h rigHost) RoutesChanged()                               {}
-func (h rigHost) TwinFound(uint32)                             {}
-func (h rigHost) Report(proto.Event)                           {}
-func (h rigHost) Rand() *rand.Rand                             { return h.random }
-func (h rigHost) Count(c proto.Counter)                        { h.counts[c]++ }
-
-func (h rigHost) Send(_ proto.NodeID, m proto.Message) {
-	if _, err := readHeader(m); err != nil {
-		h.t.Fatalf("the router sent what it would refuse: %x", m.Body)
-	}
+	t     *testing.T
+	now   proto.Time
+	index uint16
+	host  *prototest.Host
 }
 
 func newRig(t *testing.T) *rig {
-	r := &rig{t: t, random: rand.New(rand.NewPCG(1, 2)), counts: map[proto.Counter]int{}}
-	r.router = settings{}.New(rigHost{rig: r}).(*router)
-	r.SelfChanged(0, proto.Self{ID: selfID, Name: "self"})
-	for _, id := range []proto.NodeID{senderID, listenerID} {
-		r.NeighborChanged(0, proto.Neighbor{ID: id, Cost: 100})
-		if err := r.Receive(0, id, proto.Message{Type: typeOpen, Body: wire.Writer{}.Uint32(sessionNumber)}); err != nil {
-			t.Fatal(err)
+	r := &rig{t: t, host: prototest.NewHost()}
+	r.host.OnSend = func(_ proto.NodeID, m proto.Message) {
+		if _, err := readHeader(m); err != nil {
+			t.Fatalf("the router sent what it would refuse: %x", m.Body)
 		}
+	}
+	r.router = r.host.Start(settings{}, proto.Self{ID: selfID, Name: "self"}, 100, senderID, listenerID).(*router)
+	for _, id := range []proto.NodeID{senderID, listenerID} {
+		prototest.Deliver(t, r, 0, id, typeOpen, wire.Writer{}.Uint32(sessionNumber))
 	}
 	r.pass(startupLimit)
 	return r
@@ -72,9 +54,7 @@ func updateOf(index uint16, fields ...[]byte) []byte {
 }
 
 func (r *rig) hear(fields ...[]byte) {
-	if err := r.Receive(r.now, senderID, proto.Message{Type: typeUpdate, Body: updateOf(r.index, fields...)}); err != nil {
-		r.t.Fatal(err)
-	}
+	prototest.Deliver(r.t, r, r.now, senderID, typeUpdate, updateOf(r.index, fields...))
 	r.index++
 }
 
@@ -101,8 +81,8 @@ func TestRoutersBeyondTheLimitAreCountedAndLostOnesMakeRoom(t *testing.T) {
 	for i := range proto.NodeID(maxRouters + 10) {
 		r.hear(offerOf(100 + i))
 	}
-	if r.pass(time.Second); r.routeCount() != maxRouters || r.counts["routes_refused"] != 10 {
-		t.Fatalf("%d routes, and the counters are %v", r.routeCount(), r.counts)
+	if r.pass(time.Second); r.routeCount() != maxRouters || r.host.Counts["routes_refused"] != 10 {
+		t.Fatalf("%d routes, and the counters are %v", r.routeCount(), r.host.Counts)
 	}
 	r.hear(retractField(100))
 	r.pass(time.Second)
@@ -119,8 +99,8 @@ func TestDescriptionsAreBoundedAndFreed(t *testing.T) {
 		}
 		r.hear(offerOf(100 + i))
 	}
-	if r.pass(time.Second); r.bytes > maxBytes || r.routeCount() < 20 || r.routeCount()+r.counts["routes_refused"] != 40 {
-		t.Errorf("%d bytes for %d routes, and the counters are %v", r.bytes, r.routeCount(), r.counts)
+	if r.pass(time.Second); r.bytes > maxBytes || r.routeCount() < 20 || r.routeCount()+r.host.Counts["routes_refused"] != 40 {
+		t.Errorf("%d bytes for %d routes, and the counters are %v", r.bytes, r.routeCount(), r.host.Counts)
 	}
 	if r.NeighborLost(r.now, senderID); r.bytes != 0 {
 		t.Errorf("%d bytes remain", r.bytes)
@@ -159,8 +139,8 @@ func FuzzReceive(f *testing.F) {
 func TestRecalledBoundKeepsARestartedRouterFromItsOwnUpstream(t *testing.T) {
 	r := newRig(t)
 	r.hear(recallField(7, distance{200, 5}), offerOf(7))
-	if r.pass(time.Second); r.routeCount() != 0 || r.counts["sequence_requests"] != 1 {
-		t.Fatalf("an offer no nearer than our old bound gave %d routes, and the counters are %v", r.routeCount(), r.counts)
+	if r.pass(time.Second); r.routeCount() != 0 || r.host.Counts["sequence_requests"] != 1 {
+		t.Fatalf("an offer no nearer than our old bound gave %d routes, and the counters are %v", r.routeCount(), r.host.Counts)
 	}
 	r.hear(routeField(7, route{bound: distance{300, 6}, cost: 300, hops: 2}, false))
 	if r.pass(time.Second); r.routeCount() != 1 {

@@ -6,24 +6,14 @@ import (
 	"testing"
 	"time"
 
-	"hopd/internal/config"
-	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
-	"hopd/internal/node"
 	"hopd/internal/testrig/labtest"
-	"hopd/proto"
+	"hopd/internal/testrig/simtest"
 )
 
 func flooded(t *testing.T, shape, hcl string) *sim.Mesh {
 	t.Helper()
-	g, err := topology.Load(shape, 1)
-	labtest.Check(t, err)
-	parsed, err := config.Parse("test", []byte(hcl), ".", node.Algorithms())
-	labtest.Check(t, err)
-	m, err := sim.New(g, sim.Options{Algorithm: "flooding", IPv6: true, Configure: func(_ *sim.Router, c *config.Config) {
-		c.Settings, c.Keys = parsed.Settings, parsed.Keys
-	}})
-	labtest.Check(t, err)
+	m := simtest.New(t, simtest.Graph(t, shape, 1), hcl, sim.Options{Algorithm: "flooding", IPv6: true})
 	m.Run(3 * time.Second)
 	return m
 }
@@ -36,15 +26,6 @@ func send(m *sim.Mesh, to netip.Addr, size int) string {
 	return fmt.Sprint(hops)
 }
 
-func total(m *sim.Mesh, c proto.Counter) (sum uint64) {
-	for _, r := range m.Routers {
-		if r.Running() {
-			sum += r.Node().Counters()[c]
-		}
-	}
-	return sum
-}
-
 // The source sends on each of its links and every other router on all but one,
 // which makes 2E − (N − 1) copies. All but N − 1 of them are duplicates.
 func TestOneFloodCostsTwiceTheLinksLessTheRouters(t *testing.T) {
@@ -52,7 +33,7 @@ func TestOneFloodCostsTwiceTheLinksLessTheRouters(t *testing.T) {
 	if got := send(m, netip.MustParseAddr("10.77.9.9"), 100); got != "[]" {
 		t.Errorf("a packet for nobody was delivered: %s", got)
 	}
-	if copies, duplicates := total(m, "flood_copies_sent"), total(m, "flood_duplicates"); copies != 16 || duplicates != 8 {
+	if copies, duplicates := simtest.Count(m, "flood_copies_sent"), simtest.Count(m, "flood_duplicates"); copies != 16 || duplicates != 8 {
 		t.Errorf("%d copies and %d duplicates, want 16 and 8", copies, duplicates)
 	}
 	m.Run(time.Minute)
@@ -65,7 +46,7 @@ func TestDeadNeighboursGetNothing(t *testing.T) {
 	m := flooded(t, "ring:4", "")
 	m.Routers[1].PowerOff()
 	m.Run(30 * time.Second)
-	if got, copies := send(m, m.Routers[2].Addr, 100), total(m, "flood_copies_sent"); got != "[2]" || copies != 2 {
+	if got, copies := send(m, m.Routers[2].Addr, 100), simtest.Count(m, "flood_copies_sent"); got != "[2]" || copies != 2 {
 		t.Errorf("delivered %s with %d copies, want [2] with 2", got, copies)
 	}
 }
@@ -95,7 +76,7 @@ func TestLargestPacketFitsWithFourKeys(t *testing.T) {
 			t.Errorf("over an MTU of %d: delivered %s, want %s", c.mtu, got, c.want)
 		}
 	}
-	if n := total(m, "floods_too_big"); n != 1 {
+	if n := simtest.Count(m, "floods_too_big"); n != 1 {
 		t.Errorf("%d packets were counted as too big, want 1", n)
 	}
 }

@@ -3,7 +3,6 @@ package linkstate_test
 import (
 	"bytes"
 	"maps"
-	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"testing"
@@ -15,6 +14,7 @@ import (
 	"hopd/internal/routing/advert"
 	"hopd/internal/routing/flood"
 	"hopd/internal/testrig/labtest"
+	"hopd/internal/testrig/prototest"
 	"hopd/proto"
 	"hopd/proto/linkstate"
 )
@@ -22,45 +22,20 @@ import (
 // A bench holds one router, whose neighbours the test plays from the documented format.
 type bench struct {
 	proto.Algorithm
-	now      proto.Time
-	sent     map[proto.NodeID][]proto.Message
-	counters map[proto.Counter]int
+	*prototest.Host
+	now proto.Time
 }
 
 const self, typeRecord, typeAck = 1, 64, 65
 
-func (b *bench) Send(to proto.NodeID, m proto.Message) {
-	if b.sent != nil {
-		b.sent[to] = append(b.sent[to], proto.Message{Type: m.Type, Body: bytes.Clone(m.Body)})
-	}
-}
-func (*bench) Broadcast(proto.Message)                      {}
-func (*bench) Neighbor(proto.NodeID) (proto.Neighbor, bool) { return proto.Neighbor{}, true }
-func (*bench) RoutesChanged()                               {}
-func (*bench) TwinFound(uint32)                             {}
-func (*bench) Rand() *rand.Rand                             { return nil }
-func (*bench) Report(proto.Event)                           {}
-func (b *bench) Count(c proto.Counter)                      { b.counters[c]++ }
-
 func newBench(neighbors ...proto.NodeID) *bench {
-	b := &bench{sent: map[proto.NodeID][]proto.Message{}, counters: map[proto.Counter]int{}}
-	b.Algorithm = linkstate.Decode(config.Source{}).New(b)
-	b.SelfChanged(0, proto.Self{ID: self})
-	for _, id := range neighbors {
-		b.NeighborChanged(0, proto.Neighbor{ID: id, Cost: 100})
-	}
+	b := &bench{Host: prototest.NewHost()}
+	b.Algorithm = b.Start(linkstate.Decode(config.Source{}), proto.Self{ID: self}, 100, neighbors...)
 	b.run(2 * time.Second)
 	return b
 }
 
-func (b *bench) run(d time.Duration) {
-	until := b.now.Add(d)
-	for b.Deadline() <= until {
-		b.now = max(b.now, b.Deadline())
-		b.Tick(b.now)
-	}
-	b.now = until
-}
+func (b *bench) run(d time.Duration) { b.now = prototest.Run(b, b.now, d) }
 
 func record(origin proto.NodeID, seq uint64, body []byte) []byte {
 	return wire.Writer{}.Uint64(uint64(origin)).Varint(0).Varint(seq).Uint32(9).Raw(body)
@@ -68,9 +43,7 @@ func record(origin proto.NodeID, seq uint64, body []byte) []byte {
 
 func (b *bench) hear(t testing.TB, from proto.NodeID, record []byte) {
 	t.Helper()
-	if err := b.Receive(b.now, from, proto.Message{Type: typeRecord, Body: record}); err != nil {
-		t.Fatal(err)
-	}
+	prototest.Deliver(t, b, b.now, from, typeRecord, record)
 }
 
 type costs = map[proto.NodeID]proto.Cost
@@ -93,7 +66,7 @@ func (b *bench) costs() costs {
 }
 
 func (b *bench) timesSent(to proto.NodeID, record []byte) int {
-	return len(slices.DeleteFunc(slices.Clone(b.sent[to]), func(m proto.Message) bool { return !bytes.Equal(m.Body, record) }))
+	return len(slices.DeleteFunc(b.SentTo(to), func(m proto.Message) bool { return !bytes.Equal(m.Body, record) }))
 }
 
 func TestALinkNeedsBothEndsAndKeepsACostEachWay(t *testing.T) {
@@ -117,7 +90,7 @@ func TestRecordsAreRelayedWholeUntilAcknowledged(t *testing.T) {
 	if err := b.Receive(b.now, 3, proto.Message{Type: typeAck, Body: wire.Writer{}.Uint64(2).Varint(0).Varint(5)}); err != nil {
 		t.Fatal(err)
 	}
-	clear(b.sent)
+	b.Sent = nil
 	if b.run(10 * time.Second); b.timesSent(3, newer) > 0 {
 		t.Error("it is repeated after its acknowledgement")
 	}
@@ -166,8 +139,8 @@ func TestInventedRoutersCannotDisplaceRealOnes(t *testing.T) {
 	for id := range proto.NodeID(2 * flood.MaxOrigins) {
 		b.hear(t, 2, record(1000+id, 1, linksTo(costs{2: 1})))
 	}
-	if b.StateSize() > flood.MaxOrigins+1 || b.counters["records_refused"] < flood.MaxOrigins || len(b.costs()) != 1 {
-		t.Errorf("%d entries, %v, %v", b.StateSize(), b.counters, b.costs())
+	if b.StateSize() > flood.MaxOrigins+1 || b.Counts["records_refused"] < flood.MaxOrigins || len(b.costs()) != 1 {
+		t.Errorf("%d entries, %v, %v", b.StateSize(), b.Counts, b.costs())
 	}
 	b.hear(t, 2, record(3, 1, linksTo(costs{2: 1})))
 	if len(b.costs()) != 2 {
@@ -195,7 +168,7 @@ func BenchmarkRecompute(b *testing.B) {
 		}
 	}
 	router := newBench(neighbors...)
-	router.sent = nil
+	router.OnSend = func(proto.NodeID, proto.Message) {}
 	from := neighbors[0]
 	for i, a := range adverts[1:] {
 		for part, body := range a.Split(flood.MaxPart) {
@@ -218,7 +191,7 @@ func BenchmarkRecompute(b *testing.B) {
 		}
 	}
 	last, seq := adverts[len(adverts)-1].Split(flood.MaxPart)[0], uint64(1)
-	before, prefixes := router.counters["route_computations"], 0
+	before, prefixes := router.Counts["route_computations"], 0
 	for b.Loop() {
 		seq++
 		router.now = router.now.Add(time.Second)
@@ -228,7 +201,7 @@ func BenchmarkRecompute(b *testing.B) {
 			prefixes += len(r.Prefixes)
 		}
 	}
-	if computed := router.counters["route_computations"] - before; computed != b.N || prefixes != b.N*2*(len(adverts)-1) {
+	if computed := router.Counts["route_computations"] - before; computed != b.N || prefixes != b.N*2*(len(adverts)-1) {
 		b.Fatalf("%d computations and %d prefixes in %d rounds", computed, prefixes, b.N)
 	}
 }

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/testrig/conformance"
 	"hopd/internal/testrig/labtest"
+	"hopd/internal/testrig/simtest"
 	"hopd/proto"
 )
 
@@ -26,10 +26,8 @@ type mesh struct {
 
 // start wires four routers as a square, whatever their file says.
 func start(t *testing.T, file string, rename map[string]string) *mesh {
-	g, err := topology.Parse([]byte(square))
-	labtest.Check(t, err)
 	m, settings := &mesh{}, settingsFor(t, file)
-	m.Mesh, err = sim.New(g, sim.Options{
+	m.Mesh = simtest.New(t, simtest.Graph(t, square, 1), "", sim.Options{
 		Algorithm: "static", MeasureCosts: true,
 		Configure: func(r *sim.Router, c *config.Config) {
 			if c.Settings = settings; rename[r.Name] != "" {
@@ -42,7 +40,6 @@ func start(t *testing.T, file string, rename map[string]string) *mesh {
 			}
 		},
 	})
-	labtest.Check(t, err)
 	m.Run(3 * time.Second)
 	return m
 }
