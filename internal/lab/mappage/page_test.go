@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/chromedp/kb"
+
 	"hopd/internal/config/topology"
 	"hopd/internal/testrig/browsertest"
 	"hopd/internal/testrig/labtest"
@@ -65,7 +67,7 @@ func TestUsingTheMap(t *testing.T) {
 	keep(t, p, "village")
 	for _, step := range []func(*testing.T, *browsertest.Page){hidingTunnels, colouring, selecting, searching, moving} {
 		step(t, p)
-		p.Press("Escape")
+		p.Type(kb.Escape)
 		p.ClickOn("#fit")
 	}
 	if title, injected := p.Text("document.title"), browsertest.Evaluate[int](p, "document.images.length"); title != markup || injected != 0 {
@@ -118,10 +120,10 @@ func searching(t *testing.T, p *browsertest.Page) {
 		p.ClickOn("#search")
 		p.Type(text)
 		shows(t, p, "matches", want)
-		p.Press("Escape")
+		p.Type(kb.Escape)
 	}
 	p.Type("annex")
-	p.Press("Enter")
+	p.Type(kb.Enter)
 	shows(t, p, "details", "school annex ID d4")
 }
 
@@ -142,7 +144,7 @@ func moving(t *testing.T, p *browsertest.Page) {
 	shows(t, p, "details", "click a router")
 	p.Scroll(moved, -300)
 	expect("scrolling", moved, 2)
-	p.Press("0")
+	p.Type("0")
 	expect("fitting", start, 1)
 	p.Touch("touchStart", start, point{X: start.X + 30, Y: start.Y})
 	p.Touch("touchMove", start, point{X: start.X + 90, Y: start.Y})
@@ -174,7 +176,7 @@ func TestCommunityMeshes(t *testing.T) {
 			keep(t, p, name+"-zoomed")
 			p.ClickOn("#search")
 			p.Type("n42")
-			p.Press("Enter")
+			p.Type(kb.Enter)
 			index, err := g.Index("n42")
 			labtest.Check(t, err)
 			shows(t, p, "details", fmt.Sprintf("n42 %d link", len(g.Neighbours()[index])))

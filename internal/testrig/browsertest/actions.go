@@ -1,29 +1,22 @@
 package browsertest
 
 import (
-	"encoding/json"
+	"github.com/chromedp/cdproto/input"
+	"github.com/chromedp/chromedp"
 
 	"hopd/internal/testrig/labtest"
 )
 
 // Point is a place in the window, in pixels.
-type Point struct{ X, Y float64 }
+type Point struct {
+	X float64 `json:"x"`
+	Y float64 `json:"y"`
+}
 
 // Evaluate waits until the page has been drawn, and returns the value of a JavaScript expression.
 func Evaluate[T any](p *Page, expression string) T {
 	p.t.Helper()
-	var reply struct {
-		Result           struct{ Value T }
-		ExceptionDetails json.RawMessage
-	}
-	p.call("Runtime.evaluate", params{
-		"expression":    "new Promise(requestAnimationFrame).then(() => (" + expression + "))",
-		"returnByValue": true, "awaitPromise": true,
-	}, &reply)
-	if reply.ExceptionDetails != nil {
-		p.t.Fatalf("%s: %s", expression, reply.ExceptionDetails)
-	}
-	return reply.Result.Value
+	return Run(p, chromedp.Evaluate[T]("new Promise(requestAnimationFrame).then(() => ("+expression+"))", chromedp.EvalAwaitPromise))
 }
 
 // Text evaluates an expression that gives a string.
@@ -32,60 +25,38 @@ func (p *Page) Text(expression string) string {
 	return Evaluate[string](p, expression)
 }
 
-// resize sets the size of the window.
-func (p *Page) resize(width, height int) {
-	p.call("Emulation.setDeviceMetricsOverride", params{"width": width, "height": height, "deviceScaleFactor": 1, "mobile": false}, nil)
-}
-
-func (p *Page) mouse(action string, at Point) {
-	p.call("Input.dispatchMouseEvent", params{"type": action, "x": at.X, "y": at.Y, "button": "left", "clickCount": 1}, nil)
-}
-
 // Drag moves the mouse with its button down.
-func (p *Page) Drag(from, to Point) {
-	p.mouse("mousePressed", from)
-	p.mouse("mouseMoved", to)
-	p.mouse("mouseReleased", to)
-}
+func (p *Page) Drag(from, to Point) { p.Do(chromedp.DragAndDropXY(from.X, from.Y, to.X, to.Y)) }
 
 // Click clicks at a place.
-func (p *Page) Click(at Point) { p.Drag(at, at) }
+func (p *Page) Click(at Point) { p.Do(chromedp.MouseClickXY(at.X, at.Y)) }
 
-// ClickOn clicks in the middle of the first element that a CSS selector matches.
-func (p *Page) ClickOn(selector string) {
-	p.t.Helper()
-	quoted, err := json.Marshal(selector)
-	labtest.Check(p.t, err)
-	p.Click(Evaluate[Point](p, "(r => ({x: r.x + r.width/2, y: r.y + r.height/2}))(document.querySelector("+string(quoted)+").getBoundingClientRect())"))
-}
+// ClickOn clicks the first element that a selector matches.
+func (p *Page) ClickOn(selector chromedp.CSS) { p.Do(chromedp.Click(selector)) }
+
+// Type presses keys. Package kb names those that are not letters.
+func (p *Page) Type(keys string) { p.Do(chromedp.KeyEvent(keys)) }
 
 // Scroll turns the wheel; a negative distance is away from the user.
 func (p *Page) Scroll(at Point, distance float64) {
-	p.call("Input.dispatchMouseEvent", params{"type": "mouseWheel", "x": at.X, "y": at.Y, "deltaX": 0, "deltaY": distance}, nil)
+	p.Do(chromedp.MouseEvent(chromedp.MouseWheel, at.X, at.Y, func(e *input.DispatchMouseEventParams) {
+		// Chromium wants both distances, and the library leaves out a zero.
+		e.DeltaX, e.DeltaY = 1e-9, distance
+	}))
 }
 
 // Touch puts fingers at these places; without any, it lifts them.
-func (p *Page) Touch(action string, fingers ...Point) {
-	points := []params{}
+func (p *Page) Touch(action input.DispatchTouchEventType, fingers ...Point) {
+	event := input.DispatchTouchEventParams{Type: action}
 	for i, f := range fingers {
-		points = append(points, params{"id": i, "x": f.X, "y": f.Y})
+		event.TouchPoints = append(event.TouchPoints, &input.TouchPoint{X: f.X, Y: f.Y, ID: new(float64(i))})
 	}
-	p.call("Input.dispatchTouchEvent", params{"type": action, "touchPoints": points}, nil)
-}
-
-// Type enters text where the focus is.
-func (p *Page) Type(text string) { p.call("Input.insertText", params{"text": text}, nil) }
-
-// Press presses a key such as "Enter".
-func (p *Page) Press(key string) {
-	p.call("Input.dispatchKeyEvent", params{"type": "keyDown", "key": key}, nil)
-	p.call("Input.dispatchKeyEvent", params{"type": "keyUp", "key": key}, nil)
+	_, err := chromedp.Call(p.tab, input.DispatchTouchEvent, event)
+	labtest.Check(p.t, err)
 }
 
 // Screenshot returns the window as a PNG image.
 func (p *Page) Screenshot() []byte {
 	p.Text(`""`)
-	var shot struct{ Data []byte }
-	p.call("Page.captureScreenshot", nil, &shot)
-	return shot.Data
+	return Run(p, chromedp.CaptureScreenshot())
 }

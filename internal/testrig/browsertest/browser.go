@@ -1,137 +1,89 @@
-// Package browsertest opens a page in headless Chromium, and works it as a user would.
+// Package browsertest works a page in headless Chromium as a user would, through chromedp.
 package browsertest
 
 import (
-	"bufio"
-	"encoding/json"
+	"context"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"syscall"
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/chromedp/cdproto/log"
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/cdproto/runtime"
+	"github.com/chromedp/chromedp"
 
 	"hopd/internal/testrig/labtest"
 )
 
 const patience = 3 * time.Minute
 
-// Page is an open page of 1280 by 800 pixels. A script error, a breach of the
-// page's security policy or a request for anything else fails the test.
+// Page is a tab of 1280 by 800 pixels. An action that fails ends the test.
 type Page struct {
-	t        *testing.T
-	commands *os.File
-	replies  *bufio.Reader
-	address  string
-	session  string
-	calls    int
-	loaded   bool
+	t   *testing.T
+	tab context.Context
 }
 
-// params are the arguments of a call in the DevTools protocol.
-type params map[string]any
-
-// Open loads the page. The browser ends with the test.
-func Open(t *testing.T, html []byte) *Page {
+// Start opens a blank tab in a browser that resolves no names, and ends with the test.
+func Start(t *testing.T, options ...chromedp.ExecAllocatorOption) *Page {
 	t.Helper()
-	browser, err := exec.LookPath("chromium")
+	chromium, err := exec.LookPath("chromium")
 	labtest.Require(t, err)
-	dir := t.TempDir()
-	path := filepath.Join(dir, "page.html")
-	labtest.Check(t, os.WriteFile(path, html, 0o600))
-	p := &Page{t: t, address: "file://" + path}
-	p.start(browser, dir)
-
-	var opened struct{ TargetID, SessionID string }
-	p.call("Target.createTarget", params{"url": "about:blank"}, &opened)
-	p.call("Target.attachToTarget", params{"targetId": opened.TargetID, "flatten": true}, &opened)
-	p.session = opened.SessionID
-	for _, domain := range []string{"Page", "Runtime", "Network", "Log"} {
-		p.call(domain+".enable", nil, nil)
-	}
-	p.resize(1280, 800)
-	p.loaded = false
-	p.call("Page.navigate", params{"url": p.address}, nil)
-	for !p.loaded {
-		p.receive()
-	}
+	limited, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	browser, cancel := chromedp.NewExecAllocator(limited, slices.Concat(chromedp.DefaultExecAllocatorOptions[:], []chromedp.ExecAllocatorOption{
+		chromedp.ExecPath(chromium), chromedp.StartTimeout(patience), chromedp.DisableGPU,
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND"),
+	}, options)...)
+	t.Cleanup(cancel)
+	tab, cancel := chromedp.NewContext(browser)
+	t.Cleanup(cancel)
+	p := &Page{t, tab}
+	p.Do(chromedp.EmulateViewport(1280, 800))
 	return p
 }
 
-func (p *Page) start(browser, dir string) {
-	cmd := exec.Command(browser, "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--no-startup-window",
-		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-proxy-server",
-		"--host-resolver-rules=MAP * ~NOTFOUND", "--remote-debugging-pipe", "--user-data-dir="+dir)
-	if os.Geteuid() == 0 {
-		cmd.Args = append(cmd.Args, "--no-sandbox")
-	}
-	theirInput, commands, err := os.Pipe()
-	labtest.Check(p.t, err)
-	defer theirInput.Close()
-	replies, theirOutput, err := os.Pipe()
-	labtest.Check(p.t, err)
-	defer theirOutput.Close()
-	cmd.ExtraFiles = []*os.File{theirInput, theirOutput}
-	cmd.Env = append(os.Environ(), "TMPDIR="+dir)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	labtest.Check(p.t, cmd.Start())
-	p.t.Cleanup(func() {
-		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
-		_ = cmd.Wait()
-		commands.Close()
-		replies.Close()
-	})
-	labtest.Check(p.t, replies.SetReadDeadline(time.Now().Add(patience)))
-	p.commands, p.replies = commands, bufio.NewReader(replies)
+// Open loads a page that must stand alone: a script error, a dialog, a breach
+// of its security policy or a request for anything else fails the test.
+func Open(t *testing.T, html []byte) *Page {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "page.html")
+	labtest.Check(t, os.WriteFile(path, html, 0o600))
+	p, address := Start(t), "file://"+path
+	labtest.Check(t, chromedp.Listen(p.tab, func(event any) {
+		switch e := event.(type) {
+		case *runtime.EventExceptionThrown:
+			t.Errorf("a script failed: %v", &chromedp.ExceptionError{ExceptionDetails: e.ExceptionDetails})
+		case *page.EventJavascriptDialogOpening:
+			t.Errorf("a dialog opened: %s", e.Message)
+		case *log.EventEntryAdded:
+			if e.Entry.Level == "error" {
+				t.Errorf("the browser logged: %s", e.Entry.Text)
+			}
+		case *network.EventRequestWillBeSent:
+			if e.Request.URL != address {
+				t.Errorf("the page asked for %s", e.Request.URL)
+			}
+		}
+	}))
+	p.Do(chromedp.Navigate(address))
+	return p
 }
 
-type message struct {
-	ID                    int
-	Method                string
-	Params, Result, Error json.RawMessage
-}
-
-func (p *Page) call(method string, arguments params, result any) {
+// Do runs actions that give no result.
+func (p *Page) Do(actions ...chromedp.Action[chromedp.Void]) {
 	p.t.Helper()
-	p.calls++
-	request, err := json.Marshal(struct {
-		ID      int    `json:"id"`
-		Session string `json:"sessionId,omitempty"`
-		Method  string `json:"method"`
-		Params  params `json:"params,omitempty"`
-	}{p.calls, p.session, method, arguments})
-	labtest.Check(p.t, err)
-	_, err = p.commands.Write(append(request, 0))
-	labtest.Check(p.t, err)
-	reply := p.receive()
-	for reply.ID != p.calls {
-		reply = p.receive()
-	}
-	if reply.Error != nil {
-		p.t.Fatalf("%s: %s", method, reply.Error)
-	}
-	if result != nil {
-		labtest.Check(p.t, json.Unmarshal(reply.Result, result))
-	}
+	labtest.Check(p.t, chromedp.Do(p.tab, actions...))
 }
 
-func (p *Page) receive() (m message) {
-	raw, err := p.replies.ReadBytes(0)
+// Run returns the result of an action.
+func Run[T any](p *Page, action chromedp.Action[T]) T {
+	p.t.Helper()
+	result, err := chromedp.Run(p.tab, action)
 	labtest.Check(p.t, err)
-	labtest.Check(p.t, json.Unmarshal(raw[:len(raw)-1], &m))
-	var event struct {
-		Request struct{ URL string }
-		Entry   struct{ Level string }
-	}
-	if m.Params != nil {
-		labtest.Check(p.t, json.Unmarshal(m.Params, &event))
-	}
-	switch {
-	case m.Method == "Page.loadEventFired":
-		p.loaded = true
-	case m.Method == "Runtime.exceptionThrown", m.Method == "Page.javascriptDialogOpening", event.Entry.Level == "error",
-		m.Method == "Network.requestWillBeSent" && event.Request.URL != p.address:
-		p.t.Fatalf("%s: %s", m.Method, m.Params)
-	}
-	return m
+	return result
 }
