@@ -6,10 +6,10 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"testing"
 	"time"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
@@ -74,8 +74,7 @@ func typical(samples []footprint) footprint {
 		for _, s := range samples {
 			values = append(values, measure(s))
 		}
-		slices.Sort(values)
-		return values[len(values)/2]
+		return stats.Median(values)
 	}
 	var f footprint
 	f.RssAnon = uint64(median(func(s footprint) int { return int(s.RssAnon) }))

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
 )
@@ -147,7 +148,7 @@ func TestRateAndDelay(t *testing.T) {
 			if len(latencies) == 0 || latencies[0] < delay {
 				t.Fatalf("latencies are %v", latencies)
 			}
-			median := latencies[len(latencies)/2]
+			median := stats.Median(latencies)
 			t.Logf("median latency %s at %d datagrams/s", median, load.perSecond)
 			if (median - load.latency).Abs() > 8*time.Millisecond {
 				return fmt.Errorf("the median latency is %s, want %s", median, load.latency)

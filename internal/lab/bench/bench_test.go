@@ -132,7 +132,7 @@ func TestCasesMeasureRealAgents(t *testing.T) {
 		retransmitted: {0, 100},
 		aachenRoutes:  {118, 118},
 	} {
-		if got := r.samples(hopd, m).median(); !(got >= plausible[0] && got <= plausible[1]) {
+		if got := float64(r.samples(hopd, m).Median()); !(got >= plausible[0] && got <= plausible[1]) {
 			t.Errorf("%s is %g, not within %v", m.name, got, plausible)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/base/units"
 )
 
@@ -14,12 +15,12 @@ type column struct {
 	heading string
 	metric  metric
 	// second, if set, gives another summary to show in brackets after the median.
-	second func(samples) float64
+	second func(stats.Figures) stats.Figure
 }
 
 func gridColumns(m gridMetrics) []column {
 	return []column{
-		{"Cold start, median (worst)", m.start, samples.highest}, {"Idle per router", m.idleBytes, nil}, {"Idle per link", m.idleLinkBytes, nil},
+		{"Cold start, median (worst)", m.start, stats.Figures.Max}, {"Idle per router", m.idleBytes, nil}, {"Idle per link", m.idleLinkBytes, nil},
 		{"Idle CPU", m.idleCPU, nil}, {"RSS", m.rss, nil}, {"RssAnon", m.rssAnon, nil},
 	}
 }
@@ -29,10 +30,10 @@ var tables = []struct {
 	columns []column
 }{
 	{"A 5×5 grid", append(gridColumns(small),
-		column{"Carrier loss, median (worst)", carrierOutage, samples.highest}, column{"Silent loss, median (worst)", silentOutage, samples.highest})},
+		column{"Carrier loss, median (worst)", carrierOutage, stats.Figures.Max}, column{"Silent loss, median (worst)", silentOutage, stats.Figures.Max})},
 	{"A 10×10 grid", gridColumns(large)},
 	{"Control traffic on one link", []column{{"Without data", quietLink, nil}, {"Data one way", oneWayLink, nil}, {"Data both ways", twoWayLink, nil}}},
-	{"Load on paths of 5 and 20 Mbit/s", []column{{"Goodput, median (best)", unequalGoodput, samples.highest}}},
+	{"Load on paths of 5 and 20 Mbit/s", []column{{"Goodput, median (best)", unequalGoodput, stats.Figures.Max}}},
 	{"Load on two paths of 10 Mbit/s", []column{
 		{"16 flows", equalGoodput, nil}, {"Most changes of a next hop", hopChanges, nil},
 		{"One flow: reorderings at first", earlyReorderings, nil}, {"One flow: reorderings once steady", reorderings, nil},
@@ -76,9 +77,9 @@ func (r *Report) rows(columns []column) [][]string {
 		row, measured := []string{d.title}, false
 		for _, c := range columns {
 			s := r.samples(d, c.metric)
-			cell := c.metric.unit.format(s.median())
+			cell := c.metric.unit.format(float64(s.Median()))
 			if c.second != nil && len(s) > 1 {
-				cell += " (" + count.format(c.second(s)) + ")"
+				cell += " (" + count.format(float64(c.second(s))) + ")"
 			}
 			row, measured = append(row, cell), measured || len(s) > 0
 		}

@@ -2,11 +2,11 @@ package bench
 
 import (
 	"cmp"
-	"encoding/json"
-	"math"
 	"runtime"
 	"slices"
 	"strings"
+
+	"hopd/internal/base/stats"
 
 	"golang.org/x/sys/unix"
 )
@@ -31,21 +31,10 @@ type Report struct {
 
 // Series is every sample of one metric for one daemon.
 type Series struct {
-	Daemon  string   `json:"daemon"`
-	Metric  string   `json:"metric"`
-	Unit    string   `json:"unit"`
-	Samples []Figure `json:"samples"`
-}
-
-// Figure is a number. JSON has null for what never happened or was not measured.
-type Figure float64
-
-// MarshalJSON implements json.Marshaler.
-func (f Figure) MarshalJSON() ([]byte, error) {
-	if math.IsNaN(float64(f)) || math.IsInf(float64(f), 0) {
-		return []byte("null"), nil
-	}
-	return json.Marshal(float64(f))
+	Daemon  string        `json:"daemon"`
+	Metric  string        `json:"metric"`
+	Unit    string        `json:"unit"`
+	Samples stats.Figures `json:"samples"`
 }
 
 func newReport(o Options) Report {
@@ -66,25 +55,12 @@ func (r *Report) add(daemon string, m metric, value float64) {
 	if i < 0 {
 		i, r.Series = len(r.Series), append(r.Series, Series{Daemon: daemon, Metric: m.name, Unit: strings.TrimSpace(string(m.unit))})
 	}
-	r.Series[i].Samples = append(r.Series[i].Samples, Figure(value))
+	r.Series[i].Samples = append(r.Series[i].Samples, stats.Figure(value))
 }
 
-// samples are sorted. Every summary of none is NaN, and so is all that is reckoned from it.
-type samples []Figure
-
-func (r *Report) samples(d daemon, m metric) samples {
+func (r *Report) samples(d daemon, m metric) stats.Figures {
 	if i := r.index(d.name, m); i >= 0 {
-		return slices.Sorted(slices.Values(r.Series[i].Samples))
+		return r.Series[i].Samples
 	}
 	return nil
 }
-
-func (s samples) at(i int) float64 {
-	if len(s) == 0 {
-		return math.NaN()
-	}
-	return float64(s[i])
-}
-
-func (s samples) median() float64  { return (s.at((len(s)-1)/2) + s.at(len(s)/2)) / 2 }
-func (s samples) highest() float64 { return s.at(len(s) - 1) }

@@ -3,15 +3,17 @@ package bench
 import (
 	"fmt"
 	"math"
+
+	"hopd/internal/base/stats"
 )
 
 // Verdict holds one of hopd's figures against its target.
 type Verdict struct {
-	Case     string `json:"case"`
-	Measured Figure `json:"measured"`
-	Shown    string `json:"shown"`
-	Must     Bound  `json:"must,omitzero"`
-	Aim      Bound  `json:"aim,omitzero"`
+	Case     string       `json:"case"`
+	Measured stats.Figure `json:"measured"`
+	Shown    string       `json:"shown"`
+	Must     Bound        `json:"must,omitzero"`
+	Aim      Bound        `json:"aim,omitzero"`
 }
 
 // Bound is a limit, and how the figure stands to it.
@@ -68,16 +70,16 @@ const (
 // judge leaves out the targets whose figure was not taken.
 func judge(r *Report) (verdicts []Verdict) {
 	var none limit
-	of := func(d daemon, m metric) float64 { return r.samples(d, m).median() }
+	of := func(d daemon, m metric) float64 { return float64(r.samples(d, m).Median()) }
 	row := func(name string, measured float64, u unit, must, aim limit) {
 		if !math.IsNaN(measured) {
-			verdicts = append(verdicts, Verdict{name, Figure(measured), u.format(measured), must.judge(measured, u), aim.judge(measured, u)})
+			verdicts = append(verdicts, Verdict{name, stats.Figure(measured), u.format(measured), must.judge(measured, u), aim.judge(measured, u)})
 		}
 	}
 	median := func(name string, m metric, must, aim limit) { row(name, of(hopd, m), m.unit, must, aim) }
 	worst := func(name string, m metric, must, aim limit) {
 		s := r.samples(hopd, m)
-		row(fmt.Sprintf("%s, worst of %d", name, len(s)), s.highest(), m.unit, must, aim)
+		row(fmt.Sprintf("%s, worst of %d", name, len(s)), float64(s.Max()), m.unit, must, aim)
 	}
 
 	median("Silent failure of a busy link, median", silentOutage, atMost(0.3), atMost(0.15))

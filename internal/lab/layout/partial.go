@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/config/topology"
 )
 
@@ -81,20 +82,19 @@ func core(g *topology.Graph) (low, high topology.Point) {
 			xs, ys = append(xs, n.Position.X), append(ys, n.Position.Y)
 		}
 	}
-	slices.Sort(xs)
-	slices.Sort(ys)
-	first, last := len(xs)/20, len(xs)-1-len(xs)/20
-	return topology.Point{X: xs[first], Y: ys[first]}, topology.Point{X: xs[last], Y: ys[last]}
+	return topology.Point{X: stats.Percentile(xs, 5), Y: stats.Percentile(ys, 5)}, topology.Point{X: stats.Percentile(xs, 95), Y: stats.Percentile(ys, 95)}
 }
 
 // usualLength is the median of the links whose length is known, or 0.
 func usualLength(g *topology.Graph) float64 {
-	lengths := []float64{0}
+	var lengths []float64
 	for _, l := range g.Links {
 		if a, b := g.Nodes[l.A].Position, g.Nodes[l.B].Position; a != nil && b != nil && *a != *b {
 			lengths = append(lengths, a.Distance(*b))
 		}
 	}
-	slices.Sort(lengths)
-	return lengths[len(lengths)/2]
+	if len(lengths) == 0 {
+		return 0
+	}
+	return stats.Median(lengths)
 }

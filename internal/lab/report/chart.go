@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/lab/trial"
 )
 
@@ -36,8 +37,8 @@ type barChart struct {
 
 // barsOf draws each algorithm's median from zero, with a dot for each seed.
 func barsOf(m measure, s *Section, algorithms []string) barChart {
-	finite := func(runs []*trial.Result) []trial.Figure {
-		return slices.DeleteFunc(m.values(runs), func(f trial.Figure) bool { return f == never })
+	finite := func(runs []*trial.Result) []stats.Figure {
+		return slices.DeleteFunc(m.values(runs), func(f stats.Figure) bool { return f == never })
 	}
 	top := slices.Max(append(finite(s.Runs), 1e-9))
 	if m.share {
@@ -46,7 +47,7 @@ func barsOf(m measure, s *Section, algorithms []string) barChart {
 	chart := barChart{Title: m.Title, Height: barPitch * len(algorithms)}
 	for i, algorithm := range algorithms {
 		runs := s.runsOf(algorithm)
-		middle := median(m.values(runs))
+		middle := m.values(runs).Median()
 		b := bar{Algorithm: algorithm, Value: m.text(middle), Colour: i, Y: pixel(i * barPitch)}
 		if middle.Known() && middle != never {
 			b.Width = pixel(middle / top * barsWidth)
@@ -79,27 +80,27 @@ type timeChart struct {
 
 // An axis maps figures to the range from 0 at the bottom to 1 at the top.
 type axis struct {
-	scale func(trial.Figure) float64
-	marks []trial.Figure
-	text  func(trial.Figure) string
+	scale func(stats.Figure) float64
+	marks []stats.Figure
+	text  func(stats.Figure) string
 }
 
 func shareAxis() axis {
-	return axis{func(f trial.Figure) float64 { return float64(f) }, []trial.Figure{0, 0.25, 0.5, 0.75, 1}, percent}
+	return axis{func(f stats.Figure) float64 { return float64(f) }, []stats.Figure{0, 0.25, 0.5, 0.75, 1}, percent}
 }
 
 // decadeAxis is logarithmic, since algorithms differ by orders of magnitude. Less than 1 is drawn as 1.
-func decadeAxis(values []trial.Figure) axis {
-	log := func(f trial.Figure) float64 { return math.Log10(float64(max(f, 1))) }
+func decadeAxis(values []stats.Figure) axis {
+	log := func(f stats.Figure) float64 { return math.Log10(float64(max(f, 1))) }
 	low := math.Floor(log(slices.Min(values)))
 	high := max(low+1, math.Ceil(log(slices.Max(values))))
-	a := axis{scale: func(f trial.Figure) float64 { return (log(f) - low) / (high - low) }}
-	a.text = func(f trial.Figure) string {
+	a := axis{scale: func(f stats.Figure) float64 { return (log(f) - low) / (high - low) }}
+	a.text = func(f stats.Figure) string {
 		thousands := min(int(math.Round(log(f)))/3, 3)
-		return number(f/trial.Figure(math.Pow10(3*thousands))) + []string{"", "k", "M", "G"}[thousands]
+		return number(f/stats.Figure(math.Pow10(3*thousands))) + []string{"", "k", "M", "G"}[thousands]
 	}
 	for power := low; power <= high; power++ {
-		a.marks = append(a.marks, trial.Figure(math.Pow10(int(power))))
+		a.marks = append(a.marks, stats.Figure(math.Pow10(int(power))))
 	}
 	return a
 }
@@ -107,7 +108,7 @@ func decadeAxis(values []trial.Figure) axis {
 // timeCharts follow the first seed, since other seeds may have other faults.
 func timeCharts(s *Section, algorithms []string) (charts []timeChart) {
 	runs := slices.DeleteFunc(slices.Clone(s.Runs), func(r *trial.Result) bool { return r.Seed != s.Timeline.Seed })
-	var rates []trial.Figure
+	var rates []stats.Figure
 	for _, r := range runs {
 		for _, sample := range r.Series {
 			if sample.ControlByteRate.Known() {
@@ -119,17 +120,17 @@ func timeCharts(s *Section, algorithms []string) (charts []timeChart) {
 		return nil
 	}
 	if len(s.Timeline.Probed) > 0 {
-		charts = append(charts, plot("Delivery between connected pairs", s, runs, algorithms, shareAxis(), func(p trial.Sample) trial.Figure { return p.Delivery }))
+		charts = append(charts, plot("Delivery between connected pairs", s, runs, algorithms, shareAxis(), func(p trial.Sample) stats.Figure { return p.Delivery }))
 	}
-	return append(charts, plot("Control bytes/s per router (log scale)", s, runs, algorithms, decadeAxis(rates), func(p trial.Sample) trial.Figure { return p.ControlByteRate }))
+	return append(charts, plot("Control bytes/s per router (log scale)", s, runs, algorithms, decadeAxis(rates), func(p trial.Sample) stats.Figure { return p.ControlByteRate }))
 }
 
-func plot(title string, s *Section, runs []*trial.Result, algorithms []string, up axis, of func(trial.Sample) trial.Figure) timeChart {
+func plot(title string, s *Section, runs []*trial.Result, algorithms []string, up axis, of func(trial.Sample) stats.Figure) timeChart {
 	chart := timeChart{Title: title}
-	end := worst(runs, func(r *trial.Result) trial.Figure { return r.Duration })
-	x := func(t trial.Figure) pixel { return plotLeft + pixel(t/end)*plotWidth }
-	y := func(f trial.Figure) pixel { return plotTop + pixel(1-up.scale(f))*plotHeight }
-	for t, step := trial.Figure(0), roundStep(end); t <= end; t += step {
+	end := worst(runs, func(r *trial.Result) stats.Figure { return r.Duration })
+	x := func(t stats.Figure) pixel { return plotLeft + pixel(t/end)*plotWidth }
+	y := func(f stats.Figure) pixel { return plotTop + pixel(1-up.scale(f))*plotHeight }
+	for t, step := stats.Figure(0), roundStep(end); t <= end; t += step {
 		chart.Times = append(chart.Times, tick{x(t), number(t) + " s"})
 	}
 	for _, f := range up.marks {
@@ -137,7 +138,7 @@ func plot(title string, s *Section, runs []*trial.Result, algorithms []string, u
 	}
 	for _, step := range s.Timeline.Steps {
 		if step.Label != "" {
-			chart.Cues = append(chart.Cues, tick{x(trial.Figure(step.At.Seconds())), step.Label})
+			chart.Cues = append(chart.Cues, tick{x(stats.Figure(step.At.Seconds())), step.Label})
 		}
 	}
 	for _, r := range runs {
@@ -155,9 +156,9 @@ func plot(title string, s *Section, runs []*trial.Result, algorithms []string, u
 }
 
 // roundStep is 1, 2 or 5 times a power of ten, and divides the span into at most seven parts.
-func roundStep(span trial.Figure) trial.Figure {
-	for power := trial.Figure(1); ; power *= 10 {
-		for _, step := range []trial.Figure{power, 2 * power, 5 * power} {
+func roundStep(span stats.Figure) stats.Figure {
+	for power := stats.Figure(1); ; power *= 10 {
+		for _, step := range []stats.Figure{power, 2 * power, 5 * power} {
 			if span <= 7*step {
 				return step
 			}

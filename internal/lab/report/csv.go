@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/base/words"
-	"hopd/internal/lab/trial"
 )
 
 // CSVStart is how every file of WriteCSV begins. The byte-order mark tells a spreadsheet that it is UTF-8.
@@ -32,7 +32,7 @@ func (c *Comparison) WriteCSV(out io.Writer) error {
 	return csv.NewWriter(out).WriteAll(rows)
 }
 
-func csvFigure(f trial.Figure) string {
+func csvFigure(f stats.Figure) string {
 	if !f.Known() || f == never {
 		return ""
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/lab/trial"
 	"hopd/internal/testrig/labtest"
 )
@@ -14,7 +15,7 @@ func TestCSVHoldsNoFormula(t *testing.T) {
 	c := &Comparison{}
 	names := map[string]string{"=1+1": "'=1+1", "@x,\"y": "'@x,\"y", "a;-1": "a;'-1", "\t+1": `\x09+1`, "plain": "plain"}
 	for name := range names {
-		run := &trial.Result{Algorithm: "static", ProbedPairs: 1, Converged: trial.Missing(), Traffic: trial.Traffic{Delivery: 0.25}}
+		run := &trial.Result{Algorithm: "static", ProbedPairs: 1, Converged: stats.Missing(), Traffic: trial.Traffic{Delivery: 0.25}}
 		c.Sections = append(c.Sections, &Section{Name: name, Runs: []*trial.Result{run}})
 	}
 	var text bytes.Buffer
@@ -31,7 +32,7 @@ func TestCSVHoldsNoFormula(t *testing.T) {
 
 func TestLosingMostPacketsWinsNoPrizeForLatencyOrStretch(t *testing.T) {
 	s := &Section{}
-	for name, figures := range map[string][2]trial.Figure{"lossy": {0.2, 1}, "quick": {0.9, 2}, "slow": {1, 3}} {
+	for name, figures := range map[string][2]stats.Figure{"lossy": {0.2, 1}, "quick": {0.9, 2}, "slow": {1, 3}} {
 		traffic := trial.Traffic{Delivery: figures[0], Latency: trial.Latency{P50: figures[1]}}
 		s.Runs = append(s.Runs, &trial.Result{Algorithm: name, Traffic: traffic, Stretch: figures[1]})
 	}

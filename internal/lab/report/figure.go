@@ -5,13 +5,13 @@ import (
 	"math"
 	"strconv"
 
-	"hopd/internal/lab/trial"
+	"hopd/internal/base/stats"
 )
 
 const absent = "-"
 
 // number keeps three significant digits, and all of a whole part.
-func number(f trial.Figure) string {
+func number(f stats.Figure) string {
 	x := float64(f)
 	switch {
 	case !f.Known():
@@ -23,14 +23,14 @@ func number(f trial.Figure) string {
 }
 
 // percent rounds down, so that 100% means that nothing was lost.
-func percent(f trial.Figure) string {
+func percent(f stats.Figure) string {
 	if !f.Known() {
 		return absent
 	}
 	return fmt.Sprintf("%g%%", math.Floor(float64(f)*1e4+1e-9)/100)
 }
 
-func took(f trial.Figure) string {
+func took(f stats.Figure) string {
 	if !f.Known() {
 		return "never"
 	}

@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/base/units"
-	"hopd/internal/lab/trial"
 )
 
 //go:embed page.html
@@ -70,14 +70,14 @@ func (c *Comparison) WriteHTML(out io.Writer) error {
 
 func rowOf(m measure, s *Section, algorithms []string) row {
 	r := row{Title: m.Title, Cells: make([]cell, len(algorithms))}
-	var medians []trial.Figure
+	var medians []stats.Figure
 	for i, algorithm := range algorithms {
 		runs := s.runsOf(algorithm)
 		values := m.values(runs)
 		r.Cells[i].Median = m.cellText(runs)
 		if len(values) > 0 {
 			if !m.flattered(runs) {
-				medians = append(medians, median(values))
+				medians = append(medians, values.Median())
 			}
 			r.Cells[i].Range = fmt.Sprintf("%s to %s over %d seeds", m.text(slices.Min(values)), m.text(slices.Max(values)), len(values))
 		}

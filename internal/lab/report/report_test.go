@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/lab/scenario"
 	"hopd/internal/lab/trial"
 	"hopd/internal/testrig/browsertest"
@@ -63,11 +64,11 @@ func TestPageKeepsNamesAsText(t *testing.T) {
 func TestRunsThatNeverConvergeCountInTheMedian(t *testing.T) {
 	c := hostileComparison(t)
 	section := c.Sections[0]
-	run := func(algorithm string, converged trial.Figure) *trial.Result {
+	run := func(algorithm string, converged stats.Figure) *trial.Result {
 		return &trial.Result{Algorithm: algorithm, ProbedPairs: 1, Converged: converged, Traffic: trial.Traffic{Delivery: 0.99999}}
 	}
 	c.Algorithms = []string{"a", "b", "c"}
-	section.Runs = []*trial.Result{run("a", 1), run("a", trial.Missing()), run("a", 3), run("b", 1), run("b", trial.Missing())}
+	section.Runs = []*trial.Result{run("a", 1), run("a", stats.Missing()), run("a", 3), run("b", 1), run("b", stats.Missing())}
 	var table, data bytes.Buffer
 	labtest.Check(t, c.WriteTable(&table))
 	for _, want := range []string{`Convergence \(s\) +3 +never +-\n`, `Delivery +99.99% `} {

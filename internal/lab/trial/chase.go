@@ -1,6 +1,10 @@
 package trial
 
-import "time"
+import (
+	"time"
+
+	"hopd/internal/base/stats"
+)
 
 // A chase finds how long after some moment every connected pair has carried a
 // packet. It retries ever more slowly, so its error stays near an eighth of its answer.
@@ -59,10 +63,10 @@ func (d *driver) settle(c *chase, pair int) bool {
 }
 
 // took is the chase's answer at the end of the run.
-func (d *driver) took(c *chase) Figure {
+func (d *driver) took(c *chase) stats.Figure {
 	for pair, tries := range c.tries {
 		if tries != 0 && !d.settle(c, pair) {
-			return Missing()
+			return stats.Missing()
 		}
 	}
 	return seconds(c.latest - c.start)

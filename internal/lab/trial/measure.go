@@ -10,7 +10,7 @@ import (
 
 const resultFormat = 1
 
-func seconds(d time.Duration) Figure { return Figure(d.Round(time.Microsecond).Seconds()) }
+func seconds(d time.Duration) stats.Figure { return stats.Figure(d.Round(time.Microsecond).Seconds()) }
 
 func (d *driver) measure(packets []packet) *Result {
 	nodes := len(d.Graph.Nodes)
@@ -23,7 +23,7 @@ func (d *driver) measure(packets []packet) *Result {
 		Format: resultFormat, Scenario: d.Name, Seed: d.Seed, Nodes: nodes, Links: len(d.Graph.Links),
 		Warmup: seconds(d.first.at), Duration: seconds(d.last.at),
 		Pairs: nodes * (nodes - 1), ProbedPairs: len(d.Probed), Sampled: len(d.Probed) < nodes*(nodes-1),
-		Converged: Missing(), Traffic: summarise(probes), Stretch: stretch(probes),
+		Converged: stats.Missing(), Traffic: summarise(probes), Stretch: stretch(probes),
 		Loops: d.last.loops, RouteChanges: d.last.routeChanges - d.first.routeChanges,
 		ControlBytes: d.last.controlBytes, ControlFrames: d.last.controlFrames,
 		ControlByteRate:  d.perRouter(d.last.controlBytes-d.first.controlBytes, d.last.at-d.first.at),
@@ -48,7 +48,7 @@ func (d *driver) measure(packets []packet) *Result {
 	return r
 }
 
-func (d *driver) perRouter(count uint64, over time.Duration) Figure {
+func (d *driver) perRouter(count uint64, over time.Duration) stats.Figure {
 	return ratio(float64(count), over.Seconds()*float64(len(d.Graph.Nodes)))
 }
 
@@ -59,10 +59,9 @@ func summarise(packets []packet) Traffic {
 			delays = append(delays, p.arrived-p.sent)
 		}
 	}
-	slices.Sort(delays)
-	percentile := func(percent int) Figure {
+	percentile := func(percent int) stats.Figure {
 		if len(delays) == 0 {
-			return Missing()
+			return stats.Missing()
 		}
 		return 1000 * seconds(stats.Percentile(delays, percent))
 	}
@@ -71,7 +70,7 @@ func summarise(packets []packet) Traffic {
 
 // stretch is the mean of the hops taken over the fewest possible. A packet
 // can beat those if a link appears on its way, or it travels inside a frame.
-func stretch(packets []packet) Figure {
+func stretch(packets []packet) stats.Figure {
 	var sum, count float64
 	for _, p := range packets {
 		if p.hops > 0 {

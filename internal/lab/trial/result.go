@@ -1,32 +1,12 @@
 package trial
 
-import (
-	"math"
-	"strconv"
-)
+import "hopd/internal/base/stats"
 
-// Figure is a measurement that may be missing, which JSON shows as null.
-type Figure float64
-
-// Missing is the figure of something that never happened.
-func Missing() Figure { return Figure(math.NaN()) }
-
-// Known reports whether there is a figure.
-func (f Figure) Known() bool { return !math.IsNaN(float64(f)) }
-
-// MarshalJSON implements json.Marshaler.
-func (f Figure) MarshalJSON() ([]byte, error) {
-	if !f.Known() {
-		return []byte("null"), nil
-	}
-	return strconv.AppendFloat(nil, math.Round(float64(f)*1e9)/1e9, 'f', -1, 64), nil
-}
-
-func ratio[T int | uint64 | float64](part, whole T) Figure {
+func ratio[T int | uint64 | float64](part, whole T) stats.Figure {
 	if whole == 0 {
-		return Missing()
+		return stats.Missing()
 	}
-	return Figure(float64(part) / float64(whole))
+	return stats.Figure(float64(part) / float64(whole))
 }
 
 // The backends, as results name them.
@@ -37,31 +17,31 @@ const (
 
 // Result is the measures of one run. docs/hoplab.md defines them.
 type Result struct {
-	Format    int    `json:"format"`
-	Scenario  string `json:"scenario"`
-	Backend   string `json:"backend"`
-	Algorithm string `json:"algorithm"`
-	Seed      uint64 `json:"seed"`
-	Nodes     int    `json:"nodes"`
-	Links     int    `json:"links"`
-	Warmup    Figure `json:"warmup_s"`
-	Duration  Figure `json:"duration_s"`
+	Format    int          `json:"format"`
+	Scenario  string       `json:"scenario"`
+	Backend   string       `json:"backend"`
+	Algorithm string       `json:"algorithm"`
+	Seed      uint64       `json:"seed"`
+	Nodes     int          `json:"nodes"`
+	Links     int          `json:"links"`
+	Warmup    stats.Figure `json:"warmup_s"`
+	Duration  stats.Figure `json:"duration_s"`
 
 	Pairs       int  `json:"pairs"`
 	ProbedPairs int  `json:"probed_pairs"`
 	Sampled     bool `json:"sampled"`
 
-	Converged  Figure     `json:"converged_s"`
-	Recoveries []Recovery `json:"recoveries"`
+	Converged  stats.Figure `json:"converged_s"`
+	Recoveries []Recovery   `json:"recoveries"`
 	Traffic
-	Stretch      Figure `json:"stretch"`
-	Loops        uint64 `json:"looped_packets"`
-	RouteChanges uint64 `json:"route_changes"`
+	Stretch      stats.Figure `json:"stretch"`
+	Loops        uint64       `json:"looped_packets"`
+	RouteChanges uint64       `json:"route_changes"`
 
-	ControlBytes     uint64 `json:"control_bytes"`
-	ControlFrames    uint64 `json:"control_frames"`
-	ControlByteRate  Figure `json:"control_bytes_per_router_s"`
-	ControlFrameRate Figure `json:"control_frames_per_router_s"`
+	ControlBytes     uint64       `json:"control_bytes"`
+	ControlFrames    uint64       `json:"control_frames"`
+	ControlByteRate  stats.Figure `json:"control_bytes_per_router_s"`
+	ControlFrameRate stats.Figure `json:"control_frames_per_router_s"`
 
 	// Tables is what the simulator's forwarding tables hold at the end.
 	Tables *Tables      `json:"tables,omitempty"`
@@ -73,24 +53,24 @@ type Result struct {
 
 // Traffic is what became of some packets.
 type Traffic struct {
-	Sent      int     `json:"sent"`
-	Delivered int     `json:"delivered"`
-	Delivery  Figure  `json:"delivery"`
-	Latency   Latency `json:"latency_ms"`
+	Sent      int          `json:"sent"`
+	Delivered int          `json:"delivered"`
+	Delivery  stats.Figure `json:"delivery"`
+	Latency   Latency      `json:"latency_ms"`
 }
 
 // Latency has percentiles of one-way delay, in milliseconds.
 type Latency struct {
-	P50 Figure `json:"p50"`
-	P95 Figure `json:"p95"`
-	P99 Figure `json:"p99"`
+	P50 stats.Figure `json:"p50"`
+	P95 stats.Figure `json:"p95"`
+	P99 stats.Figure `json:"p99"`
 }
 
 // Recovery is how long after a fault, or its end, all connected pairs had been reached again.
 type Recovery struct {
-	At    Figure `json:"at_s"`
-	Event string `json:"event"`
-	Took  Figure `json:"converged_s"`
+	At    stats.Figure `json:"at_s"`
+	Event string       `json:"event"`
+	Took  stats.Figure `json:"converged_s"`
 }
 
 // Tables counts all ordered pairs, whether probed or not.
@@ -106,12 +86,12 @@ type FlowResult struct {
 	To   string `json:"to"`
 	Traffic
 	// Outage is the longest run of lost packets, times their interval.
-	Outage Figure `json:"outage_s"`
+	Outage stats.Figure `json:"outage_s"`
 }
 
 // Sample is one slice of a run, which ends at Until.
 type Sample struct {
-	Until           Figure `json:"until_s"`
-	Delivery        Figure `json:"delivery"`
-	ControlByteRate Figure `json:"control_bytes_per_router_s"`
+	Until           stats.Figure `json:"until_s"`
+	Delivery        stats.Figure `json:"delivery"`
+	ControlByteRate stats.Figure `json:"control_bytes_per_router_s"`
 }

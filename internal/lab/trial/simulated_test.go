@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/lab/scenario"
 	"hopd/internal/node"
 	"hopd/internal/testrig/labtest"
@@ -35,7 +36,7 @@ func simulate(t *testing.T, timeline *scenario.Timeline, algorithm string) *Resu
 	return r
 }
 
-func within[T Figure | int | uint64](t *testing.T, what string, got, low, high T) {
+func within[T stats.Figure | int | uint64](t *testing.T, what string, got, low, high T) {
 	t.Helper()
 	if math.IsNaN(float64(got)) || got < low || got > high {
 		t.Errorf("%s is %v, not from %v to %v", what, got, low, high)

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/base/stats"
 	"hopd/internal/lab/scenario"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node/messages"
@@ -56,8 +57,7 @@ func TestFerryExperiments(t *testing.T) {
 				d, f := ferryExperiment(t, "testdata/"+movement+".hcl", seed+1)
 				delays, ferried = append(delays, d...), ferried+f
 			}
-			slices.Sort(delays)
-			t.Logf("%d messages arrived once, %d by ferry; delay median %s, longest %s", len(delays), ferried, delays[len(delays)/2], delays[len(delays)-1])
+			t.Logf("%d messages arrived once, %d by ferry; delay median %s, longest %s", len(delays), ferried, stats.Median(delays), slices.Max(delays))
 			if ferried < len(delays)/2 {
 				t.Error("the partitions are not apart")
 			}

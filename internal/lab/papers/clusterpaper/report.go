@@ -3,9 +3,10 @@ package clusterpaper
 import (
 	"fmt"
 	"io"
-	"slices"
 	"text/tabwriter"
 	"time"
+
+	"hopd/internal/base/stats"
 )
 
 const none = "-"
@@ -22,8 +23,7 @@ func spread(samples []time.Duration) string {
 	if len(samples) == 0 {
 		return none
 	}
-	sorted := slices.Sorted(slices.Values(samples))
-	return fmt.Sprintf("%.1f / %.1f", sorted[len(sorted)/2].Seconds()*1000, sorted[len(sorted)*95/100].Seconds()*1000)
+	return fmt.Sprintf("%.1f / %.1f", stats.Median(samples).Seconds()*1000, stats.Percentile(samples, 95).Seconds()*1000)
 }
 
 // Write prints our figures, and the paper's below them.

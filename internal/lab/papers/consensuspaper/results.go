@@ -4,8 +4,9 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"slices"
 	"text/tabwriter"
+
+	"hopd/internal/base/stats"
 )
 
 // Results has one Result for each method.
@@ -86,7 +87,6 @@ func summary(values []float64, digits int) string {
 	for _, v := range values {
 		squares += (v - mean) * (v - mean)
 	}
-	sorted := slices.Sorted(slices.Values(values))
 	return fmt.Sprintf("%.*f ± %.*f (%.*f, %.*f)", digits, mean, digits, math.Sqrt(squares/max(n-1, 1)/n),
-		digits, sorted[len(sorted)/2], digits, sorted[len(sorted)*95/100])
+		digits, stats.Median(values), digits, stats.Percentile(values, 95))
 }
