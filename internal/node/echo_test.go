@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"errors"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -105,6 +106,33 @@ func TestFindPingAndTraceUnderEveryAlgorithm(t *testing.T) {
 				if peer, err := r.lookUp(text); !errors.Is(err, node.ErrUnknownRouter) {
 					t.Errorf("%q: got %+v (%v)", text, peer, err)
 				}
+			}
+		})
+	}
+}
+
+func TestAnAddressStandsForItsRouter(t *testing.T) {
+	for _, algorithm := range node.AlgorithmNames() {
+		t.Run(algorithm, func(t *testing.T) {
+			r := echoRig(t, `{"a": {"b": 1}, "b": {"c": 1}, "c": {"d": 1}, "d": {"e": 1}}`, algorithm)
+			a, b, c, d, e := r.router("a"), r.router("b"), r.router("c"), r.router("d"), r.router("e")
+			// Neither lies in on_demand.
+			c.Config.Announce = append(c.Config.Announce, netip.MustParsePrefix("192.168.3.0/24"), netip.MustParsePrefix("0.0.0.0/0"))
+			d.Config.Announce = append(d.Config.Announce, netip.MustParsePrefix("192.168.4.0/24"))
+			r.reload(c)
+			r.reload(d)
+			r.Run(30 * time.Second)
+			for _, c := range []struct {
+				text string
+				want *sim.Router
+			}{{e.Addr.String(), e}, {e.Addr.String() + "/32", e}, {b.Addr.String(), b}, {a.Addr.String(), a}, {"192.168.3.9", c}, {"192.168.4.9", d}} {
+				start := r.Now()
+				if peer, err := r.lookUp(c.text); err != nil || peer.ID != c.want.ID || r.Now()-start > proto.SearchTimeout/2 {
+					t.Errorf("%s: got %+v (%v) after %s, want %s", c.text, peer, err, r.Now()-start, c.want.Name)
+				}
+			}
+			if peer, err := r.lookUp("198.51.100.1"); !errors.Is(err, node.ErrUnknownAddress) {
+				t.Errorf("an address that only a default route covers: got %+v (%v)", peer, err)
 			}
 		})
 	}

@@ -1,7 +1,9 @@
 package flooding
 
 import (
+	"cmp"
 	"iter"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -28,7 +30,8 @@ type query struct {
 
 type found struct {
 	id    proto.NodeID
-	name  string // only if asked for by name, when every namesake has had its chance to answer
+	name  string               // only if asked for by name, when every namesake has had its chance to answer
+	addr  []proto.Announcement // the one that it was asked for, if any
 	hops  int
 	until proto.Time
 }
@@ -50,14 +53,26 @@ func (r *router) answer(now proto.Time, asker proto.NodeID, t proto.Target) {
 
 func (r *router) learn(now proto.Time, t proto.Target, id proto.NodeID, h header) {
 	r.queries = slices.DeleteFunc(r.queries, func(q query) bool { return q.target == t })
-	r.found = slices.DeleteFunc(r.found, func(f found) bool { return f.id == id && (t.Name != "" || f.name == "") })
-	if slices.ContainsFunc(r.found, func(f found) bool { return f.id == id }) {
-		return
+	f := found{id: id, name: t.Name, hops: int(h.hops), until: now.Add(foundLifetime)}
+	if t.Addr.IsValid() {
+		f.addr = []proto.Announcement{{Prefix: netip.PrefixFrom(t.Addr, t.Addr.BitLen())}}
+	}
+	if at := slices.IndexFunc(r.found, func(old found) bool { return old.id == id }); at >= 0 {
+		// What this answer does not renew keeps its own time.
+		old := &r.found[at]
+		if f.name == "" && old.name != "" || f.addr == nil && old.addr != nil {
+			if old.name = cmp.Or(f.name, old.name); f.addr != nil {
+				old.addr = f.addr
+			}
+			r.host.RoutesChanged()
+			return
+		}
+		r.found = slices.Delete(r.found, at, at+1)
 	}
 	if len(r.found) == maxFound {
 		r.found = slices.Delete(r.found, 0, 1)
 	}
-	r.found = append(r.found, found{id, t.Name, int(h.hops), now.Add(foundLifetime)})
+	r.found = append(r.found, f)
 	r.host.RoutesChanged()
 }
 
@@ -65,7 +80,7 @@ func (r *router) learn(now proto.Time, t proto.Target, id proto.NodeID, h header
 func (r *router) Routes() iter.Seq[proto.Route] {
 	return func(yield func(proto.Route) bool) {
 		for _, f := range r.found {
-			if !yield(proto.Route{Dest: f.id, Name: f.name, Hops: f.hops}) {
+			if !yield(proto.Route{Dest: f.id, Name: f.name, Prefixes: f.addr, Hops: f.hops}) {
 				return
 			}
 		}
