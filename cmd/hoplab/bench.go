@@ -3,8 +3,9 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 
@@ -17,7 +18,7 @@ import (
 )
 
 func init() {
-	program.Add(cli.Command{
+	addCommand(cli.Command{
 		Name: "bench", Summary: "Measure hopd beside babeld and BIRD, and against its targets",
 		Help: "Prints Markdown tables, with progress on standard error. All cases take about a quarter of an hour,\n" +
 			"and want an otherwise idle machine. A missed target is not an error; a case that cannot be measured is.\n\n" +
@@ -30,20 +31,22 @@ func init() {
 			flags.StringVar(&o.Hopd.Binary, "hopd", "", "the agent's `FILE` (default: the hopd beside hoplab)")
 			flags.StringVar(&o.Hopd.Algorithm, "algorithm", "link-state", "the `NAME` of hopd's algorithm")
 			short := flags.Bool("short", false, "measure briefly and once, for a rough guide")
-			asJSON := flags.Bool("json", false, "print JSON, with every sample")
-			jsonFile := flags.String("json-file", "", "also write the JSON to `FILE`")
+			var output outputFlags
+			output.declare(flags)
+			also := outputFlags{json: true}
+			flags.StringVar(&also.path, "json-file", "", "also write the JSON, with every sample, to `FILE`")
 			return func([]string) error {
 				if *short {
 					o.Method = bench.Short()
 				}
-				return runBench(o, *asJSON, *jsonFile)
+				return runBench(o, &output, &also)
 			}
 		},
 	})
 }
 
-func runBench(o bench.Options, asJSON bool, jsonFile string) error {
-	if err := cmp.Or(o.Check(), node.CheckAlgorithm(o.Hopd.Algorithm)); err != nil {
+func runBench(o bench.Options, output, also *outputFlags) error {
+	if err := cmp.Or(o.Check(), oneAlgorithm(o.Hopd.Algorithm), node.CheckAlgorithm(o.Hopd.Algorithm), output.check(), also.check()); err != nil {
 		return err
 	}
 	if err := lab.Enter(); err != nil {
@@ -54,19 +57,15 @@ func runBench(o bench.Options, asJSON bool, jsonFile string) error {
 	if err != nil {
 		return err
 	}
-	encoded, err := json.MarshalIndent(report, "", "  ")
-	if err != nil {
+	markdown := func(out io.Writer) error {
+		_, err := io.WriteString(out, report.Markdown())
 		return err
 	}
-	if asJSON {
-		fmt.Printf("%s\n", encoded)
-	} else {
-		fmt.Print(report.Markdown())
+	if err = writeResult(output, report, markdown); also.path != "" {
+		err = errors.Join(err, writeResult(also, report, nil))
 	}
-	if jsonFile != "" {
-		if err := os.WriteFile(jsonFile, append(encoded, '\n'), 0o644); err != nil {
-			return err
-		}
+	if err != nil {
+		return err
 	}
 	if len(report.Failed) > 0 {
 		return fmt.Errorf("not everything could be measured: %s", report.Failed[0])

@@ -143,6 +143,17 @@ func (f *meshFlags) graph(source string, seed uint64) (*topology.Graph, error) {
 	return g, nil
 }
 
+// graphs is graph for many seeds. It reads a topology file once, since that may be a pipe.
+func (f *meshFlags) graphs(source string) func(seed uint64) (*topology.Graph, error) {
+	var g *topology.Graph
+	return func(seed uint64) (_ *topology.Graph, err error) {
+		if g == nil || topology.IsGenerator(source) || isScenario(source, false) {
+			g, err = f.graph(source, seed)
+		}
+		return g, err
+	}
+}
+
 // warn says each thing once, however many seeds bring it up.
 func (f *meshFlags) warn(warnings ...string) {
 	for _, warning := range warnings {

@@ -92,6 +92,21 @@ func TestCommandsShareTheirSpellings(t *testing.T) {
 	}
 }
 
+func TestTheFirstReleasesSpellingsStay(t *testing.T) {
+	for old, now := range map[string]string{
+		"gateways --topology grid:2x2 --runs 1 --length 10s --json":      "gateways grid:2x2 --seeds 1 --duration 10s --json",
+		"attractor --only failure --nodes 10 --scenarios 1 --length 10s": "attractor --only failure --nodes 10 --seeds 1 --duration 10s",
+		"consensus --graphs 1 --nodes 10":                                "consensus --seeds 1 --nodes 10",
+	} {
+		path := filepath.Join(t.TempDir(), "result")
+		printed, status := printedBy(t, strings.Fields(old)...)
+		printedBy(t, append(strings.Fields(now), "-o", path)...)
+		if written, err := os.ReadFile(path); status != 0 || len(printed) == 0 || string(written) != string(printed) {
+			t.Errorf("%s: status %d, printed %s\n%s wrote %s (%v)", old, status, printed, now, written, err)
+		}
+	}
+}
+
 type lines chan string
 
 func (l lines) Write(text []byte) (int, error) {

@@ -26,7 +26,7 @@ func addCommand(c cli.Command, spellings ...string) {
 	program.Add(c)
 }
 
-// oneAlgorithm refuses a list, which only compare and bench take.
+// oneAlgorithm refuses a list, which only compare takes.
 func oneAlgorithm(name string) error {
 	if strings.Contains(name, ",") {
 		return cli.UsageError("give one algorithm; hoplab compare takes several")

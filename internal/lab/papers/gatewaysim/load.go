@@ -23,7 +23,7 @@ var uplinkRates = []uint64{10e6, 20e6, 40e6}
 
 // Trial is one run under a crowd that moves. Its flows depend on the seed alone.
 type Trial struct {
-	Topology string
+	Graph    func(seed uint64) (*topology.Graph, error)
 	Seed     uint64
 	Length   time.Duration
 	Settings gateway.Settings
@@ -57,12 +57,12 @@ func (f *flow) gateway() int {
 
 // Run simulates the trial.
 func (t Trial) Run() (Result, error) {
-	g, err := topology.Load(t.Topology, t.Seed)
+	g, err := t.Graph(t.Seed)
 	if err != nil {
 		return Result{}, err
 	}
 	if len(g.Nodes) <= len(uplinkRates) {
-		return Result{}, fmt.Errorf("%s has %d routers; three gateways and a client need four", t.Topology, len(g.Nodes))
+		return Result{}, fmt.Errorf("the mesh has %d routers; three gateways and a client need four", len(g.Nodes))
 	}
 	random := rand.New(rand.NewPCG(t.Seed, 7))
 	order, uplinks, capacity := random.Perm(len(g.Nodes)), map[int]uint64{}, 0.0

@@ -218,7 +218,8 @@ func TestNoChoiceFormsALoop(t *testing.T) {
 func TestRALBCarriesMoreAndBreaksNothing(t *testing.T) {
 	results := map[gateway.Policy]Result{}
 	for _, policy := range []gateway.Policy{gateway.RALB, gateway.Nearest, gateway.Greedy} {
-		trial := Trial{Topology: "grid:4x4", Seed: 1, Length: 1 * time.Minute, Settings: gateway.Defaults()}
+		grid := func(seed uint64) (*topology.Graph, error) { return topology.Load("grid:4x4", seed) }
+		trial := Trial{Graph: grid, Seed: 1, Length: 1 * time.Minute, Settings: gateway.Defaults()}
 		trial.Settings.Policy = policy
 		r, err := trial.Mean(2)
 		if again, _ := trial.Mean(2); err != nil || r != again || r.Loops != 0 {
