@@ -29,6 +29,7 @@ type row struct {
 // A sheet is an edge list, split into cells.
 type sheet struct {
 	separator      rune
+	python         bool // rows end in dictionaries
 	rows           []row
 	header         []string // nil if there is none
 	source, target int      // columns
@@ -37,7 +38,7 @@ type sheet struct {
 var (
 	separatorLine = regexp.MustCompile(`(?i)^"?sep=(.)"?\n`)
 	// The commas of a Python dictionary separate no cells.
-	pythonLine = regexp.MustCompile(`(?m)^\S+ \S+ \{.*\}$`)
+	pythonLine = regexp.MustCompile(`(?m)^[^{\n]+?([ \t,;|])\{.*\}$`)
 )
 
 func readEdgeList(text, extension string) (*topology.Graph, error) {
@@ -75,12 +76,15 @@ func findSheet(text, extension string) (*sheet, error) {
 	if m := separatorLine.FindStringSubmatch(text); m != nil {
 		separators, text = []rune(m[1]), text[len(m[0])-1:]
 	}
-	if pythonLine.MatchString(text) {
-		separators = []rune{' '}
+	python := pythonLine.FindStringSubmatch(text)
+	if python != nil && strings.Count(strings.Split(python[0], "{")[0], python[1]) == 2 {
+		separators = []rune(python[1])
+	} else {
+		python = nil
 	}
 	var plain *sheet
 	for _, separator := range separators {
-		s := &sheet{separator: separator, target: 1}
+		s := &sheet{separator: separator, python: python != nil, target: 1}
 		err := s.split(text)
 		if s.findHeader() {
 			return s, err
@@ -115,14 +119,18 @@ func (s *sheet) split(text string) error {
 			s.rows = append(s.rows, row{line, cells})
 		}
 	}
-	if s.separator == ' ' {
+	if s.separator == ' ' || s.python {
 		for i, line := range strings.Split(text, "\n") {
 			// networkx ends a line with its link's attributes, as a Python dictionary.
-			words, attributes, found := strings.Cut(line, " {")
+			names, attributes, found := strings.Cut(line, string(s.separator)+"{")
 			if found {
 				attributes = "{" + attributes
 			}
-			add(i+1, append(strings.Fields(words), attributes))
+			cells := strings.Fields(names)
+			if s.separator != ' ' {
+				cells = strings.Split(names, string(s.separator))
+			}
+			add(i+1, append(cells, attributes))
 		}
 		return nil
 	}
@@ -198,7 +206,7 @@ func (s *sheet) link(r row) (element, error) {
 		if i == s.source || i == s.target {
 			continue
 		}
-		if s.separator != ' ' || !strings.HasPrefix(cell, "{") {
+		if !s.python || !strings.HasPrefix(cell, "{") {
 			link.fields = append(link.fields, topology.Field{Key: s.header[i], Text: cell})
 			continue
 		}

@@ -31,6 +31,8 @@ var triangles = map[string]string{
 		[{"id": "B", "weight": 1.5}, {"id": "Ö", "weight": 1000}], [{"id": "A", "weight": 1.5}, {"id": "Ö", "weight": 1.5}], [{"id": "A", "weight": 1000}, {"id": "B", "weight": 1.5}]]}`,
 	"networkx dictionaries": `{"A": {"B": {"weight": 1.5}, "Ö": {"weight": 1000}}, "B": {"Ö": {"weight": 1.5}}}`,
 	"networkx edge list":    "A B {'weight': 1.5, 'up': True}\nA Ö {'weight': 1000, 'up': True}\nB Ö {'weight': 1.5, 'up': False}\n",
+	"networkx with tabs":    "A\tB\t{'weight': 1.5, 'up': True}\nA\tÖ\t{'weight': 1000, 'up': True}\nB\tÖ\t{'weight': 1.5}\n",
+	"networkx with commas":  "A,B,{'weight': 1.5, 'up': True}\nA,Ö,{'weight': 1000, 'up': True}\nB,Ö,{'weight': 1.5}\n",
 	"olsrd 0.6": `{"mid": [{"ipAddress": "A", "aliases": [{"ipAddress": "A2"}]}], "topology": [{"lastHopIP": "A", "destinationIP": "B", "tcEdgeCost": 1536},
 		{"lastHopIP": "A2", "destinationIP": "Ö", "tcEdgeCost": 1024000}, {"lastHopIP": "B", "destinationIP": "Ö", "tcEdgeCost": 1536}, {"lastHopIP": "B", "destinationIP": "A", "tcEdgeCost": 1536}]}`,
 	"olsrd 0.9": `{"topology": [{"lastHopIP": "A", "destinationIP": "B", "tcEdgeCost": 1.5, "pathCost": 7},
