@@ -77,7 +77,7 @@ func (r *router) choose(now proto.Time, d *destination) {
 	}
 
 	r.seekSequence(d, best, cheapest)
-	r.noticeRivals(now, d)
+	r.watchForConflict(now, d)
 	if cheapest.peer != nil {
 		d.lostAt = proto.Never
 	} else if d.lostAt == proto.Never {
@@ -122,7 +122,7 @@ func (r *router) seekSequence(d *destination, best, cheapest candidate) {
 // neighbour is asked twice for one number.
 func (c candidate) ask(d *destination, seq sequence) {
 	if x := c.offer; !x.hasAsked || seq.after(x.asked) {
-		x.asked, x.hasAsked, x.owesAsk = seq, true, true
+		x.asked, x.hasAsked, x.requestDue = seq, true, true
 		c.peer.enqueue(d)
 	}
 }

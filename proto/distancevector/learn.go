@@ -30,8 +30,8 @@ func (r *router) learn(now proto.Time, p *peer, fields []byte) {
 			r.learnRecall(p, f.id, f.bound)
 		case fieldEnd:
 			r.learnEnd(p)
-		case fieldRival:
-			r.learnRival(now, f.id, f.rival)
+		case fieldConflict:
+			r.learnConflict(now, f.id, f.conflict)
 		}
 	}
 }
@@ -79,7 +79,7 @@ func (r *router) learnRequest(id proto.NodeID, seq sequence) {
 	}
 }
 
-// learnRecall takes back a bound that we gave the peer, perhaps in an earlier life.
+// learnRecall takes back a bound that we gave the peer, perhaps in an earlier incarnation.
 func (r *router) learnRecall(p *peer, id proto.NodeID, bound distance) {
 	r.start.restarted = true
 	if id == r.own.id {

@@ -21,7 +21,7 @@ func watchForLoops(t *testing.T, shape string, seed uint64) (m *sim.Mesh) {
 				continue
 			}
 			if trace := m.Trace(r.Index, dest.Index); len(trace) > len(m.Routers) {
-				t.Fatalf("%s, seed %d, at %s: the way to %d is %v", shape, seed, m.Now(), dest.Index, trace)
+				t.Fatalf("%s, seed %d, at %s: the path to %d is %v", shape, seed, m.Now(), dest.Index, trace)
 			}
 		}
 	}})

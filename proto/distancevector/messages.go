@@ -10,7 +10,7 @@ const (
 	typeOpen = proto.FirstAlgorithmType + iota
 	typeUpdate
 	typeAck
-	typeTwins
+	typeDuplicateID
 )
 
 // The fields of an update.
@@ -22,7 +22,7 @@ const (
 	fieldRequest
 	fieldRecall
 	fieldEnd
-	fieldRival
+	fieldConflict
 )
 
 const (
@@ -79,7 +79,7 @@ type field struct {
 	boot      uint32
 	state     uint8
 	part      []byte
-	rival     rival
+	conflict  conflictNotice
 }
 
 func readField(from *wire.Reader) (f field) {
@@ -106,9 +106,9 @@ func readField(from *wire.Reader) (f field) {
 	case fieldRecall:
 		subject()
 		f.bound.seq, f.bound.cost = sequence(r.Varint32()), proto.Cost(r.Varint())
-	case fieldRival:
+	case fieldConflict:
 		subject()
-		f.rival = rival{to: r.Uint32(), boot: r.Uint32(), seq: sequence(r.Varint32()), hopsLeft: r.Uint16()}
+		f.conflict = conflictNotice{to: r.Uint32(), other: r.Uint32(), otherSeq: sequence(r.Varint32()), hopsLeft: r.Uint16()}
 	}
 	if r.Err() != nil {
 		from.Fail()
@@ -148,6 +148,6 @@ func recallField(id proto.NodeID, bound distance) []byte {
 	return wire.Writer{}.Field(fieldRecall, about(id).Varint(uint64(bound.seq)).Varint(uint64(bound.cost)))
 }
 
-func rivalField(id proto.NodeID, v rival) []byte {
-	return wire.Writer{}.Field(fieldRival, about(id).Uint32(v.to).Uint32(v.boot).Varint(uint64(v.seq)).Uint16(v.hopsLeft))
+func conflictField(id proto.NodeID, c conflictNotice) []byte {
+	return wire.Writer{}.Field(fieldConflict, about(id).Uint32(c.to).Uint32(c.other).Varint(uint64(c.otherSeq)).Uint16(c.hopsLeft))
 }

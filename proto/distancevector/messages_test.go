@@ -110,9 +110,9 @@ func TestDescriptionsAreBoundedAndFreed(t *testing.T) {
 func FuzzReceive(f *testing.F) {
 	f.Add(uint8(typeOpen), []byte{0, 0, 0, 1})
 	f.Add(uint8(typeAck), []byte{255, 255, 255, 255, 0, 1, 0, 0, 0, 6})
-	f.Add(uint8(typeTwins), []byte(about(selfID).Uint32(0).Uint32(1)))
+	f.Add(uint8(typeDuplicateID), []byte(about(selfID).Uint32(0).Uint32(1)))
 	f.Add(uint8(typeUpdate), updateOf(1, partOf(2), offerOf(8), requestField(8, 9), recallField(7, distance{1, 8})))
-	f.Add(uint8(typeUpdate), updateOf(1, rivalField(7, rival{9, 1, 2, 3}), retractField(7), []byte{fieldState, 1, 6, fieldEnd, 0}))
+	f.Add(uint8(typeUpdate), updateOf(1, conflictField(7, conflictNotice{9, 1, 2, 3}), retractField(7), []byte{fieldState, 1, 6, fieldEnd, 0}))
 	f.Add(uint8(typeUpdate), updateOf(1, offerOf(8), offerOf(9)[:12]))
 	f.Fuzz(func(t *testing.T, kind uint8, body []byte) {
 		r := newRig(t)

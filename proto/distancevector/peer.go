@@ -15,7 +15,7 @@ type peer struct {
 	slot  int
 	boot  uint32
 	cost  proto.Cost
-	lives lives
+	boots bootHistory
 
 	theirState uint8
 	// Two clones at one address answer each session differently, and would restart it at the speed of the link.

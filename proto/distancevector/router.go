@@ -26,10 +26,11 @@ type router struct {
 	peers []*peer // by slot; a free slot is nil
 	table
 
-	start   startup
-	twins   twins
-	leaving bool
-	wakeAt  proto.Time
+	start       startup
+	suspects    suspects
+	conflictsAt proto.Time // the next check
+	leaving     bool
+	wakeAt      proto.Time
 }
 
 // Decode returns the algorithm, which has nothing to configure.
@@ -40,9 +41,9 @@ type settings struct{}
 func (settings) New(host proto.Host) proto.Algorithm {
 	return &router{
 		host: host, wakeAt: proto.Never,
-		table: table{byID: map[proto.NodeID]*destination{}, expireAt: proto.Never},
-		start: startup{metAt: proto.Never},
-		twins: twins{checkAt: proto.Never},
+		table:       table{byID: map[proto.NodeID]*destination{}, expireAt: proto.Never},
+		start:       startup{metAt: proto.Never},
+		conflictsAt: proto.Never,
 	}
 }
 
@@ -81,10 +82,10 @@ func (r *router) Tick(now proto.Time) {
 	if now >= r.expireAt {
 		r.expire(now)
 	}
-	if now >= r.twins.checkAt {
-		r.checkTwins(now)
+	if now >= r.conflictsAt {
+		r.checkConflicts(now)
 	}
-	r.wakeAt = min(r.expireAt, r.twins.checkAt, r.startDeadline())
+	r.wakeAt = min(r.expireAt, r.conflictsAt, r.startDeadline())
 	for p := range r.eachPeer() {
 		r.wakeAt = min(r.wakeAt, r.transmit(now, p))
 	}

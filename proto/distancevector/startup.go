@@ -21,7 +21,7 @@ const (
 // loop, and offering one would drop traffic, so at first it only listens.
 type startup struct {
 	done      bool
-	restarted bool // a neighbour holds routes from an earlier life
+	restarted bool // a neighbour holds routes from an earlier incarnation
 	metAt     proto.Time
 }
 

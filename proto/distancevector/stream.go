@@ -32,12 +32,12 @@ type update struct {
 type receiver struct {
 	expected uint16
 	early    map[uint16][]byte // updates that wait for one before them
-	owesAck  bool
+	ackDue   bool
 }
 
 func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) error {
-	if m.Type == typeTwins {
-		return r.receiveTwins(m.Body)
+	if m.Type == typeDuplicateID {
+		return r.receiveDuplicateID(m.Body)
 	}
 	p := r.peer(from)
 	if p == nil || m.Type < typeOpen || m.Type > typeAck {
@@ -57,7 +57,7 @@ func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) err
 	case typeAck:
 		r.receiveAck(now, p, h)
 	default:
-		p.owesAck = true
+		p.ackDue = true
 	}
 	return nil
 }
@@ -84,7 +84,7 @@ func (r *router) joinSession(now proto.Time, p *peer, number uint32, proposed bo
 }
 
 func (r *router) receiveUpdate(now proto.Time, p *peer, h header) {
-	p.owesAck = true
+	p.ackDue = true
 	if ahead := h.index - p.expected; ahead >= window {
 		return // a repeat
 	} else if ahead > 0 {
@@ -141,7 +141,7 @@ func (r *router) transmit(now proto.Time, p *peer) proto.Time {
 	if !p.agreed {
 		return p.retryAt
 	}
-	if p.owesAck {
+	if p.ackDue {
 		r.acknowledge(p)
 	}
 	if p.hasRoom() && r.hasNews(p) {
@@ -180,5 +180,5 @@ func (r *router) acknowledge(p *peer) {
 		held |= 1 << (index - p.expected)
 	}
 	r.host.Send(p.id, proto.Message{Type: typeAck, Body: wire.Writer{}.Uint32(p.number).Uint16(p.expected).Uint32(held)})
-	p.owesAck = false
+	p.ackDue = false
 }

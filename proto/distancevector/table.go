@@ -30,7 +30,7 @@ type table struct {
 	expireAt proto.Time
 }
 
-// A description is one life of a router, with its name and prefixes. It follows
+// A description is one incarnation of a router, with its name and prefixes. It follows
 // the route, so it needs no version of its own. Equal ones share their memory.
 type description struct {
 	boot  uint32
@@ -60,10 +60,10 @@ type destination struct {
 	via, backup proto.NodeID
 	wanted      sequence // the latest that a neighbour has asked for
 
-	with    []exchange // by the peer's slot
-	lostAt  proto.Time // Never while anybody offers a route
-	pending bool
-	rivals  rivalry
+	with     []exchange // by the peer's slot
+	lostAt   proto.Time // Never while anybody offers a route
+	pending  bool
+	conflict conflict
 }
 
 // An exchange is what has passed between us and one neighbour about one destination.
@@ -72,9 +72,9 @@ type exchange struct {
 	told  *description // what our own offer came with; nil if we have made none
 	asked sequence
 
-	hasAsked, owesAsk bool
-	stale             bool // the offer is from an earlier session
-	queued            bool
+	hasAsked, requestDue bool
+	stale                bool // the offer is from an earlier session
+	queued               bool
 }
 
 func (d *destination) exchange(p *peer) *exchange {
@@ -139,7 +139,7 @@ func (d *destination) intern(boot uint32, parts [][]byte) *description {
 // setOffer replaces a neighbour's offer, and keeps count of the memory in use.
 func (t *table) setOffer(d *destination, x *exchange, offer route) {
 	if a := offer.about; a == nil {
-		x.hasAsked, x.owesAsk = false, false
+		x.hasAsked, x.requestDue = false, false
 	} else if a.users++; a.users == 1 {
 		t.bytes += sizeOf(a.parts...)
 	}
@@ -178,7 +178,7 @@ func (r *router) expire(now proto.Time) {
 		return true
 	})
 	for p := range r.eachPeer() {
-		// A neighbour that acknowledges nothing must not keep them alive, unless it is owed a retraction.
+		// A neighbour that acknowledges nothing must not keep them alive, unless it must still get a retraction.
 		p.queue = slices.DeleteFunc(p.queue, func(d *destination) bool { return d != r.own && r.byID[d.id] != d && d.exchange(p).told == nil })
 		if p.refused && len(r.list) < before {
 			r.reopen(p) // there is room for what it offered

@@ -51,11 +51,11 @@ func (r *router) fill(p *peer, body wire.Writer) wire.Writer {
 // tell encodes what a peer must know about one destination.
 func (r *router) tell(p *peer, d *destination) {
 	x := d.exchange(p)
-	if x.owesAsk {
+	if x.requestDue {
 		p.fields = append(p.fields, requestField(d.id, x.asked))
 		r.host.Count("sequence_requests")
 	}
-	x.queued, x.owesAsk = false, false
+	x.queued, x.requestDue = false, false
 	// Poisoned reverse: to our own next hop, the route is unreachable.
 	if d.about == nil || d.via == p.id || d.id == p.id || d.hops >= maxHops {
 		if x.told != nil {
