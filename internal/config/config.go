@@ -1,5 +1,3 @@
-// Package config turns hopd's configuration file into a typed, validated
-// Config. docs/configuration.md is the reference for every key.
 package config
 
 import (

@@ -2,5 +2,6 @@
 // netlink, sysctls, the trap, uplinks, files, the log, the control socket and
 // the doctor.
 //
-// They may import base, config, routing and the node's parts, never the lab.
+// They may import base, config, routing, the node's parts, and the packages
+// proto, fib and linkmon; never the lab.
 package host
