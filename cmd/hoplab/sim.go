@@ -3,13 +3,16 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"hopd/internal/base/cli"
+	"hopd/internal/base/units"
 	"hopd/internal/config"
 	"hopd/internal/lab"
 	"hopd/internal/lab/report"
@@ -87,8 +90,11 @@ func play(timeline *scenario.Timeline, algorithm string, kernels bool) (*trial.R
 	progress := startProgress()
 	defer progress.stop()
 	progress.set(algorithm)
+	ctx := trial.WithProgress(context.Background(), func(at, end time.Duration) {
+		progress.set(fmt.Sprintf("%s: %s of at least %s", algorithm, units.FormatDuration(at.Round(time.Second)), units.FormatDuration(end.Round(time.Second))))
+	})
 	if kernels {
-		return trial.Emulate(context.Background(), timeline, algorithm, "")
+		return trial.Emulate(ctx, timeline, algorithm, "")
 	}
-	return trial.Simulate(context.Background(), timeline, algorithm)
+	return trial.Simulate(ctx, timeline, algorithm)
 }

@@ -20,10 +20,12 @@ type measure struct {
 	column  string // in the CSV
 	// ofArrivals marks a figure of the packets that arrived, which losing the difficult ones improves.
 	ofArrivals bool
+	given      bool // by the scenario, so that no algorithm wins it
 }
 
 var measures = []measure{
 	{Title: "Delivery", column: "delivery", share: true, charted: true, of: func(r *trial.Result) stats.Figure { return r.Delivery }},
+	{Title: "Best that the links allow", column: "best_delivery", share: true, given: true, of: func(r *trial.Result) stats.Figure { return r.BestDelivery }},
 	{Title: "Convergence (s)", column: "converged_s", charted: true, of: convergence},
 	{Title: "Slowest recovery (s)", column: "slowest_recovery_s", charted: true, of: slowestRecovery},
 	{Title: "Flow delivery", column: "flow_delivery", share: true, of: flowDelivery},

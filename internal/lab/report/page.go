@@ -82,7 +82,7 @@ func rowOf(m measure, s *Section, algorithms []string) row {
 			r.Cells[i].Range = fmt.Sprintf("%s to %s over %d seeds", m.text(slices.Min(values)), m.text(slices.Max(values)), len(values))
 		}
 	}
-	if len(medians) == 0 {
+	if len(medians) == 0 || m.given {
 		return r
 	}
 	best, last := m.text(slices.Min(medians)), m.text(slices.Max(medians))

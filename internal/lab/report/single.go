@@ -22,7 +22,7 @@ func WriteResult(out io.Writer, r *trial.Result) error {
 		for _, e := range r.Recoveries {
 			row("", "%s after %s, at %s s", took(e.Took), e.Event, number(e.At))
 		}
-		row("Delivery", "%s (%d of %d packets between connected pairs)", percent(r.Delivery), r.Delivered, r.Sent)
+		row("Delivery", "%s (%d of %d packets between connected pairs); the links allow %s", percent(r.Delivery), r.Delivered, r.Sent, percent(r.BestDelivery))
 		row("Latency", "%s", latency(r.Latency))
 		row("Path stretch", "%s", number(r.Stretch))
 	}
@@ -34,7 +34,8 @@ func WriteResult(out io.Writer, r *trial.Result) error {
 		row("Final routes", "join %d of all %d connected pairs; %d loop", t.Routed, t.Connected, t.Looping)
 	}
 	for _, f := range r.Flows {
-		row("Flow", "%s to %s: %s of %d packets, longest outage %s s; %s", f.From, f.To, percent(f.Delivery), f.Sent, number(f.Outage), latency(f.Latency))
+		row("Flow", "%s to %s: %s of %d packets (the links allow %s), longest outage %s s; %s",
+			f.From, f.To, percent(f.Delivery), f.Sent, percent(f.BestDelivery), number(f.Outage), latency(f.Latency))
 	}
 	for _, note := range r.Notes {
 		row("Note", "%s", note)

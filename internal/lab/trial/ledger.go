@@ -17,8 +17,9 @@ const (
 type packet struct {
 	sent, arrived time.Duration
 	flow          int32
-	hops          uint16 // 0 until it arrives
-	fewest        uint16 // hops that were possible when it was sent; 0 if there was no way
+	chance        float32 // that the most reliable path would have delivered it
+	hops          uint16  // 0 until it arrives
+	fewest        uint16  // hops that were possible when it was sent; 0 if there was no way
 }
 
 // A ledger records the fate of packets. Arrivals may come from any goroutine.

@@ -34,7 +34,7 @@ func (d *driver) measure(packets []packet) *Result {
 		r.Converged = d.took(d.coldStart)
 	}
 	if d.MaxProbed > 0 && len(probes) == 0 && !r.Sampled {
-		r.Delivery = 1 // no pair was connected, so none was let down
+		r.Delivery, r.BestDelivery = 1, 1 // no pair was connected, so none was let down
 	}
 	for _, c := range d.recoveries {
 		r.Recoveries = append(r.Recoveries, Recovery{seconds(c.scheduled), c.label, d.took(c)})
@@ -54,7 +54,9 @@ func (d *driver) perRouter(count uint64, over time.Duration) stats.Figure {
 
 func summarise(packets []packet) Traffic {
 	var delays []time.Duration
+	var possible float64
 	for _, p := range packets {
+		possible += float64(p.chance)
 		if p.hops > 0 {
 			delays = append(delays, p.arrived-p.sent)
 		}
@@ -65,7 +67,10 @@ func summarise(packets []packet) Traffic {
 		}
 		return 1000 * seconds(stats.Percentile(delays, percent))
 	}
-	return Traffic{len(packets), len(delays), ratio(len(delays), len(packets)), Latency{percentile(50), percentile(95), percentile(99)}}
+	return Traffic{
+		len(packets), len(delays), ratio(len(delays), len(packets)), ratio(possible, float64(len(packets))),
+		Latency{percentile(50), percentile(95), percentile(99)},
+	}
 }
 
 // stretch is the mean of the hops taken over the fewest possible. A packet

@@ -56,7 +56,9 @@ type Traffic struct {
 	Sent      int          `json:"sent"`
 	Delivered int          `json:"delivered"`
 	Delivery  stats.Figure `json:"delivery"`
-	Latency   Latency      `json:"latency_ms"`
+	// BestDelivery is what the most reliable paths would have delivered, on average.
+	BestDelivery stats.Figure `json:"best_delivery"`
+	Latency      Latency      `json:"latency_ms"`
 }
 
 // Latency has percentiles of one-way delay, in milliseconds.

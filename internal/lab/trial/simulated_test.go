@@ -43,6 +43,27 @@ func within[T stats.Figure | int | uint64](t *testing.T, what string, got, low, 
 	}
 }
 
+func TestBestDeliveryIsThatOfTheMostReliablePath(t *testing.T) {
+	// From a to c, 0.9 × 0.8 by b beats 0.5; the way back is clean, and direct.
+	const graph = `{"links": [{"source": "a", "target": "b", "source_tq": 0.9}, {"source": "b", "target": "c", "source_tq": 0.8},
+		{"source": "a", "target": "c", "source_tq": 0.5}]}`
+	const text = `topology = "mesh.json"; duration = "24s"; warmup = "4s"
+		flow {; from = "a"; to = "c"; }; flow {; from = "c"; to = "a"; }`
+	r := simulate(t, compile(t, graph, text, 1), "link-state")
+	within(t, "the best from a to c", r.Flows[0].BestDelivery, 0.7199, 0.7201)
+	within(t, "the best from c to a", r.Flows[1].BestDelivery, 1, 1)
+	within(t, "the best of all pairs", r.BestDelivery, (0.9+0.8+0.72+3)/6-1e-4, (0.9+0.8+0.72+3)/6+1e-4)
+
+	var told [][2]time.Duration
+	ctx := WithProgress(t.Context(), func(at, end time.Duration) { told = append(told, [2]time.Duration{at, end}) })
+	r, err := Simulate(ctx, compile(t, graph, text+`; cut {; at = "14s"; link = ["a", "b"]; }`, 1), "link-state")
+	labtest.Check(t, err)
+	within(t, "the best from a to c, with a cut for half the time", r.Flows[0].BestDelivery, 0.605, 0.615)
+	if len(told) < 24 || told[1] != [2]time.Duration{time.Second, 24 * time.Second} || told[10][1] != 24*time.Second {
+		t.Errorf("the progress was %v", told)
+	}
+}
+
 func TestSeedDecidesTheResult(t *testing.T) {
 	const text = `topology = "geometric:6,0.6"; duration = "5s"; radio { range = 0.6 }; links { capacity = "2mbit" }
 		move {; model = waypoint; speed = 0.05; }; restart {; at = "2s"; until = "3s"; random = 1; }`

@@ -89,7 +89,10 @@ func play(ctx context.Context, t *scenario.Timeline, mesh backend, l *ledger) (*
 		d.every(f.Start, f.Interval, f.End, func() { d.send(f.Pair, i, f.Size) })
 	}
 	slice := max(time.Second, (t.Duration / maxSamples).Round(time.Second))
-	d.every(0, slice, t.Duration+patience, func() { d.samples = append(d.samples, d.totals()) })
+	d.every(0, slice, t.Duration+patience, func() {
+		d.samples = append(d.samples, d.totals())
+		d.tellProgress(ctx)
+	})
 
 	for !d.over && d.err == nil {
 		next := heap.Pop(&d.agenda).(task)
@@ -152,7 +155,7 @@ func (d *driver) phase(pair int, interval time.Duration) time.Duration {
 
 func (d *driver) send(p scenario.Pair, flow, size int) {
 	fewest := d.truth.fewestHops(p)
-	id := d.ledger.enter(packet{sent: d.mesh.now(), flow: int32(flow), fewest: fewest})
+	id := d.ledger.enter(packet{sent: d.mesh.now(), flow: int32(flow), fewest: fewest, chance: d.truth.bestChance(p)})
 	d.check(d.mesh.send(id, p, flow, size))
 }
 

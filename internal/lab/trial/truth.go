@@ -11,30 +11,32 @@ import (
 type truth struct {
 	graph    *topology.Graph
 	linksAt  [][]int
-	works    []bool
+	links    []scenario.LinkState
 	absent   []bool // the daemon is not running
 	changed  time.Duration
-	distance map[int][]uint16 // from each source asked about since the last change
+	distance map[int][]uint16  // from each source asked about since the last change
+	chance   map[int][]float32 // likewise
 }
 
 func newTruth(g *topology.Graph) *truth {
-	t := &truth{graph: g, linksAt: make([][]int, len(g.Nodes)), absent: make([]bool, len(g.Nodes)), distance: map[int][]uint16{}}
+	t := &truth{graph: g, linksAt: make([][]int, len(g.Nodes)), absent: make([]bool, len(g.Nodes)), distance: map[int][]uint16{}, chance: map[int][]float32{}}
 	for i, l := range g.Links {
 		t.linksAt[l.A], t.linksAt[l.B] = append(t.linksAt[l.A], i), append(t.linksAt[l.B], i)
-		t.works = append(t.works, scenario.InitialState(l).Works())
+		t.links = append(t.links, scenario.InitialState(l))
 	}
 	return t
 }
 
 func (t *truth) apply(step scenario.Step) {
 	for _, c := range step.Links {
-		t.works[c.Link] = c.Works()
+		t.links[c.Link] = c.LinkState
 	}
 	for _, c := range step.Agents {
 		t.absent[c.Node] = c.State != scenario.Running
 	}
 	t.changed = step.At
 	clear(t.distance)
+	clear(t.chance)
 }
 
 // fewestHops is 0 for a pair that is not connected.
@@ -49,7 +51,7 @@ func (t *truth) fewestHops(p scenario.Pair) uint16 {
 			here := queue[0]
 			for _, i := range t.linksAt[here] {
 				next := t.graph.Links[i].A + t.graph.Links[i].B - here
-				if t.works[i] && !t.absent[next] && next != p.From && distance[next] == 0 {
+				if t.links[i].Works() && !t.absent[next] && next != p.From && distance[next] == 0 {
 					distance[next], queue = distance[here]+1, append(queue, next)
 				}
 			}
@@ -57,4 +59,37 @@ func (t *truth) fewestHops(p scenario.Pair) uint16 {
 		t.distance[p.From] = distance
 	}
 	return distance[p.To]
+}
+
+// bestChance is the share of packets that survive the links' losses on a pair's most reliable path.
+func (t *truth) bestChance(p scenario.Pair) float32 {
+	if t.absent[p.From] {
+		return 0
+	}
+	if t.chance[p.From] == nil {
+		t.chance[p.From] = t.chancesFrom(p.From)
+	}
+	return t.chance[p.From][p.To]
+}
+
+// chancesFrom visits a router again whenever its chance has risen.
+func (t *truth) chancesFrom(source int) []float32 {
+	chance, queued := make([]float32, len(t.graph.Nodes)), make([]bool, len(t.graph.Nodes))
+	chance[source] = 1
+	for queue := []int{source}; len(queue) > 0; queue = queue[1:] {
+		here := queue[0]
+		queued[here] = false
+		for _, i := range t.linksAt[here] {
+			next, loss := t.graph.Links[i].B, t.links[i].LossAB
+			if next == here {
+				next, loss = t.graph.Links[i].A, t.links[i].LossBA
+			}
+			if better := chance[here] * float32(1-loss); better > chance[next] && t.links[i].Works() && !t.absent[next] {
+				if chance[next] = better; !queued[next] {
+					queue, queued[next] = append(queue, next), true
+				}
+			}
+		}
+	}
+	return chance
 }
