@@ -51,6 +51,8 @@ type agent struct {
 	unrouted      map[netip.Prefix]bool // see linkPeers
 	routeCount    int
 	announcer     announcer
+	site          site
+	rule          tableRule
 	exits         exits
 	trapping      trapping
 
@@ -101,7 +103,7 @@ func (a *agent) loop() {
 func (a *agent) step() proto.Time {
 	next := a.node.Run(a.now())
 	defer a.stepExits()
-	if a.node.RoutesChanged() {
+	if a.node.RoutesChanged() || a.site.changed {
 		a.installRoutes()
 		a.reportStatus()
 		if len(a.config.Redistribute) > 0 {

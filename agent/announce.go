@@ -26,10 +26,17 @@ func (a *agent) announce() {
 	a.followKernelRoutes()
 	var announced []proto.Announcement
 	for _, p := range prefixes {
-		announced = append(announced, proto.Announcement{Prefix: p})
+		served := []netip.Prefix{p}
+		if a.site.Served[p].Dead {
+			served = a.site.AddressesIn(p) // by which the router itself may be known
+		}
+		for _, p := range served {
+			announced = append(announced, proto.Announcement{Prefix: p})
+		}
 	}
+	a.node.SetOwnNetworks(a.site.Own(a.announcer.redistribution.prefixes()))
 	seen := map[netip.Prefix]bool{}
-	announced = slices.DeleteFunc(append(announced, a.announcer.redistribution.announcements()...), func(an proto.Announcement) bool {
+	announced = slices.DeleteFunc(append(announced, a.announcer.redistribution.announcements(a.site.Site)...), func(an proto.Announcement) bool {
 		repeated := seen[an.Prefix]
 		seen[an.Prefix] = true
 		return repeated || !a.config.Export.Allows(an.Prefix)

@@ -7,6 +7,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/host/control"
+	"hopd/internal/host/localnet"
 	"hopd/internal/host/logging"
 	"hopd/linkmon"
 )
@@ -19,6 +20,8 @@ func (a *agent) checkup() control.Checkup {
 	for _, an := range a.node.Self().Prefixes {
 		c.Announced = append(c.Announced, an.Prefix)
 	}
+	a.describeSite(&c)
+	c.Swallowed, c.Unconsulted = a.site.swallowed, a.unconsulted()
 	for _, r := range a.node.Routes() {
 		addr := r.Prefix.Addr()
 		if r.Prefix.IsSingleIP() && !r.External && !slices.ContainsFunc(c.Remote, func(other netip.Addr) bool { return other.Is4() == addr.Is4() }) {
@@ -33,7 +36,20 @@ func (a *agent) checkup() control.Checkup {
 
 func (a *agent) configuredCheckup() control.Checkup {
 	c := &a.config
-	return control.Checkup{Algorithm: c.Algorithm, RelaysOnly: c.AnnounceSet && len(c.Announce) == 0, SetsSysctls: c.Kernel.Sysctls}
+	return control.Checkup{Algorithm: c.Algorithm, RelaysOnly: c.AnnounceSet && len(c.Announce) == 0, SetsSysctls: c.Kernel.Sysctls, Table: c.Kernel.Table}
+}
+
+func (a *agent) describeSite(c *control.Checkup) {
+	c.LANs, c.OpaqueTunnels = a.site.LANs(c.Announced), a.site.OpaqueTunnels()
+	for _, p := range a.config.Announce {
+		switch service := a.site.Served[p]; {
+		case !a.config.Export.Allows(p):
+		case service.Dead:
+			c.Withdrawn = append(c.Withdrawn, localnet.LAN{Interface: service.Interface, Prefix: p})
+		case service.Unassigned:
+			c.Unassigned = append(c.Unassigned, p)
+		}
+	}
 }
 
 // Foresee tells what an agent would find if it started now. It changes nothing.
@@ -62,5 +78,8 @@ func Foresee(cfg config.Config) (control.Checkup, error) {
 		c.Announced = a.ownAddresses()
 	}
 	c.Announced = slices.DeleteFunc(c.Announced, func(p netip.Prefix) bool { return !cfg.Export.Allows(p) })
-	return c, nil
+	picture, err := localnet.Read(a.owner())
+	a.site.Site = localnet.NewSite(picture, interfaces, &cfg, nil)
+	a.describeSite(&c)
+	return c, err
 }

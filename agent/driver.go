@@ -84,4 +84,5 @@ func (d *driver) SaveID(id proto.NodeID) {
 func (d *driver) Report(e proto.Event) {
 	d.history.Hear((*agent)(d).now(), e)
 	d.log.event(e)
+	(*agent)(d).hearOfLink(e)
 }

@@ -30,5 +30,6 @@ func Flush(options Options) error {
 	if err != nil {
 		return err
 	}
+	a.changeRules(c.Kernel, false)
 	return errors.Join(routes.Close(), errors.Join(sysctl.New(sysctlFile(c.Socket)).Restore()...))
 }

@@ -77,7 +77,7 @@ func (a *agent) installWithExits(state fib.State) {
 		}
 	}
 	a.installFree(free)
-	a.fib.native.Set(state)
+	a.fib.native.Set(a.fenced(state))
 }
 
 func (a *agent) installFree(state fib.State) {

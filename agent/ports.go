@@ -34,6 +34,7 @@ type port struct {
 // syncInterfaces makes the open ports, and what is announced, follow the interfaces and the configuration.
 func (a *agent) syncInterfaces() {
 	a.globalsSet = false
+	a.survey()
 	a.followPeerNames()
 	problems := map[string]string{}
 	wanted := map[int]bool{}

@@ -7,6 +7,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/host/kernelwatch"
+	"hopd/internal/host/localnet"
 	"hopd/internal/node"
 	"hopd/proto"
 )
@@ -82,16 +83,25 @@ func (r *redistribution) noteNative(routes []node.Route) bool {
 			native[route.Prefix] = true
 		}
 	}
-	before := r.announcements()
+	before := r.native
 	r.native = native
-	return !slices.Equal(before, r.announcements())
+	return slices.ContainsFunc(r.prefixes(), func(p netip.Prefix) bool { return before[p] != native[p] })
 }
 
-func (r *redistribution) announcements() []proto.Announcement {
+func (r *redistribution) prefixes() (list []netip.Prefix) {
+	for _, routes := range r.chosen {
+		for _, route := range routes {
+			list = append(list, route.Prefix)
+		}
+	}
+	return list
+}
+
+func (r *redistribution) announcements(site *localnet.Site) []proto.Announcement {
 	var list []proto.Announcement
 	for _, routes := range r.chosen {
 		for _, route := range routes {
-			if !r.native[route.Prefix] {
+			if !r.native[route.Prefix] && site.Leads(route.Prefix, route.Interface) {
 				list = append(list, proto.Announcement{Prefix: route.Prefix, External: true})
 			}
 		}

@@ -10,6 +10,7 @@ import (
 
 func (a *agent) installRoutes() {
 	routes := a.node.Routes()
+	a.site.changed, a.site.external = false, nil
 	a.history.Note(a.node, routes)
 	routes = slices.DeleteFunc(routes, func(r node.Route) bool { return a.unrouted[r.Prefix] })
 	a.routeCount = len(routes)
@@ -18,7 +19,9 @@ func (a *agent) installRoutes() {
 	}
 	if a.fib.external != nil {
 		external := slices.DeleteFunc(slices.Clone(routes), func(r node.Route) bool { return !r.External })
-		a.fib.external.Set(a.wanted(external))
+		state := a.wanted(external)
+		a.site.external = state.Routes
+		a.fib.external.Set(state)
 		routes = slices.DeleteFunc(routes, func(r node.Route) bool { return r.External })
 	}
 	state := a.wanted(routes)

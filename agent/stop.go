@@ -51,6 +51,7 @@ func (a *agent) shutDown() error {
 	if a.routeCount > 0 {
 		time.Sleep(lingering)
 	}
+	a.changeRules(a.rule.kept, false)
 	err := a.fib.Close()
 	a.reportSettings(a.settings.Restore())
 	if err == nil {

@@ -53,7 +53,11 @@ type Config struct {
 	Log    Log
 
 	Import, Export policy.Filter
-	Redistribute   []Redistribute
+	// AllowLocal lets the mesh's routes into these parts of the router's own networks.
+	AllowLocal []netip.Prefix
+	// Anycast is what several routers may announce without a warning.
+	Anycast      []netip.Prefix
+	Redistribute []Redistribute
 
 	Messages Messages
 

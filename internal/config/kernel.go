@@ -15,6 +15,8 @@ const MainTable = 254
 
 const (
 	localTable = 255
+	// The rules for gateways come after it.
+	lastRulePriority = 32759
 	// Lower route protocols are the kernel's and the administrator's, and hopd
 	// removes any route with its own number that it does not want.
 	firstFreeProtocol = 5
@@ -25,6 +27,8 @@ type Kernel struct {
 	Table    uint32
 	Protocol uint8
 	Metric   uint32
+	// RulePriority, unless zero, has hopd keep a policy rule that leads to Table.
+	RulePriority uint32
 	// The preferred sources; an invalid one is to be chosen from the announced addresses.
 	Source4, Source6 netip.Addr
 	Multipath        bool
@@ -36,6 +40,9 @@ func (k *Kernel) decode(b *hclfile.Block) {
 	hclfile.Set(b, "protocol", &k.Protocol, parseOwnProtocol)
 	// IPv6 turns a metric of 0 into 1024, after which the route would look foreign.
 	hclfile.Set(b, "metric", &k.Metric, hclfile.Integer[uint32](1, math.MaxUint32))
+	if hclfile.Set(b, "rule_priority", &k.RulePriority, hclfile.Integer[uint32](1, lastRulePriority)) && k.Table == MainTable {
+		b.Errorf("rule_priority", "rule_priority: the main table has its rule already; remove this, or set another table")
+	}
 	hclfile.Set(b, "multipath", &k.Multipath, hclfile.Bool)
 	hclfile.Set(b, "sysctls", &k.Sysctls, hclfile.Bool)
 

@@ -11,7 +11,11 @@ import (
 	"hopd/internal/node/policy"
 )
 
-const maxRedistribute = 16
+const (
+	maxRedistribute = 16
+	// maxExceptions keeps a list short enough to scan for each route that needs it.
+	maxExceptions = 256
+)
 
 // Redistribute chooses kernel routes for this router to announce.
 type Redistribute struct {
@@ -29,7 +33,10 @@ var routeProtocols = map[string]uint8{
 }
 
 func (c *Config) decodePolicy(root *hclfile.Block) {
-	c.Import = decodeFilter(root.Single("import"))
+	imports := root.Single("import")
+	c.Import = decodeFilter(imports)
+	hclfile.SetList(imports, "allow_local", &c.AllowLocal, maxExceptions, parsePrefix)
+	hclfile.SetList(root, "anycast", &c.Anycast, maxExceptions, parsePrefix)
 	c.Export = decodeFilter(root.Single("export"))
 	for _, b := range root.Named("redistribute", maxRedistribute) {
 		r := Redistribute{Name: b.Label(), Table: MainTable, Filter: decodeFilter(b)}

@@ -7,7 +7,7 @@ import (
 	"sort"
 	"time"
 
-	"hopd/internal/node/policy"
+	"hopd/internal/node/explain"
 	"hopd/internal/node/sense"
 	"hopd/proto"
 )
@@ -39,6 +39,7 @@ type routing struct {
 	changed     bool
 	former      []Route
 	formerUntil proto.Time
+	own         ownNetworks
 	size        int // of the last table, to size the next
 }
 
@@ -109,7 +110,7 @@ func (n *Node) buildTable(quota int) (_ table, complete bool) {
 			if len(t.routes) == MaxRoutes {
 				return t, false
 			}
-			if !policy.Martian(a.Prefix) && n.config.Import.Allows(a.Prefix) {
+			if n.admits(&r, a.Prefix) {
 				n.offer(&t, Route{a, &ways[len(ways)-1]})
 			}
 		}
@@ -149,12 +150,16 @@ func (r Route) beats(held *Route) bool {
 	return r.Dest < held.Dest
 }
 
-// noticeDuplicate warns of a shared address. A shared network is usually meant.
+// exclusive reports whether only one router should make an announcement.
+func (n *Node) exclusive(a proto.Announcement) bool {
+	return !a.External && a.Prefix.Bits() > 1 && !listed(n.config.Anycast, a.Prefix)
+}
+
 func (n *Node) noticeDuplicate(r Route, other string) {
 	// A suspect twin is most often the same router, back under a new ID.
-	if r.Prefix.IsSingleIP() && !r.External && !r.Cost.Suspect() && n.mayComplain("duplicate-address") {
+	if n.exclusive(r.Announcement) && !r.Cost.Suspect() && n.mayComplain("duplicate-address") {
 		n.driver.Report(proto.Event{Level: proto.Warning, Kind: "duplicate-address", Text: fmt.Sprintf(
-			"%s is announced by both %s and %s; traffic goes to the nearer", r.Prefix.Addr(), r.Name, other)})
+			"%s is announced by both %s and %s; traffic goes to the nearer. If that is meant, list it in anycast", explain.Spell(r.Prefix), r.Name, other)})
 	}
 }
 

@@ -31,7 +31,7 @@ func (n *Node) noteRefusal(port sense.PortID, from proto.LinkAddr, objection exp
 
 // Troubles lists what is wrong now.
 func (n *Node) Troubles(now proto.Time) explain.Troubles {
-	return explain.Troubles{Strangers: n.refused(now), Duplicates: n.duplicates()}
+	return explain.Troubles{Strangers: n.refused(now), Duplicates: n.duplicates(), Captures: n.captures()}
 }
 
 // refused lists the senders that have neither fallen silent nor become neighbours.
@@ -59,15 +59,15 @@ func (n *Node) excused(now proto.Time, r refusal, l *sense.Link) bool {
 }
 
 func (n *Node) duplicates() (list []explain.Duplicate) {
-	owners := map[netip.Addr]Peer{}
+	owners := map[netip.Prefix]Peer{}
 	claim := func(p Peer, prefixes []proto.Announcement) {
 		for _, a := range prefixes {
-			switch owner, taken := owners[a.Prefix.Addr()]; {
-			case !a.Prefix.IsSingleIP() || a.External:
+			switch owner, taken := owners[a.Prefix]; {
+			case !n.exclusive(a):
 			case !taken:
-				owners[a.Prefix.Addr()] = p
+				owners[a.Prefix] = p
 			case owner.ID != p.ID && len(list) < maxTroubles:
-				list = append(list, explain.Duplicate{Address: a.Prefix.Addr(), Routers: [2]string{owner.describe(), p.describe()}})
+				list = append(list, explain.Duplicate{Address: explain.Spell(a.Prefix), Routers: [2]string{owner.describe(), p.describe()}})
 			}
 		}
 	}

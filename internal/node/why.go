@@ -39,6 +39,15 @@ func (n *Node) Why(now proto.Time, t proto.Target, h *History) (explain.Why, *Ro
 			w.Notes = append(w.Notes, "the route is kept from the kernel until the next packet shows that it is still in use")
 		}
 	}
+	for _, c := range n.captures() {
+		if c.Prefix.Contains(t.Addr) {
+			if route == nil {
+				w.Cause = c.Problem()
+			} else {
+				w.Notes = append(w.Notes, c.Problem())
+			}
+		}
+	}
 	if t.Addr.IsValid() {
 		w.Rivals = append(w.Rivals, n.otherOwners(t.Addr, route)...)
 	}

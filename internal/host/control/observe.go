@@ -3,6 +3,7 @@ package control
 import (
 	"net/netip"
 
+	"hopd/internal/host/localnet"
 	"hopd/internal/node/explain"
 )
 
@@ -57,6 +58,16 @@ type Checkup struct {
 	Interfaces []Interface `json:"interfaces"`
 	Neighbors  []Neighbor  `json:"neighbors"`
 	explain.Troubles
+
+	LANs          []localnet.LAN      `json:"lans"`
+	Withdrawn     []localnet.LAN      `json:"withdrawn"`
+	Unassigned    []netip.Prefix      `json:"unassigned"`
+	Swallowed     []localnet.Endpoint `json:"swallowed"`
+	OpaqueTunnels []string            `json:"opaque_tunnels"`
+	// Unconsulted names the families in which no policy rule leads to Table.
+	Unconsulted []string `json:"unconsulted"`
+	Table       uint32   `json:"table"`
+
 	// Remote holds some addresses of other routers.
 	Remote        []netip.Addr `json:"remote"`
 	RoutesRefused int          `json:"routes_refused"`

@@ -49,6 +49,7 @@ func Examine(c control.Checkup, socket string, fileErr error) Report {
 	}
 	e.checkInterfaces()
 	e.checkAnnounced()
+	e.checkSite()
 	e.checkSettings()
 	e.checkFirewall()
 	if c.Running {

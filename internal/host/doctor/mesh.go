@@ -96,7 +96,7 @@ func (e *examination) explainStranger(s explain.Stranger) {
 func (e *examination) checkRoutes() {
 	for _, d := range e.Duplicates {
 		e.find("duplicate-address", fmt.Sprintf("%s is announced by both %s and %s, so each gets part of its traffic", d.Address, d.Routers[0], d.Routers[1]),
-			"give one of them another address, unless they are meant to share it")
+			fmt.Sprintf("renumber one of them; if they are meant to share it, set anycast = [%q]", d.Address))
 	}
 	if e.RoutesRefused > 0 {
 		e.find("kernel-route", fmt.Sprintf("the kernel lacks %d of hopd's routes", e.RoutesRefused),

@@ -39,9 +39,8 @@ func (e *examination) checkFirewall() {
 }
 
 func someOf(items []string) string {
-	const most = 4
-	if len(items) > most {
-		items = append(items[:most:most], fmt.Sprintf("and %d more", len(items)-most))
+	if len(items) > mostNamed {
+		items = append(items[:mostNamed:mostNamed], fmt.Sprintf("and %d more", len(items)-mostNamed))
 	}
 	return "(" + strings.Join(items, ", ") + ")"
 }
