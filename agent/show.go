@@ -48,9 +48,11 @@ func (a *agent) status() control.Status {
 
 func (a *agent) interfaceStates() []control.Interface {
 	list, neighbors := []control.Interface{}, map[string]int{}
-	for l := range a.node.Links() {
-		if l.Details(a.now()).State == sense.Up {
-			neighbors[l.Port().Name]++
+	if a.node != nil { // Foresee has none
+		for l := range a.node.Links() {
+			if l.Details(a.now()).State == sense.Up {
+				neighbors[l.Port().Name]++
+			}
 		}
 	}
 	for _, p := range a.ports {
