@@ -62,7 +62,7 @@ type Host interface {
 	Neighbor(id NodeID) (Neighbor, bool)
 	// RoutesChanged asks the host to read Routes again.
 	RoutesChanged()
-	// TwinFound reports another live router with our ID, and its Boot.
+	// TwinFound reports a duplicate router ID: another live router has ours, with this Boot.
 	TwinFound(boot uint32)
 	// Rand is the algorithm's only source of randomness.
 	Rand() *rand.Rand

@@ -26,13 +26,13 @@ type Leg struct {
 	Cost Cost
 }
 
-// Comparer is an Algorithm that knows of more ways to a router than it uses.
+// Comparer is an Algorithm that knows of more paths to a router than it uses.
 type Comparer interface {
 	// Candidates lists the neighbours that lead to dest, the chosen ones included.
 	Candidates(dest NodeID) []Candidate
 }
 
-// Candidate is the way to a router through one neighbour.
+// Candidate is the route to a router through one neighbour.
 type Candidate struct {
 	Via  NodeID
 	Cost Cost // zero if unknown
@@ -44,6 +44,6 @@ type Candidate struct {
 
 // Explainer is an Algorithm with more to say than its costs do.
 type Explainer interface {
-	// Explain gives a few lines on how the way to a target was last decided.
+	// Explain gives a few lines on how the route to a target was last decided.
 	Explain(now Time, t Target) []string
 }

@@ -96,7 +96,7 @@ func TestRandomBodiesNeverBreakTheScript(t *testing.T) {
 	}
 }
 
-func TestTwinNoticeIsNoWithdrawal(t *testing.T) {
+func TestDuplicateIDNoticeIsNoWithdrawal(t *testing.T) {
 	frames := craft(t, header+intro("cluster")+"40 0d 0000000000000007 cafef00d 3f").decode(t, []string{"withdrawal.other_epoch", "withdrawal.hops_left"})
 	facts{"withdrawal.other_epoch withdrawal.hops_left": {"0xcafef00d 63"}}.check(t, frames)
 }

@@ -491,9 +491,9 @@ local offer = shared("offer", {
   id "destination", hex32 "epoch", u32 "serial", u16 "edition", u8 "hops", cost "cost", text "name",
   counted { prefix, flags("redistributed") },
 })
--- A twin notice has the same type, and a length that no withdrawal has.
-local twin_notice = wrap({ id "twin", hex32 "other_epoch", u8 "hops_left" }, function(c, read) if left(c) == 13 then read(c) end end)
-local withdrawal = { "withdrawal", shared("withdrawal", { twin_notice, to_end { id "destination" } }) }
+-- A duplicate-ID notice has the same type, and a length that no withdrawal has.
+local duplicate_notice = wrap({ id "twin", hex32 "other_epoch", u8 "hops_left" }, function(c, read) if left(c) == 13 then read(c) end end)
+local withdrawal = { "withdrawal", shared("withdrawal", { duplicate_notice, to_end { id "destination" } }) }
 
 local pass = shared("consensus", { hex64 "pass" })
 local distance = shared("consensus", { varint "distance" })

@@ -79,15 +79,15 @@ func offers(s *story) {
 
 // rarities bring about the messages that the common story does not.
 var rarities = map[string]func(*story){
-	// Twins: link sensing would settle the matter first, if its notices arrived.
+	// Duplicate IDs: link sensing would settle the matter first, if its notices arrived.
 	"distance-vector": func(s *story) {
-		witness, original, twin := s.Routers[4], s.Routers[3], s.Routers[5]
-		twin.PowerOff()
-		twin.ID = original.ID
-		twin.Start()
+		witness, original, duplicate := s.Routers[4], s.Routers[3], s.Routers[5]
+		duplicate.PowerOff()
+		duplicate.ID = original.ID
+		duplicate.Start()
 		s.RunUntil(time.Minute, time.Millisecond, func() bool {
 			links := slices.Collect(witness.Node().Links())
-			return len(slices.DeleteFunc(links, func(l *sense.Link) bool { return !l.Usable() || l.Peer().ID != twin.ID })) == 2
+			return len(slices.DeleteFunc(links, func(l *sense.Link) bool { return !l.Usable() || l.Peer().ID != duplicate.ID })) == 2
 		})
 		for _, l := range s.Links {
 			l.AB.NoUnicast, l.BA.NoUnicast = true, true

@@ -122,9 +122,9 @@ func (s *story) fail() {
 }
 
 // clone restarts a router with another's ID.
-func (s *story) clone(original, twin int) {
-	s.Routers[twin].PowerOff()
-	s.Routers[twin].ID = s.Routers[original].ID
-	s.Routers[twin].Start()
+func (s *story) clone(original, duplicate int) {
+	s.Routers[duplicate].PowerOff()
+	s.Routers[duplicate].ID = s.Routers[original].ID
+	s.Routers[duplicate].Start()
 	s.Run(20 * time.Second)
 }

@@ -127,7 +127,7 @@ func returnsWithin3s(t *testing.T, algorithm string) {
 		rebooted.Start()
 		r.wantHops(3*time.Second, "n0", "n4", 4)
 		if r.count("id-changed") > 0 {
-			t.Errorf("%s took its former self for a twin", name)
+			t.Errorf("%s took its former self for a duplicate", name)
 		}
 	}
 }
@@ -147,26 +147,26 @@ func healsPartition(t *testing.T, algorithm string) {
 }
 
 func servesClones(t *testing.T, algorithm string) {
-	for _, twin := range []int{1, 2, 6} {
+	for _, clone := range []int{1, 2, 6} {
 		r := running(t, algorithm, "line:7", sim.Options{Configure: func(router *sim.Router, _ *config.Config) {
-			if router.Index == 0 || router.Index == twin {
+			if router.Index == 0 || router.Index == clone {
 				router.ID = 7
 			}
 		}})
 		both := func() []*sim.Stream {
 			return []*sim.Stream{
 				r.router("n3").Stream(r.Routers[0].Addr, 100, 200*time.Millisecond),
-				r.router("n3").Stream(r.Routers[twin].Addr, 100, 200*time.Millisecond),
+				r.router("n3").Stream(r.Routers[clone].Addr, 100, 200*time.Millisecond),
 			}
 		}
 		both()
 		r.Run(20 * time.Second)
 		streams := both()
 		r.Run(5 * time.Second)
-		// Flooding delivers IP by address alone, so it meets distant twins nowhere.
-		apart := r.count("id-changed") == 1 || algorithm == "flooding" && twin == 6
+		// Flooding delivers IP by address alone, so it meets distant duplicates nowhere.
+		apart := r.count("id-changed") == 1 || algorithm == "flooding" && clone == 6
 		if lost := r.lost(streams[0]) + r.lost(streams[1]); lost > 0 || !apart {
-			t.Errorf("twins %d hops apart: %d packets lost, %d IDs changed", twin, lost, r.count("id-changed"))
+			t.Errorf("duplicates %d hops apart: %d packets lost, %d IDs changed", clone, lost, r.count("id-changed"))
 		}
 	}
 }

@@ -33,7 +33,7 @@ func TestRebootedRouterIsSoonBackWithoutAStorm(t *testing.T) {
 				t.Errorf("3 s and %d bytes after a reboot (state lost: %t): %+v", sent, stateLost, r.Survey())
 			}
 			if r.count("id-changed") > 0 {
-				t.Error("it took its former self for a twin")
+				t.Error("it took its former self for a duplicate")
 			}
 		})
 	}
@@ -61,17 +61,17 @@ func TestLongPartitionHeals(t *testing.T) {
 }
 
 func TestClonesAreToldApart(t *testing.T) {
-	for _, twin := range []int{1, 2, 4} {
+	for _, clone := range []int{1, 2, 4} {
 		seeds(t, 3, func(t *testing.T, options sim.Options) {
 			options.Configure = func(router *sim.Router, c *config.Config) {
-				if c.Name = "OpenWrt"; router.Index == 0 || router.Index == twin {
+				if c.Name = "OpenWrt"; router.Index == 0 || router.Index == clone {
 					router.ID = 7
 				}
 			}
 			r := newRig(t, "line:5", options)
 			r.Run(20 * time.Second)
-			if !r.Survey().Converged() || r.count("id-changed") != 1 || r.Routers[0].ID == r.Routers[twin].ID {
-				t.Fatalf("twins %d hops apart: %+v, %d IDs changed", twin, r.Survey(), r.count("id-changed"))
+			if !r.Survey().Converged() || r.count("id-changed") != 1 || r.Routers[0].ID == r.Routers[clone].ID {
+				t.Fatalf("duplicates %d hops apart: %+v, %d IDs changed", clone, r.Survey(), r.count("id-changed"))
 			}
 			r.Run(20 * time.Second)
 			if sent := r.bytesDuring(time.Minute); sent > 6000 {

@@ -22,8 +22,8 @@ var (
 
 const (
 	maxLookups = 64
-	// rivalWait, and as long again as the first answer took, lets a second router of that name answer.
-	rivalWait = 50 * time.Millisecond
+	// namesakeWait, and as long again as the first answer took, lets a second router of that name answer.
+	namesakeWait = 50 * time.Millisecond
 )
 
 // Peer is a router of the mesh.
@@ -70,9 +70,9 @@ func (n *Node) owner(addr netip.Addr) Peer {
 			if !a.Prefix.Contains(addr) || !n.config.Import.Allows(a.Prefix) {
 				continue
 			}
-			rival := Route{a, &Way{Dest: r.Dest, Name: r.Name, Cost: r.Cost}}
-			if longer := a.Prefix.Bits() - best.Prefix.Bits(); longer > 0 || longer == 0 && rival.beats(&best) {
-				best = rival
+			candidate := Route{a, &Way{Dest: r.Dest, Name: r.Name, Cost: r.Cost}}
+			if longer := a.Prefix.Bits() - best.Prefix.Bits(); longer > 0 || longer == 0 && candidate.beats(&best) {
+				best = candidate
 			}
 		}
 	}
@@ -148,7 +148,7 @@ func (f *finder) find(t proto.Target, done func(Peer, error)) {
 		l.dueAt = proto.Never
 		s.ended = append(s.ended, func(found bool) {
 			if l.dueAt = f.now; found && t.Name != "" {
-				l.dueAt = f.now.Add(rivalWait + f.now.Sub(started))
+				l.dueAt = f.now.Add(namesakeWait + f.now.Sub(started))
 			}
 		})
 	}

@@ -49,7 +49,7 @@ func (h *sensorHost) DigestHeard(l *sense.Link, digest uint32) {
 	}
 }
 
-func (h *sensorHost) TwinFound(boot uint32) { (*Node)(h).twinFound(boot, h.boot) }
+func (h *sensorHost) TwinFound(boot uint32) { (*Node)(h).duplicateIDFound(boot, h.boot) }
 func (h *sensorHost) Count(c proto.Counter) { h.counters[c]++ }
 
 func (h *sensorHost) Report(e proto.Event) {
@@ -83,7 +83,7 @@ func (h *algorithmHost) Neighbor(id proto.NodeID) (proto.Neighbor, bool) {
 }
 
 func (h *algorithmHost) RoutesChanged()        { (*Node)(h).algorithmChanged() }
-func (h *algorithmHost) TwinFound(boot uint32) { (*Node)(h).twinFound(boot, h.self.Boot) }
+func (h *algorithmHost) TwinFound(boot uint32) { (*Node)(h).duplicateIDFound(boot, h.self.Boot) }
 func (h *algorithmHost) Rand() *rand.Rand      { return h.rand }
 func (h *algorithmHost) Report(e proto.Event)  { (*Node)(h).complain(e) }
 func (h *algorithmHost) Count(c proto.Counter) { h.counters[c]++ }

@@ -49,7 +49,7 @@ type Node struct {
 	inbound   proto.Frame
 	strangers pace.Bucket
 	routing   routing
-	twin      twin
+	idChange  idChange
 
 	serving serving
 	post    *post
@@ -177,7 +177,7 @@ func (n *Node) Traffic(now proto.Time, port sense.PortID, peer proto.LinkAddr, d
 // Run does what is due, sends what is queued, and returns when to run next.
 func (n *Node) Run(now proto.Time) proto.Time {
 	n.now = now
-	if n.twin.yield {
+	if n.idChange.due {
 		n.takeNewID()
 	}
 	n.senseAt = n.sensor.Tick(now, max(now.Sub(n.wakeAt), 0))

@@ -38,7 +38,7 @@ func (n *Node) Topology(now proto.Time) explain.Graph {
 			mapped[direction{m.ID, l.To}], order = l.Cost, append(order, direction{m.ID, l.To})
 		}
 	}
-	// The best link to each neighbour goes first: a reader pairs the way back with that.
+	// The best link to each neighbour goes first: a reader pairs the reverse direction with that.
 	for _, best := range []bool{true, false} {
 		for l := range n.Links() {
 			out, cost := direction{n.self.ID, l.Peer().ID}, l.Cost()
@@ -53,12 +53,12 @@ func (n *Node) Topology(now proto.Time) explain.Graph {
 			d.addLink(out.from, out.to, cost, measure(now, l))
 		}
 	}
-	for _, way := range order {
-		_, fromKnown := d.at[way.from]
-		_, toKnown := d.at[way.to]
-		if cost := mapped[way]; fromKnown && toKnown && drawn[way] == 0 && drawn[direction{way.to, way.from}] != cost {
-			drawn[way] = cost
-			d.addLink(way.from, way.to, cost, nil)
+	for _, edge := range order {
+		_, fromKnown := d.at[edge.from]
+		_, toKnown := d.at[edge.to]
+		if cost := mapped[edge]; fromKnown && toKnown && drawn[edge] == 0 && drawn[direction{edge.to, edge.from}] != cost {
+			drawn[edge] = cost
+			d.addLink(edge.from, edge.to, cost, nil)
 		}
 	}
 	return d.Graph

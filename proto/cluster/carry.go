@@ -64,7 +64,7 @@ func (r *router) deliver(now proto.Time, d proto.Datagram) {
 	}
 }
 
-// leadDatagram sends a datagram on, or buffers it while the way is asked for.
+// leadDatagram sends a datagram on, or buffers it while its next head is sought.
 func (r *router) leadDatagram(now proto.Time, fromHead proto.NodeID, d proto.Datagram) {
 	switch {
 	case r.dispatch(now, fromHead, d):

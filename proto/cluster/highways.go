@@ -10,10 +10,11 @@ import (
 
 const (
 	sendCost, ackReward = 3, 4
-	maxDebt             = 15
-	// maxCredit keeps a good past from hiding a bad present.
-	maxCredit = 30
-	// gracePeriod lets the acknowledgements of a burst arrive before its debt counts.
+	// A highway ends once its score has been this low for gracePeriod.
+	failingScore = -15
+	// maxScore keeps a good past from hiding a bad present.
+	maxScore = 30
+	// gracePeriod lets the acknowledgements of a burst arrive before its score counts.
 	gracePeriod = time.Second
 	// offerPatience ends a port request that got no answer.
 	offerPatience = 2 * time.Second
@@ -29,7 +30,7 @@ type highway struct {
 	ports
 	agreed bool
 	score  int
-	endsAt proto.Time // Never while it is agreed and not in debt
+	endsAt proto.Time // Never while it is agreed, and above failingScore
 }
 
 func (r *router) highwayTo(head proto.NodeID) *highway {
@@ -39,7 +40,7 @@ func (r *router) highwayTo(head proto.NodeID) *highway {
 	return nil
 }
 
-// bestBorder is the cheapest way to a head that has not failed lately, unless that is of a worse rank.
+// bestBorder is the cheapest border with a head that has not failed lately, unless that is of a worse rank.
 func (r *router) bestBorder(head proto.NodeID) (_ border, exists, shunned bool) {
 	borders := r.bordersWith(head)
 	if len(borders) == 0 {
@@ -121,8 +122,8 @@ func (r *router) confirm(head proto.NodeID, p ports) bool {
 // hearPortRequest accepts unless a different highway works. Of two proposals that cross, the lower head's stands.
 func (r *router) hearPortRequest(now proto.Time, head proto.NodeID, p ports) {
 	h := r.highwayTo(head)
-	rival := h != nil && h.ports != p && r.fit(head, h.ports) && (h.score > 0 || !h.agreed && r.self.ID < head)
-	if !rival && r.between == byHighways && r.fit(head, p) && (h == nil || h.ports != p) {
+	keepsOther := h != nil && h.ports != p && r.fit(head, h.ports) && (h.score > 0 || !h.agreed && r.self.ID < head)
+	if !keepsOther && r.between == byHighways && r.fit(head, p) && (h == nil || h.ports != p) {
 		r.addHighway(head, p)
 	}
 	if r.confirm(head, p) {
@@ -130,7 +131,7 @@ func (r *router) hearPortRequest(now proto.Time, head proto.NodeID, p ports) {
 		return
 	}
 	r.sendAcross(now, p, message{kind: typePortNack})
-	if rival && h.agreed { // which the other head has evidently lost
+	if keepsOther && h.agreed { // which the other head has evidently lost
 		r.sendAcross(now, h.ports, message{kind: typePortRequest})
 	}
 }
@@ -154,8 +155,8 @@ func (r *router) shun(now proto.Time, p ports) {
 }
 
 func (r *router) score(now proto.Time, h *highway, points int) {
-	switch h.score = min(h.score+points, maxCredit); {
-	case h.score > -maxDebt:
+	switch h.score = min(h.score+points, maxScore); {
+	case h.score > failingScore:
 		h.endsAt = proto.Never
 	case h.endsAt == proto.Never:
 		h.endsAt = now.Add(gracePeriod)

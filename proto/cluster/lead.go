@@ -88,7 +88,7 @@ func (r *router) allBorders() []border {
 	return r.borders
 }
 
-// bordersWith lists the ways to a head, the cheapest first.
+// bordersWith lists the borders with a head, the cheapest first.
 func (r *router) bordersWith(head proto.NodeID) []border {
 	all := r.allBorders()
 	first, _ := slices.BinarySearchFunc(all, border{head: head}, compareBorders)

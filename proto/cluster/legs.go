@@ -16,7 +16,7 @@ const (
 // maxLegHops ends a leg that goes astray while trees change. From head to head takes at most five.
 const maxLegHops = 8
 
-// A leg is a message's way between a member and its head, or between two
+// A leg is a message's path between a member and its head, or between two
 // heads. It names only the ports, since each tree knows the rest.
 type leg struct {
 	stage  stage

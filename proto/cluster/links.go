@@ -17,7 +17,7 @@ const (
 	leastPatience, mostPatience = 20 * time.Millisecond, time.Second
 )
 
-// links repeats each message until the neighbour acknowledges it. A way through
+// links repeats each message until the neighbour acknowledges it. A path through
 // the heads is long, and little would survive it on lossy links otherwise.
 type links struct {
 	unacked  []unacked

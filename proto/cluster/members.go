@@ -27,7 +27,7 @@ type report struct {
 // ports are the two ends of a link out of a cluster, its own end first.
 type ports struct{ exit, entry proto.NodeID }
 
-// A border is a way to another cluster's head.
+// A border is a link into another cluster, and so a path to its head.
 type border struct {
 	head proto.NodeID
 	ports

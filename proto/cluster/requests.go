@@ -113,7 +113,7 @@ func (r *router) answerOnce(now proto.Time, q request) {
 	}
 }
 
-// answer sends an offer back along the path. Only datagrams need the heads to know the way, and they ask by ID or name.
+// answer sends an offer back along the path. Only datagrams need the heads to know the route, and they ask by ID or name.
 func (r *router) answer(now proto.Time, q request) {
 	if len(q.path) < 2 || len(q.path) > proto.MaxTrail || !q.target.Matches(r.self.ID, r.self.Name, r.self.Prefixes) {
 		return

@@ -45,16 +45,16 @@ func (r *router) transmit(now proto.Time, p *parcel) {
 }
 
 func (r *router) acknowledge(to proto.NodeID, m *message) {
-	r.settle(to, m.id, typeHandOver) // which the answer shows to have arrived
+	r.stopRepeating(to, m.id, typeHandOver) // which the answer shows to have arrived
 	r.host.Send(to, (&message{kind: typeAck, id: m.id, acked: m.kind}).encode())
 }
 
-func (r *router) settle(to proto.NodeID, id searchID, kind proto.MessageType) {
+func (r *router) stopRepeating(to proto.NodeID, id searchID, kind proto.MessageType) {
 	r.unacked = slices.DeleteFunc(r.unacked, func(p *parcel) bool { return p.to == to && p.id == id && p.message.Type == kind })
 }
 
 func (r *router) receiveAck(now proto.Time, n *neighbor, m *message) {
-	r.settle(n.id, m.id, m.acked)
+	r.stopRepeating(n.id, m.id, m.acked)
 	if v := r.visits[m.id]; m.declined && v.waitsFor(n.id) {
 		r.takeBack(now, v, m.gaps)
 	}

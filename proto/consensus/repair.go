@@ -9,7 +9,7 @@ import (
 )
 
 // repairTime is how long the routers upstream are not told of a lost link,
-// while this one looks for a way round it and holds their packets.
+// while this one looks for a path round it and holds their packets.
 const repairTime = time.Second
 
 type linkBreak struct {

@@ -108,7 +108,7 @@ func TestInAStormTheSenderServesItsOwnNeighbours(t *testing.T) {
 	for id := range proto.NodeID(20) {
 		b.hear(t, 2, record(100+id, 1, nil))
 	}
-	// The older version is still unacknowledged, and must not be left owed for ever.
+	// The older version is still unacknowledged, and must not stay on the retransmission list for ever.
 	replaced, fresh := record(7, 2, nil), record(8, 1, nil)
 	b.hear(t, 2, replaced)
 	b.hear(t, 2, fresh)

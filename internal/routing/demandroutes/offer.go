@@ -17,7 +17,7 @@ const (
 	maxCost = 256 * proto.SuspectPenalty
 )
 
-// Offer is a destination's word that it can be reached by the way that the offer has come.
+// Offer is a destination's word that it can be reached along the path that the offer has taken.
 type Offer struct {
 	Dest     proto.NodeID
 	Epoch    uint32 // the destination's Boot, since Serial starts again

@@ -27,10 +27,10 @@ const (
 )
 
 type route struct {
-	Offer                // with the hops and cost of the next hop, and all prefixes of this edition
-	via   proto.NodeID   // zero once removed
-	users []proto.NodeID // neighbours that were given the route
-	rival rival
+	Offer                 // with the hops and cost of the next hop, and all prefixes of this edition
+	via    proto.NodeID   // zero once removed
+	users  []proto.NodeID // neighbours that were given the route
+	former formerEpoch
 
 	offeredAt, usedAt proto.Time
 	renewableAt       proto.Time
@@ -98,7 +98,7 @@ func (t *Table) Accept(now proto.Time, from proto.NodeID, o Offer, next proto.No
 	}
 	r := t.routes[at]
 	if known && r.Epoch != o.Epoch {
-		t.noticeTwins(now, r, from, o.Epoch)
+		t.watchForDuplicate(now, r, from, o.Epoch)
 		// Serials of two epochs cannot be compared, so nobody may go on relying on the old route.
 		t.removeIf(now, func(other *route) bool { return other == r })
 	}

@@ -68,10 +68,10 @@ func (t *Table) NeighborLost(now proto.Time, id proto.NodeID) {
 }
 
 // Receive handles the body of a withdrawal: the IDs of routers that the sender
-// no longer leads to. A twin notice has the same type, and a length that no withdrawal has.
+// no longer leads to. A duplicate-ID notice has the same type, and a length that no withdrawal has.
 func (t *Table) Receive(now proto.Time, from proto.NodeID, body []byte) error {
-	if len(body) == twinNoticeSize {
-		t.receiveTwinNotice(body)
+	if len(body) == duplicateNoticeSize {
+		t.receiveDuplicateNotice(body)
 		return nil
 	}
 	if len(body)%8 != 0 {

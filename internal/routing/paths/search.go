@@ -7,7 +7,7 @@ import (
 	"hopd/proto"
 )
 
-// Path is the cheapest way to a node that starts with a given neighbour of
+// Path is the cheapest route to a node that starts with a given neighbour of
 // the root and does not come back through the root.
 type Path struct {
 	Cost  proto.Cost
@@ -56,10 +56,10 @@ func (s *Search) Run(g *Graph, root int32, width int) {
 			}
 		}
 	}
-	s.measureWayBack()
+	s.measureReturnPaths()
 }
 
-// Paths lists the ways to a node, best first. The root and unreachable nodes have none.
+// Paths lists the paths to a node, best first. The root and unreachable nodes have none.
 func (s *Search) Paths(node int32) []Path {
 	at := int(node) * s.width
 	return s.paths[at : at+int(s.counts[node])]
@@ -94,9 +94,9 @@ func (s *Search) extend(p *Path, from int32, e *Edge) {
 	}
 }
 
-// measureWayBack finds each neighbour's own distance to the root, which may
+// measureReturnPaths finds each neighbour's own distance to the root, which may
 // be shorter than their link. It looks no further than the dearest such link.
-func (s *Search) measureWayBack() {
+func (s *Search) measureReturnPaths() {
 	s.toRoot = slices.Grow(s.toRoot[:0], s.graph.Len())[:s.graph.Len()]
 	for i := range s.toRoot {
 		s.toRoot[i] = math.MaxUint64

@@ -143,7 +143,7 @@ func (p Profile) withdraw(m *sim.Mesh) error {
 	return nil
 }
 
-// bounded allows time to give up on what is still owed to dead neighbours.
+// bounded allows time to give up on what dead neighbours have not acknowledged.
 func (p Profile) bounded(m *sim.Mesh) error {
 	limit, over := p.StatePerRouter*len(m.Routers), -1
 	if _, ok := m.RunUntil(p.Withdraw, time.Second, func() bool {

@@ -10,18 +10,18 @@ import (
 // idChangeGap spares the flash if someone keeps claiming our ID.
 const idChangeGap = 10 * time.Minute
 
-// Routers cloned from one image share an ID. Of two twins, the one with the
-// lower Boot takes a new one.
-type twin struct {
-	yield     bool
-	changed   bool
-	changedAt proto.Time
+// Routers cloned from one image share an ID. Of two such routers, the one with
+// the lower Boot takes a new one.
+type idChange struct {
+	due    bool
+	done   bool
+	doneAt proto.Time
 }
 
-func (n *Node) twinFound(theirs, ours uint32) {
+func (n *Node) duplicateIDFound(theirs, ours uint32) {
 	n.counters["id_conflicts"]++
-	if theirs > ours && (!n.twin.changed || n.now.Sub(n.twin.changedAt) > idChangeGap) {
-		n.twin.yield = true // the caller is part of what must be replaced
+	if theirs > ours && (!n.idChange.done || n.now.Sub(n.idChange.doneAt) > idChangeGap) {
+		n.idChange.due = true // the caller is part of what must be replaced
 		return
 	}
 	n.complain(proto.Event{Level: proto.Warning, Kind: "duplicate-id", Text: fmt.Sprintf(
@@ -33,7 +33,7 @@ func (n *Node) takeNewID() {
 	n.keepRoutes()
 	old := n.self.ID
 	n.self.ID, n.boot = proto.NodeID(n.rand.Uint64()|1<<63), n.rand.Uint32()
-	n.twin = twin{changed: true, changedAt: n.now}
+	n.idChange = idChange{done: true, doneAt: n.now}
 	n.driver.SaveID(n.self.ID)
 	n.driver.Report(proto.Event{Level: proto.Warning, Kind: "id-changed", Text: fmt.Sprintf(
 		"another router has the ID %s, so this one is now %s; was its state directory copied?", old, n.self.ID)})
