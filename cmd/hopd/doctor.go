@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -10,6 +11,7 @@ import (
 	"hopd/internal/base/cli"
 	"hopd/internal/base/units"
 	"hopd/internal/base/words"
+	"hopd/internal/config"
 	"hopd/internal/host/control"
 	"hopd/internal/host/doctor"
 )
@@ -47,7 +49,7 @@ func examine(source *configSource) (doctor.Report, error) {
 	cfg, fileErr := source.load()
 	socket := cfg.Socket
 	if fileErr != nil {
-		socket = findSocket(source.socket)
+		socket = cmp.Or(source.socket, config.SocketIn(source.path()), findSocket(""))
 	}
 	checkup, err := control.Examine.Call(socket, control.None{})
 	if errors.Is(err, control.ErrNoAgent) {

@@ -15,7 +15,7 @@ func init() {
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
 			socket := socketFlag(flags)
 			return func([]string) error {
-				if socket() == config.DefaultSocket && uciDecides() {
+				if uciDecides() && socket() == configuredSocket(defaultFile(), config.DefaultSocket) {
 					if err := generateFromUCI(); err != nil {
 						return err
 					}

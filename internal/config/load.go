@@ -34,6 +34,14 @@ func Parse(name string, text []byte, dir string, algorithms []Algorithm) (Config
 	return decode(file, algorithms, folder(dir))
 }
 
+// SocketIn returns the socket that a file names, if any, whatever mistakes its other settings have.
+func SocketIn(path string) (socket string) {
+	if file, err := hclfile.Load(path); err == nil {
+		hclfile.Set(file.Root(), "socket", &socket, folder(filepath.Dir(path)).parseSocket)
+	}
+	return socket
+}
+
 func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, error) {
 	c, root := Default(), file.Root()
 	hclfile.Set(root, "name", &c.Name, parseName)
