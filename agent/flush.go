@@ -5,6 +5,7 @@ import (
 
 	"hopd/internal/host/control"
 	"hopd/internal/host/sysctl"
+	"hopd/linkmon"
 )
 
 // Flush removes the routes and kernel settings that an agent has left by crashing or detaching.
@@ -26,10 +27,16 @@ func Flush(options Options) error {
 		return err
 	}
 	defer a.log.close()
+	watcher, interfaces, err := linkmon.Watch()
+	if err != nil {
+		return err
+	}
+	watcher.Close()
+	a.interfaces, a.settings = interfaces, sysctl.New(sysctlFile(c.Socket))
 	routes, err := a.openFIB(c.Kernel)
 	if err != nil {
 		return err
 	}
 	a.changeRules(c.Kernel, false)
-	return errors.Join(routes.Close(), errors.Join(sysctl.New(sysctlFile(c.Socket)).Restore()...))
+	return errors.Join(routes.Close(), errors.Join(a.restoreSettings()...))
 }

@@ -205,3 +205,23 @@ func TestKernelWithoutIPv6Sockets(t *testing.T) {
 		t.Error("multicast without IPv6 is not explained")
 	}
 }
+
+func TestForwardingOutlivesTheAgentWhereOthersMayNeedIt(t *testing.T) {
+	t.Parallel()
+	mesh, _ := start(t, "line:3", "")
+	addNetwork(t, mesh.Routers[1], "docker0", "172.17.0.1/16")
+	addNetwork(t, mesh.Routers[2], "lan", "fd80::1/64")
+	for _, r := range mesh.Routers { // a new agent has seen the addresses for certain
+		labtest.Check(t, r.Process().Restart())
+		ask(t, r, control.ShowStatus)
+	}
+	for i, want := range []string{"0 0", "1 0", "0 1"} {
+		r := mesh.Routers[i]
+		labtest.Check(t, r.Process().Stop())
+		ipv4, _ := r.Sysctl("net.ipv4.conf.eth0.forwarding") // which are empty on an error
+		ipv6, _ := r.Sysctl("net.ipv6.conf.all.forwarding")
+		if got := ipv4 + " " + ipv6; got != want {
+			t.Errorf("%s is left with forwarding %q, want %q", r, got, want)
+		}
+	}
+}

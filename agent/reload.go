@@ -57,7 +57,7 @@ func (a *agent) apply(next config.Config) error {
 	}
 	a.config = next
 	if !next.Kernel.Sysctls {
-		a.reportSettings(a.settings.Restore())
+		a.reportSettings(a.restoreSettings())
 	} else if next.Kernel != old.Kernel {
 		a.globalsSet = false
 		for _, p := range a.ports {

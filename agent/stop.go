@@ -53,7 +53,7 @@ func (a *agent) shutDown() error {
 	}
 	a.changeRules(a.rule.kept, false)
 	err := a.fib.Close()
-	a.reportSettings(a.settings.Restore())
+	a.reportSettings(a.restoreSettings())
 	if err == nil {
 		a.inform("stop", "stopped, and removed its routes")
 	}

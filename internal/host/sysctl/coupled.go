@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 )
 
 // The settings here reach beyond the mesh's interfaces, so each is changed in a
@@ -57,6 +59,21 @@ func (s *Settings) forward6() {
 		}
 		s.set(key, 1, "this router relays no IPv6 packets")
 	}
+}
+
+// LeaveForwarding exempts a family's forwarding from Restore, with what depends
+// on it. It reports whether Restore would have turned forwarding off.
+func (s *Settings) LeaveForwarding(ipv6 bool) bool {
+	family, main := "ipv4/", "ipv4/ip_forward"
+	if ipv6 {
+		family, main = "ipv6/", conf6("all", "forwarding")
+	}
+	turnedOn := slices.ContainsFunc(s.changes, func(c change) bool { return c.key == main })
+	s.changes = slices.DeleteFunc(s.changes, func(c change) bool {
+		setting := filepath.Base(c.key)
+		return turnedOn && strings.HasPrefix(c.key, family) && (c.key == main || setting == "forwarding" || setting == "accept_ra")
+	})
+	return turnedOn && s.is(main, 1)
 }
 
 // disable turns off an IPv4 setting whose effective value is the greater of the
