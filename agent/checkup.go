@@ -28,6 +28,9 @@ func (a *agent) checkup() control.Checkup {
 			c.Remote = append(c.Remote, addr)
 		}
 	}
+	if err := a.office().Trouble(); err != nil {
+		c.StoreProblem = err.Error()
+	}
 	if problem := a.trapping.problem; problem.Level != logging.Info {
 		c.TrapProblem = problem.Message
 	}

@@ -35,6 +35,7 @@ var confinements = map[string]func(path string) error{
 		}
 		return os.WriteFile(filepath.Join(path, "ballast"), make([]byte, os.Getpagesize()), 0o600)
 	},
+	"small":   func(path string) error { return unix.Mount("tmpfs", path, "tmpfs", 0, "size=128k") },
 	"no IPv6": func(string) error { return refuseIPv6Sockets() },
 }
 

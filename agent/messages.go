@@ -15,6 +15,7 @@ func (a *agent) serveMessages() {
 	control.Send.Handle(a.server, a.sendMessage)
 	control.Recv.Handle(a.server, a.receiveMessages)
 	control.Remove.Handle(a.server, a.removeMessages)
+	control.Cancel.Handle(a.server, a.cancelMessages)
 	answer(a, control.ShowMessages, a.showMessages)
 }
 
@@ -112,6 +113,13 @@ func (a *agent) removeMessages(ctx context.Context, names []string, _ func(contr
 		return fmt.Errorf("what was printed may be printed again after a restart: %w", err)
 	}
 	return nil
+}
+
+func (a *agent) cancelMessages(ctx context.Context, ids []string, send func(control.None) error) error {
+	if err := a.await(ctx, func(finish func(error)) { a.office().Cancel(ids, finish) }); err != nil {
+		return err
+	}
+	return send(control.None{})
 }
 
 func (a *agent) showMessages(control.None) ([]control.Message, error) {

@@ -3,11 +3,13 @@ package agent_test
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -155,4 +157,39 @@ func TestFerryIsKilledOnItsWay(t *testing.T) {
 	if table, again := run(t, from, "show", "messages"), run(t, to, "recv"); strings.Count(table, "by ferry") != 2 || again != "" {
 		t.Errorf("the sender shows\n%sand the receiver has %d bytes more", table, len(again))
 	}
+}
+
+func TestFullDiskIsReportedAndRecoveredFrom(t *testing.T) {
+	t.Parallel()
+	r := unlinked(t, 1).Routers[0]
+	labtest.Check(t, os.MkdirAll(r.StateDir(), 0o700))
+	agent, err := r.Start(confined{labtest.Hopd(t), "small", r.StateDir()})
+	labtest.Check(t, err)
+	ask(t, r, control.ShowStatus)
+	fill := func() (ids []string) {
+		for pipeTo(t, r, largest()[:20_000], "send", "nobody") == nil {
+		}
+		for _, m := range ask(t, r, control.ShowMessages) {
+			if m.State != "cancelled" {
+				ids = append(ids, m.ID)
+			}
+		}
+		if len(ids) < 2 {
+			t.Fatalf("the store took only %q", ids)
+		}
+		return ids
+	}
+	ids := fill()
+	awaitFinding(t, r, "message-store", "no space left")
+	run(t, r, append([]string{"cancel"}, ids[1:]...)...)
+	ids = fill()
+
+	// Something else takes the room that was kept.
+	ballast := fmt.Sprintf("/proc/%d/root%s/ballast", agent.PID(), r.StateDir())
+	if err := os.WriteFile(ballast, make([]byte, 128<<10), 0o600); !errors.Is(err, syscall.ENOSPC) {
+		t.Fatalf("the disk is not full: %v", err)
+	}
+	run(t, r, append([]string{"cancel"}, ids...)...)
+	labtest.Check(t, pipeTo(t, r, largest()[:5000], "send", "nobody"))
+	awaitFinding(t, r, "message-store", "")
 }

@@ -61,6 +61,8 @@ func sendMessage(socket string, d control.Draft, wait time.Duration) error {
 				timer.Reset(wait)
 			}
 		case messages.Delivered:
+		case messages.Cancelled:
+			return errors.New("the message has been cancelled")
 		default:
 			return errors.New("the message expired without an acknowledgement")
 		}

@@ -9,7 +9,7 @@ _hopd_flags() {
 	metrics) echo --output --socket ;;
 	ping) echo --count --interval --json --socket --timeout ;;
 	recv) echo --json --socket --wait ;;
-	reload) echo --socket ;;
+	cancel | reload) echo --socket ;;
 	run) echo --config --socket --state-dir ;;
 	send) echo --lifetime --socket --wait ;;
 	show | status | why) echo --json --socket ;;
@@ -31,7 +31,7 @@ _hopd_routers() {
 }
 
 _hopd() {
-	local commands='check doctor events flush help keygen metrics ping recv reload run send show status trace version why'
+	local commands='cancel check doctor events flush help keygen metrics ping recv reload run send show status trace version why'
 	local current=${COMP_WORDS[COMP_CWORD]} command='' pending='' arguments=0 client=("${1/#\~\//$HOME/}") choices=() word
 
 	for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do

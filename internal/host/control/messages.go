@@ -10,6 +10,7 @@ const (
 	// them from other readers until the client hangs up; only Remove takes them out of the inbox.
 	Recv         Endpoint[RecvQuery, RecvAnswer] = "recv"
 	Remove       Endpoint[[]string, None]        = "remove"
+	Cancel       Endpoint[[]string, None]        = "cancel"
 	ShowMessages Endpoint[None, []Message]       = "messages"
 )
 

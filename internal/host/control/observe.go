@@ -72,6 +72,7 @@ type Checkup struct {
 	Remote        []netip.Addr `json:"remote"`
 	RoutesRefused int          `json:"routes_refused"`
 	TrapProblem   string       `json:"trap_problem"`
+	StoreProblem  string       `json:"store_problem"`
 }
 
 // Event is a line of the log, or a change of route.

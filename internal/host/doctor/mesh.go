@@ -102,6 +102,10 @@ func (e *examination) checkRoutes() {
 		e.find("kernel-route", fmt.Sprintf("the kernel lacks %d of hopd's routes", e.RoutesRefused),
 			"see the log for its reason; if another program uses the same metric, set another in the kernel block")
 	}
+	if e.StoreProblem != "" {
+		problem, mend, _ := strings.Cut(e.StoreProblem, "; ")
+		e.find("message-store", problem, cmp.Or(mend, "check state_dir and its disk, and restart"))
+	}
 	if e.TrapProblem != "" {
 		problem, mend, _ := strings.Cut(e.TrapProblem, "; ")
 		e.find("on-demand", problem, cmp.Or(mend, "install the kernel's TUN module: kmod-tun on OpenWrt"))

@@ -2,6 +2,7 @@
 package storefile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -96,6 +97,9 @@ func (f *File) Save(w messages.Write) error {
 			return err
 		}
 	}
+	if err := f.checkRoom(w); err != nil {
+		return err
+	}
 	if w.Offset > 0 {
 		return write(f.path, 0, w)
 	}
@@ -106,9 +110,50 @@ func (f *File) Save(w messages.Write) error {
 	}
 	if err != nil {
 		_ = os.Remove(temporary) // the next attempt overwrites it
+		if full := errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT); full && w.Spare == 0 && len(w.Data) <= sector {
+			return f.overwrite(w.Data, err)
+		}
 		return err
 	}
 	if err := sync(f.dir); err != nil {
+		return fmt.Errorf("%w, and %w", err, messages.ErrUncertain)
+	}
+	return nil
+}
+
+// checkRoom refuses a write that would leave less than it asks to be spared.
+func (f *File) checkRoom(w messages.Write) error {
+	var disk syscall.Statfs_t
+	if known := w.Spare > 0 && syscall.Fstatfs(int(f.dir.Fd()), &disk) == nil && disk.Blocks > 0; !known {
+		return nil
+	}
+	needed := int64(w.Offset + len(w.Data) + w.Spare)
+	if old, err := os.Lstat(f.path); err == nil {
+		needed -= old.Size()
+	}
+	if needed > 0 && disk.Bavail*uint64(disk.Bsize) < uint64(needed) {
+		return fmt.Errorf("%s: %w, counting the room that the store needs to shrink again", f.path, syscall.ENOSPC)
+	}
+	return nil
+}
+
+// sector is as much as a disk writes whole or not at all.
+const sector = 512
+
+// overwrite replaces the file in place, on a disk that something else has filled. Until the
+// old frames are cut off they read as a torn tail, since they have another salt.
+func (f *File) overwrite(data []byte, cause error) error {
+	file, err := os.OpenFile(f.path, os.O_WRONLY|syscall.O_NOFOLLOW, 0)
+	if err != nil {
+		return cause
+	}
+	defer file.Close()
+	if n, err := file.WriteAt(data, 0); n == 0 {
+		return cause
+	} else if err = cmp.Or(err, file.Sync()); err != nil {
+		return fmt.Errorf("%w, and %w", err, messages.ErrUncertain)
+	}
+	if err := cmp.Or(file.Truncate(int64(len(data))), file.Sync()); err != nil {
 		return fmt.Errorf("%w, and %w", err, messages.ErrUncertain)
 	}
 	return nil

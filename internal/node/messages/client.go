@@ -143,3 +143,35 @@ func (o *Office) Remove(chosen func(ID) bool, done func(error)) {
 	}
 	o.record(entry{record: records, done: done})
 }
+
+// Cancel gives up messages of the outbox or the cargo, and calls done once that is durable. It changes nothing unless it knows them all.
+func (o *Office) Cancel(ids []string, done func(error)) {
+	var chosen []*item
+	for _, id := range ids {
+		at := slices.IndexFunc(o.items, func(it *item) bool { return it.travelling() && it.ID.String() == id })
+		if at < 0 {
+			done(fmt.Errorf("no message %q waits to be delivered; see hopd show messages", id))
+			return
+		}
+		chosen = append(chosen, o.items[at])
+	}
+	var records []byte
+	for _, it := range chosen {
+		if !it.gone {
+			o.forget(it)
+			o.remember(it, Cancelled)
+			o.host.Count("messages_cancelled")
+			records = append(records, removeRecord(it)...)
+		}
+	}
+	if records == nil {
+		done(nil)
+		return
+	}
+	o.record(entry{record: records, done: func(err error) {
+		if err != nil {
+			err = fmt.Errorf("cancelled, but a restart may undo that: %w", err)
+		}
+		done(err)
+	}})
+}

@@ -19,6 +19,8 @@ type Write struct {
 	// Offset is where Data goes, in place of all that follows. At zero, the file is replaced atomically.
 	Offset int
 	Data   []byte
+	// Spare is how many bytes the disk must still have free afterwards, or else the write is to fail.
+	Spare int
 }
 
 // ErrUncertain marks a failed write after which the file is not as it was, and must be replaced.

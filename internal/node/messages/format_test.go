@@ -172,7 +172,7 @@ func FuzzStore(f *testing.F) {
 				continue
 			}
 			o := Office{host: stoppedClock{}, items: c.items, ledger: c.ledger, store: store{clockBase: c.clock}}
-			if again, err := readJournal(o.snapshot(2)); err != nil || again.damaged != 0 || !slices.Equal(describe(again), describe(c)) {
+			if again, err := readJournal(o.snapshot(2, o.items)); err != nil || again.damaged != 0 || !slices.Equal(describe(again), describe(c)) {
 				t.Errorf("%q came back as %q (%v)", describe(c), describe(again), err)
 			}
 		}

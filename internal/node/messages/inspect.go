@@ -20,6 +20,7 @@ const (
 	Finished  State = "finished"
 	Expired   State = "expired"
 	Dropped   State = "dropped"
+	Cancelled State = "cancelled"
 )
 
 // maxHistory messages are still shown after they have left their box.

@@ -1,6 +1,7 @@
 package messages
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -18,6 +19,8 @@ const (
 	retryDelay                         = time.Minute
 	// slack is how much dead weight the journal may have before it is worth rewriting.
 	slack = 64 << 10
+	// margin is kept free besides the room for a rewrite, since disks count in blocks.
+	margin = 8 << 10
 )
 
 type entry struct {
@@ -26,6 +29,15 @@ type entry struct {
 	holds *item
 	done  func(error)
 }
+
+// A rescue follows an append that has failed: a rewrite of only what is on disk already, which may make room, and then the append again.
+type rescue uint8
+
+const (
+	noRescue rescue = iota
+	rescueDue
+	rescueTried
+)
 
 type store struct {
 	depot    Depot
@@ -36,6 +48,7 @@ type store struct {
 	size      int
 	rewriteAt int  // the size below which a rewrite is not tried again
 	behind    bool // records have been left out, so only a rewrite will do
+	rescue    rescue
 
 	waiting, writing []entry
 	write            *Write // under way
@@ -118,39 +131,65 @@ func (o *Office) tickStore() proto.Time {
 }
 
 func (o *Office) startWrite() {
+	if o.rescue == rescueDue {
+		o.writeSalt = o.host.Rand().Uint32()
+		o.write = &Write{Data: o.snapshot(o.writeSalt, o.savedItems())}
+		o.depot.Save(*o.write)
+		return
+	}
 	o.writing, o.waiting, o.writeAt, o.checkpointedAt = o.waiting, nil, proto.Never, o.host.Now()
 	if o.behind {
 		o.size, o.behind = 0, false
 	}
-	if o.size == 0 || o.size > max(2*o.liveSize()+slack, o.rewriteAt) {
+	if o.size == 0 || o.rescue == noRescue && o.size > max(2*o.liveSize(o.items)+slack, o.rewriteAt) {
 		o.writeSalt = o.host.Rand().Uint32()
-		o.write = &Write{Data: o.snapshot(o.writeSalt)}
+		o.write = &Write{Data: o.snapshot(o.writeSalt, o.items)}
 	} else {
 		var records []byte
 		for _, e := range o.writing {
 			records = append(records, e.record...)
 		}
-		o.write, o.writeSalt = &Write{o.size, appendFrame(nil, o.salt, o.clock(), records)}, o.salt
+		o.write, o.writeSalt = &Write{Offset: o.size, Data: appendFrame(nil, o.salt, o.clock(), records)}, o.salt
+	}
+	// A new message must leave room for a copy of the store, and for the records that end its messages, or the file could never shrink.
+	if slices.ContainsFunc(o.writing, func(e entry) bool { return e.holds != nil }) {
+		o.write.Spare = o.liveSize(o.items) + 32*len(o.items) + margin
 	}
 	o.depot.Save(*o.write)
 }
 
+// savedItems leaves out those that wait for their first write.
+func (o *Office) savedItems() []*item {
+	return slices.DeleteFunc(slices.Clone(o.items), func(it *item) bool {
+		return it.saving && slices.ContainsFunc(o.waiting, func(e entry) bool { return e.holds == it })
+	})
+}
+
+// hasDeadWeight reports whether a rewrite would gain enough to be worth the wear.
+func (o *Office) hasDeadWeight() bool {
+	live := o.liveSize(o.savedItems())
+	return o.size > live+live/16+256
+}
+
+// Trouble says why the store cannot be used, or why its last write failed.
+func (o *Office) Trouble() error { return cmp.Or(o.unusable, o.failure) }
+
 // liveSize is about the size of a snapshot.
-func (o *Office) liveSize() int {
+func (o *Office) liveSize(items []*item) int {
 	size := 32*len(o.ledger.accounts) + 4*o.ledger.spans
-	for _, it := range o.items {
+	for _, it := range items {
 		size += 40 + len(it.parcel)
 	}
 	return size
 }
 
 // snapshot has a frame for each record, so that damage to one spares the others.
-func (o *Office) snapshot(salt uint32) []byte {
-	w := appendFrame(appendHeader(make(wire.Writer, 0, o.liveSize()+64), salt), salt, o.clock(), nil)
+func (o *Office) snapshot(salt uint32, items []*item) []byte {
+	w := appendFrame(appendHeader(make(wire.Writer, 0, o.liveSize(items)+64), salt), salt, o.clock(), nil)
 	for _, a := range o.ledger.since(0) {
 		w = appendFrame(w, salt, 0, finishedRecord(a))
 	}
-	for _, it := range o.items {
+	for _, it := range items {
 		w = appendFrame(w, salt, 0, holdRecord(it))
 	}
 	return w
@@ -161,11 +200,18 @@ func (o *Office) Saved(err error) {
 	w, entries := o.write, o.writing
 	o.write, o.writing = nil, nil
 	o.wake()
+	rescue := o.rescue
+	if o.rescue = noRescue; rescue == rescueDue {
+		o.rescue = rescueTried
+	}
 	switch {
 	case err == nil:
 		o.host.Count("messages_store_writes")
-		if o.salt, o.size, o.failure = o.writeSalt, w.Offset+len(w.Data), nil; w.Offset == 0 {
+		if o.salt, o.size = o.writeSalt, w.Offset+len(w.Data); w.Offset == 0 {
 			o.rewriteAt = 0
+		}
+		if rescue != rescueDue {
+			o.failure = nil
 		}
 	case errors.Is(err, ErrUncertain):
 		if o.size = 0; w.Offset > 0 {
@@ -175,6 +221,13 @@ func (o *Office) Saved(err error) {
 	case w.Offset == 0 && o.size > 0: // there may be room to append, if not for a second copy
 		o.waiting, o.writeAt, o.rewriteAt = append(entries, o.waiting...), 0, o.size+slack
 		return
+	case w.Offset > 0 && rescue == noRescue:
+		later := o.waiting
+		if o.waiting = append(slices.Clip(entries), later...); o.hasDeadWeight() {
+			o.rescue, o.writeAt = rescueDue, 0
+			return
+		}
+		o.waiting = later
 	}
 	if err != nil {
 		err = o.failed(err, entries)
@@ -196,9 +249,10 @@ func (o *Office) failed(cause error, entries []entry) error {
 	var again []entry
 	for _, e := range entries {
 		if e.holds == nil {
-			again, o.writeAt = append(again, entry{record: e.record}), min(o.writeAt, o.host.Now().Add(retryDelay))
+			again = append(again, entry{record: e.record})
 		}
 	}
+	o.writeAt = min(o.writeAt, o.host.Now().Add(retryDelay)) // even with nothing to say, to learn when the trouble is over
 	o.waiting, o.failure = append(again, o.waiting...), err
 	return err
 }
