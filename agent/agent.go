@@ -14,6 +14,7 @@ import (
 	"hopd/internal/host/logging"
 	"hopd/internal/host/sysctl"
 	"hopd/internal/node"
+	"hopd/internal/node/why"
 	"hopd/linkmon"
 	"hopd/proto"
 )
@@ -34,7 +35,7 @@ type agent struct {
 	started time.Time
 	log     *logBook
 	node    *node.Node
-	history node.History
+	history why.History
 
 	watcher    *linkmon.Watcher
 	interfaces []linkmon.Interface

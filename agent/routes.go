@@ -11,7 +11,7 @@ import (
 func (a *agent) installRoutes() {
 	routes := a.node.Routes()
 	a.site.changed, a.site.external = false, nil
-	a.history.Note(a.node, routes)
+	a.history.Note(a.now(), a.node.View(), routes)
 	routes = slices.DeleteFunc(routes, func(r node.Route) bool { return a.unrouted[r.Prefix] })
 	a.routeCount = len(routes)
 	if a.announcer.redistribution.noteNative(routes) {

@@ -15,6 +15,7 @@ import (
 	"hopd/internal/host/rtnl"
 	"hopd/internal/node"
 	"hopd/internal/node/gateway"
+	"hopd/internal/node/why"
 	"hopd/proto"
 )
 
@@ -29,7 +30,7 @@ func (a *agent) why(_ context.Context, subject string, send func(control.Why) er
 	var ours config.Kernel
 	if !a.do(func() {
 		var route *node.Route
-		if w.Why, route, err = a.node.Why(a.now(), target, &a.history); route != nil {
+		if w.Why, route, err = why.Explain(a.now(), a.node.View(), target, &a.history); route != nil {
 			w.Route = new(describeRoute(*route))
 		}
 		ours, w.Gateways = a.config.Kernel, a.gateways()

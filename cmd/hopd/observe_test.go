@@ -149,7 +149,7 @@ func TestHostileNamesAreDisarmed(t *testing.T) {
 	var e exposition
 	e.addLinks([]control.Neighbor{{Name: name, State: "up"}, {Name: name, State: "up"}})
 	out := bytes.NewBuffer(e.text())
-	printWhy(out, control.Why{Why: explain.Why{Router: name, Cause: name, Notes: []string{name}, Rivals: []explain.Rival{{Path: []explain.Leg{{To: name}}}}}})
+	printWhy(out, control.Why{Why: explain.Why{Router: name, Cause: name, Notes: []string{name}, Candidates: []explain.Candidate{{Path: []explain.Leg{{To: name}}}}}})
 	printTopology(out, explain.Graph{Nodes: []explain.Node{{Label: name}}})
 	encoded, _ := json.Marshal(name)
 	out.Write(disarmJSON(encoded))

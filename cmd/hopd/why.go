@@ -20,7 +20,7 @@ import (
 func init() {
 	program.Add(cli.Command{
 		Name: "why", Args: "ADDRESS|NODE", MinArgs: 1, MaxArgs: 1, Summary: "Explain the route to an address or a router",
-		Help: `Shows the kernel's route, the path, the backup, each rival and why it lost, and the last change.
+		Help: `Shows the kernel's route, the path, the backup, each other candidate and why it lost, and the last change.
 Without a route it gives the likeliest cause. It sends nothing, and starts no search.`,
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
 			socket, asJSON := socketFlag(flags), flags.Bool("json", false, "print JSON")
@@ -81,12 +81,12 @@ func printWhy(out io.Writer, w control.Why) {
 		say("Gateways", fmt.Sprintf("%s via %s: %s, %s, quality %.0f, uplink %.0f%% full, %.0f%% of new flows",
 			g.Name, cmp.Or(g.Via, "its own uplink"), g.State, units.Count(g.Hops, "hop"), g.Quality, 100*g.Utilisation, 100*g.Share))
 	}
-	for _, r := range w.Rivals {
-		rival := r.Neighbor + " on " + r.Interface
+	for _, r := range w.Candidates {
+		candidate := r.Neighbor + " on " + r.Interface
 		if r.Cost != 0 {
-			rival += fmt.Sprintf(", cost %d", r.Cost)
+			candidate += fmt.Sprintf(", cost %d", r.Cost)
 		}
-		if say("Rivals", rival+": "+r.Reason); len(r.Path) > 0 {
+		if say("Rivals", candidate+": "+r.Reason); len(r.Path) > 0 {
 			say("Rivals", "  "+describePath(r.Path))
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"hopd/internal/node/policy"
 	"hopd/proto"
 )
 
@@ -62,15 +63,15 @@ func (n *Node) Find(now proto.Time, text string, done func(Peer, error)) {
 // owner is the router that packets for an address go to, or zero. A default route owns nothing.
 func (n *Node) owner(addr netip.Addr) Peer {
 	var best Route
-	if own, ok := longestMatch(n.self.Prefixes, addr); ok && !n.seeksWithin(own.Prefix) {
-		best = Route{own, &Way{Dest: n.self.ID, Name: n.self.Name}}
+	if own, ok := n.ownAnnouncement(addr); ok {
+		best = Route{own, &Path{Dest: n.self.ID, Name: n.self.Name}}
 	}
 	for r := range n.algorithm.Routes() {
 		for _, a := range r.Prefixes {
 			if !a.Prefix.Contains(addr) || !n.config.Import.Allows(a.Prefix) {
 				continue
 			}
-			candidate := Route{a, &Way{Dest: r.Dest, Name: r.Name, Cost: r.Cost}}
+			candidate := Route{a, &Path{Dest: r.Dest, Name: r.Name, Cost: r.Cost}}
 			if longer := a.Prefix.Bits() - best.Prefix.Bits(); longer > 0 || longer == 0 && candidate.beats(&best) {
 				best = candidate
 			}
@@ -80,6 +81,13 @@ func (n *Node) owner(addr netip.Addr) Peer {
 		return Peer{}
 	}
 	return Peer{best.Dest, best.Name}
+}
+
+// ownAnnouncement is the one by which this router serves an address. Under an
+// on-demand algorithm, a prefix around on_demand is too wide to say where an address is.
+func (n *Node) ownAnnouncement(addr netip.Addr) (proto.Announcement, bool) {
+	own, ok := policy.LongestMatch(n.self.Prefixes, addr)
+	return own, ok && (!n.Trap().Needed || !n.demand.surrounds(own.Prefix))
 }
 
 // known answers from what the algorithm and the neighbours have already said.

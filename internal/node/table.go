@@ -19,14 +19,14 @@ const (
 	handOver = 5 * time.Second
 )
 
-// Route is a prefix and the way to it.
+// Route is a prefix and the path to it.
 type Route struct {
 	proto.Announcement
-	*Way
+	*Path
 }
 
-// Way is how one router is reached.
-type Way struct {
+// Path is how one router is reached.
+type Path struct {
 	Dest   proto.NodeID
 	Name   string
 	Cost   proto.Cost
@@ -55,7 +55,7 @@ func (n *Node) keepRoutes() {
 	n.routing.former, n.routing.formerUntil = n.Routes(), n.now.Add(handOver)
 }
 
-// allRoutes includes those that are veiled from the kernel.
+// allRoutes includes those that are withheld from the kernel.
 func (n *Node) allRoutes() []Route {
 	t, complete := n.buildTable(MaxRoutes)
 	if !complete {
@@ -92,26 +92,26 @@ func (n *Node) buildTable(quota int) (_ table, complete bool) {
 			t.at[a.Prefix] = oursExternal
 		}
 	}
-	// Ways and hops are cut from slabs: a large mesh has thousands, at every change.
+	// Paths and hops are cut from slabs: a large mesh has thousands, at every change.
 	const slab = 64
-	var ways []Way
+	var paths []Path
 	var hops []Hop
 	for r := range n.algorithm.Routes() {
-		if len(ways) == cap(ways) {
-			ways, hops = make([]Way, 0, slab), make([]Hop, 0, slab)
+		if len(paths) == cap(paths) {
+			paths, hops = make([]Path, 0, slab), make([]Hop, 0, slab)
 		}
 		start := len(hops)
 		var backup *sense.Link
 		if hops, backup = n.resolve(hops, &r); len(hops) == start {
 			continue
 		}
-		ways = append(ways, Way{r.Dest, r.Name, r.Cost, r.Hops, slices.Clip(hops[start:]), backup})
+		paths = append(paths, Path{r.Dest, r.Name, r.Cost, r.Hops, slices.Clip(hops[start:]), backup})
 		for _, a := range r.Prefixes[:min(len(r.Prefixes), quota)] {
 			if len(t.routes) == MaxRoutes {
 				return t, false
 			}
 			if n.admits(&r, a.Prefix) {
-				n.offer(&t, Route{a, &ways[len(ways)-1]})
+				n.offer(&t, Route{a, &paths[len(paths)-1]})
 			}
 		}
 	}
@@ -156,7 +156,7 @@ func (n *Node) exclusive(a proto.Announcement) bool {
 }
 
 func (n *Node) noticeDuplicate(r Route, other string) {
-	// A suspect twin is most often the same router, back under a new ID.
+	// A suspect duplicate is most often the same router, back under a new ID.
 	if n.exclusive(r.Announcement) && !r.Cost.Suspect() && n.mayComplain("duplicate-address") {
 		n.driver.Report(proto.Event{Level: proto.Warning, Kind: "duplicate-address", Text: fmt.Sprintf(
 			"%s is announced by both %s and %s; traffic goes to the nearer. If that is meant, list it in anycast", explain.Spell(r.Prefix), r.Name, other)})

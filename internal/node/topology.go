@@ -33,7 +33,7 @@ func (n *Node) Topology(now proto.Time) explain.Graph {
 	type direction struct{ from, to proto.NodeID }
 	var order []direction
 	mapped, drawn := map[direction]proto.Cost{}, map[direction]proto.Cost{}
-	for m := range n.mapped() {
+	for m := range n.View().Map() {
 		for _, l := range m.Links {
 			mapped[direction{m.ID, l.To}], order = l.Cost, append(order, direction{m.ID, l.To})
 		}
@@ -42,7 +42,7 @@ func (n *Node) Topology(now proto.Time) explain.Graph {
 	for _, best := range []bool{true, false} {
 		for l := range n.Links() {
 			out, cost := direction{n.self.ID, l.Peer().ID}, l.Cost()
-			if n.unfit(l) != "" || best != (n.neighbors[out.to].best == l) {
+			if nb := n.neighbors[out.to]; nb == nil || !n.speaksOurs(l) || best != (nb.best == l) {
 				continue
 			}
 			if best {

@@ -17,6 +17,7 @@ import (
 	"hopd/internal/node"
 	"hopd/internal/node/explain"
 	"hopd/internal/node/policy"
+	"hopd/internal/node/why"
 	"hopd/proto"
 )
 
@@ -24,7 +25,7 @@ import (
 type observer struct {
 	*rig
 	at      *sim.Router
-	history node.History
+	history why.History
 	heard   int
 }
 
@@ -41,14 +42,14 @@ func (o *observer) watch(d time.Duration) {
 				o.history.Hear(o.at.Clock(), e.Event)
 			}
 		}
-		o.history.Note(o.at.Node(), o.at.Node().Routes())
+		o.history.Note(o.at.Clock(), o.at.Node().View(), o.at.Node().Routes())
 		return false
 	})
 }
 
 func (o *observer) why(t proto.Target) (explain.Why, *node.Route) {
 	o.t.Helper()
-	w, route, err := o.at.Node().Why(o.at.Clock(), t, &o.history)
+	w, route, err := why.Explain(o.at.Clock(), o.at.Node().View(), t, &o.history)
 	if err != nil {
 		o.t.Fatal(err)
 	}
@@ -92,10 +93,10 @@ func TestWhyUnderEveryAlgorithm(t *testing.T) {
 				o.says(r.addressOf("d"), "no working path", "not in the topology file")
 				return
 			}
-			if route == nil || w.Router != "d" || len(w.Rivals) != 1 || w.Rivals[0].Reason == "" || len(w.Changes) == 0 {
+			if route == nil || w.Router != "d" || len(w.Candidates) != 1 || w.Candidates[0].Reason == "" || len(w.Changes) == 0 {
 				t.Fatalf("route %+v, account %+v", route, w)
 			}
-			if taken := strings.Fields(r.route("a", "d"))[1:]; !slices.Equal(pathNames(w.Path), taken[:len(w.Path)]) || w.Rivals[0].Neighbor == taken[0] {
+			if taken := strings.Fields(r.route("a", "d"))[1:]; !slices.Equal(pathNames(w.Path), taken[:len(w.Path)]) || w.Candidates[0].Neighbor == taken[0] {
 				t.Errorf("packets go by %v, but the account is %+v", taken, w)
 			}
 			if algorithm == "consensus" && !strings.Contains(fmt.Sprint(w.Notes), "the winner is") {
@@ -124,9 +125,9 @@ func TestWhyTellsThePathThatPacketsTake(t *testing.T) {
 			if want := strings.Fields(r.route(o.at.Name, to.Name))[1:]; !slices.Equal(pathNames(w.Path), want) {
 				draw.Fatalf("to %s: told %v, taken %v", to.Name, w.Path, want)
 			}
-			for _, rival := range w.Rivals {
-				if rival.Cost != 0 && rival.Cost < route.Cost.Measured() || slices.Contains(pathNames(rival.Path), o.at.Name) {
-					draw.Fatalf("to %s at cost %d: rival %+v", to.Name, route.Cost, rival)
+			for _, candidate := range w.Candidates {
+				if candidate.Cost != 0 && candidate.Cost < route.Cost.Measured() || slices.Contains(pathNames(candidate.Path), o.at.Name) {
+					draw.Fatalf("to %s at cost %d: candidate %+v", to.Name, route.Cost, candidate)
 				}
 			}
 		}
@@ -177,7 +178,7 @@ func TestWhyNamesOtherOwnersAndFilters(t *testing.T) {
 	o.says(proto.Target{Addr: refused.Addr().Next()}, "import filter refuses it")
 }
 
-func TestAVeiledRouteIsNoChange(t *testing.T) {
+func TestAWithheldRouteIsNoChange(t *testing.T) {
 	r := newRig(t, twoPaths, sim.Options{Algorithm: "consensus"})
 	r.Run(10 * time.Second)
 	stream := r.stream("a", "d")
@@ -222,7 +223,7 @@ func BenchmarkHistory(b *testing.B) {
 	mesh.Run(5 * time.Second)
 	n := mesh.Routers[0].Node()
 	routes := n.Routes()
-	var h node.History
+	var h why.History
 	b.Run("build", func(b *testing.B) {
 		for b.Loop() {
 			n.Routes()
@@ -230,12 +231,12 @@ func BenchmarkHistory(b *testing.B) {
 	})
 	b.Run("note", func(b *testing.B) {
 		for b.Loop() {
-			h.Note(n, routes)
+			h.Note(0, n.View(), routes)
 		}
 	})
 	b.Run("first", func(b *testing.B) {
 		for b.Loop() {
-			new(node.History).Note(n, routes)
+			new(why.History).Note(0, n.View(), routes)
 		}
 	})
 }

@@ -10,7 +10,7 @@ import (
 	"hopd/proto"
 )
 
-// Why is a node's account of the way to an address or a router.
+// Why is a node's account of the route to an address or a router.
 type Why struct {
 	Address   netip.Addr `json:"address,omitzero"` // for a router, its first
 	Router    string     `json:"router,omitempty"`
@@ -19,10 +19,10 @@ type Why struct {
 	// Cause says why there is no route.
 	Cause string `json:"cause,omitempty"`
 	// Path starts at this router, and ends early if the algorithm knows no more.
-	Path    []Leg    `json:"path"`
-	Rivals  []Rival  `json:"rivals"`
-	Changes []Change `json:"changes"` // the latest first
-	Notes   []string `json:"notes"`
+	Path       []Leg       `json:"path"`
+	Candidates []Candidate `json:"rivals"`
+	Changes    []Change    `json:"changes"` // the latest first
+	Notes      []string    `json:"notes"`
 }
 
 // Price is a cost and its penalties.
@@ -52,8 +52,8 @@ type Leg struct {
 	Price
 }
 
-// Rival is a way that is not in use: another link, or another router with the address.
-type Rival struct {
+// Candidate is a route that is not in use: another link, or another router with the address.
+type Candidate struct {
 	Neighbor  string `json:"neighbor"`
 	Interface string `json:"interface"`
 	Router    string `json:"router,omitempty"` // if it leads to another

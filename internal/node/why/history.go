@@ -1,4 +1,4 @@
-package node
+package why
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/node"
 	"hopd/internal/node/explain"
 	"hopd/internal/node/sense"
 	"hopd/proto"
@@ -18,11 +19,11 @@ const (
 	// keptPrefixes of each let a lost router be found by its address.
 	keptPrefixes = 4
 	keptNews     = 16
-	// newsLife is how long news of a link may take to move a route.
-	newsLife = 3 * time.Second
+	// newsLifetime is how long news of a link may take to move a route.
+	newsLifetime = 3 * time.Second
 )
 
-// History remembers the last change of next hop, and of cost, on the way to
+// History remembers the last change of next hop, and of cost, of the route to
 // each router. It is apart from the node, so that the simulator does not pay for it.
 type History struct {
 	// Moved, if set, hears of each change of next hop.
@@ -38,7 +39,7 @@ type History struct {
 }
 
 type track struct {
-	Peer
+	node.Peer
 	prefixes []netip.Prefix
 	link     *sense.Link // nil once lost
 	cost     proto.Cost
@@ -79,17 +80,16 @@ func (h *History) Hear(now proto.Time, e proto.Event) {
 }
 
 // Note takes what the node's Routes has just returned.
-func (h *History) Note(n *Node, routes []Route) {
-	if n.demand.table != nil {
-		routes = n.demand.table // a veiled route is not lost
-	}
+func (h *History) Note(now proto.Time, v node.View, routes []node.Route) {
+	routes = v.WithWithheld(routes) // which are not lost
+	_, searches := v.Algorithm().(proto.Searcher)
 	if h.round++; h.byID == nil {
 		h.byID = map[proto.NodeID]*track{}
 	}
 	moves := map[moveKind]*move{}
 	moveTo := func(t *track, kind moveKind) {
 		if moves[kind] == nil {
-			moves[kind] = h.describe(n, kind)
+			moves[kind] = h.describe(now, kind, searches)
 		}
 		t.link, t.shares, t.move, t.formerCost = kind.to, kind.shares, moves[kind], 0
 		if h.Moves++; h.Moved != nil {
@@ -108,7 +108,7 @@ func (h *History) Note(n *Node, routes []Route) {
 			if t.link != r.Via[0].Link || t.shares != len(r.Via) {
 				moveTo(t, moveKind{t.link, r.Via[0].Link, len(r.Via), cmp.Compare(r.Cost, t.cost)})
 			} else if r.Cost != t.cost {
-				t.repricedAt, t.formerCost = n.now, t.cost
+				t.repricedAt, t.formerCost = now, t.cost
 			}
 			t.cost = r.Cost
 		}
@@ -131,22 +131,22 @@ func (h *History) Note(n *Node, routes []Route) {
 func (h *History) track(id proto.NodeID) *track {
 	t := h.byID[id]
 	if t == nil {
-		t = &track{Peer: Peer{ID: id}}
+		t = &track{Peer: node.Peer{ID: id}}
 		h.byID[id], h.tracks = t, append(h.tracks, t)
 		h.lost = slices.DeleteFunc(h.lost, func(t *track) bool { return t.ID == id })
 	}
 	return t
 }
 
-func (h *History) describe(n *Node, k moveKind) *move {
-	m := &move{at: n.now}
-	failure, arrival := h.newsOf(n.now, k.from, "neighbor-suspect", "neighbor-lost"), h.newsOf(n.now, k.to, "neighbor-up", "neighbor-back")
+func (h *History) describe(now proto.Time, k moveKind, searches bool) *move {
+	m := &move{at: now}
+	failure, arrival := h.newsOf(now, k.from, "neighbor-suspect", "neighbor-lost"), h.newsOf(now, k.to, "neighbor-up", "neighbor-back")
 	switch {
 	case k.from == nil:
 		m.what, m.cause = "found through "+nameLink(k.to), arrival
 	case k.to == nil:
 		m.what, m.cause = "lost; it went through "+nameLink(k.from), cmp.Or(failure, "the router has stopped, withdrawn its addresses or been cut off further on")
-		if _, searches := n.algorithm.(proto.Searcher); searches && failure == "" {
+		if searches && failure == "" {
 			m.cause = "it was idle, or its path failed further on"
 		}
 	case k.from == k.to && k.shares == 1:
@@ -168,7 +168,7 @@ func (h *History) describe(n *Node, k moveKind) *move {
 func (h *History) newsOf(now proto.Time, l *sense.Link, kinds ...string) string {
 	for _, e := range slices.Backward(h.news) {
 		if l != nil && e.Neighbor == l.Peer().Name && e.Interface == l.Port().Name {
-			if now.Sub(e.at) < newsLife && slices.Contains(kinds, e.Kind) {
+			if now.Sub(e.at) < newsLifetime && slices.Contains(kinds, e.Kind) {
 				return e.Text
 			}
 			break
@@ -199,9 +199,3 @@ func (t *track) changes(now proto.Time) []explain.Change {
 	}
 	return append(list, explain.Change{AgoS: ago(t.move.at), What: t.move.what, Cause: t.move.cause})
 }
-
-func nameNeighbor(l *sense.Link) string { return cmp.Or(l.Peer().Name, l.Addr().String()) }
-
-func nameLink(l *sense.Link) string { return nameNeighbor(l) + " on " + l.Port().Name }
-
-func nameCost(c proto.Cost) string { return explain.PriceOf(c).String() }
