@@ -155,7 +155,11 @@ func decode(file *hclfile.File, path string) (*Scenario, error) {
 	d := decoder{Scenario: newScenario(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)))}
 	hclfile.Set(root, "name", &d.Name, hclfile.Text)
 	hclfile.Set(root, "description", &d.Description, hclfile.Text)
-	d.Name = words.Printable(d.Name)
+	lines := strings.Split(d.Description, "\n")
+	for i := range lines {
+		lines[i] = words.Printable(lines[i])
+	}
+	d.Name, d.Description = words.Printable(d.Name), strings.Join(lines, "\n")
 	d.decodeTopology(root, filepath.Dir(path))
 	d.lastAsLongAsTrace()
 	hclfile.Set(root, "duration", &d.Duration, hclfile.Duration(time.Second, maxDuration))

@@ -180,3 +180,10 @@ func TestMistakesAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestNameAndDescriptionStayText(t *testing.T) {
+	s, err := Parse("s.hcl", []byte(`topology = "ring:3"`+"\n"+`name = "x\u001b\ny"`+"\ndescription = <<-EOT\n  Two\u202e\n  lines\n  EOT\n"))
+	if err != nil || s.Name != `x\x1b\ny` || s.Description != `Two\u202e`+"\nlines" {
+		t.Errorf("%+v (%v)", s, err)
+	}
+}
