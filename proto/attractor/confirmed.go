@@ -59,6 +59,9 @@ func (confirmedMode) heedsOffers(*destination) bool { return true }
 // Silence may also be a dead end.
 func (confirmedMode) answersDetection() bool { return true }
 
+// A trial through a neighbour that once looped harms no traffic, and may find the better path.
+func (confirmedMode) keepsLoopFlags() bool { return false }
+
 func (confirmedMode) stateChanged(*destination) {}
 
 // The neighbours hear of a marked change.

@@ -16,6 +16,8 @@ type mode interface {
 	heedsOffers(d *destination) bool
 	// answersDetection reports whether a destination returns feedback to a loop detection message.
 	answersDetection() bool
+	// keepsLoopFlags reports whether they outlast a search that has found a path.
+	keepsLoopFlags() bool
 
 	// stateChanged follows every change of the state values.
 	stateChanged(d *destination)

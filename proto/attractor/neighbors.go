@@ -75,6 +75,9 @@ func (r *router) addNeighbor(now proto.Time, n proto.Neighbor) {
 func (r *router) greet(now proto.Time, id proto.NodeID) {
 	r.sendHints(id)
 	for _, d := range r.table.all() {
+		if d.recovery == nil {
+			d.unflag(id)
+		}
 		if d.at[seekTimer] != proto.Never {
 			d.seeks = 0
 			r.seekSoon(now, d, 2*firstSeek)
@@ -91,7 +94,7 @@ func (r *router) NeighborLost(now proto.Time, id proto.NodeID) {
 	r.neighbors = slices.Delete(r.neighbors, at, at+1)
 	for _, d := range r.table.all() {
 		d.state = slices.Delete(d.state, at, at+1)
-		if d.via != id {
+		if d.unflag(id); d.via != id {
 			continue
 		}
 		if r.nextHopFailed(now, d); d.via == id {
@@ -125,12 +128,8 @@ func (r *router) strongest(d *destination) proto.NodeID {
 func (r *router) evaluate(d *destination) {
 	r.host.Count("attractor_evaluations")
 	d.step(&r.parameters, r.host.Rand().NormFloat64)
-	if d.recovery != nil {
-		for _, id := range d.recovery.looping {
-			if j := r.neighborIndex(id); j >= 0 {
-				d.state[j] = 0
-			}
-		}
+	for _, id := range d.looping {
+		d.state[r.neighborIndex(id)] = 0
 	}
 	r.mode.stateChanged(d)
 }

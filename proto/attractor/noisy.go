@@ -16,13 +16,17 @@ func (m noisyMode) choose(d *destination) proto.NodeID {
 func (m noisyMode) sendControl(_ proto.Time, d *destination) { m.r.sendToChoice(d) }
 
 // A delay over any path rewards the present choice, since the paper takes paths to be symmetric.
+// rewardNextHopOnly reads it otherwise.
 func (m noisyMode) accept(now proto.Time, d *destination, c candidate, vouched bool) bool {
 	sound := vouched && d.feasible(c)
 	switch {
 	case d.via == 0 && d.least == 0 && !sound:
 		return false // a first route must be sound; a lost one returns by whatever path the walk has found
 	case d.via == 0, d.via == c.via && sound:
+		d.unflag(c.via)
 		m.r.adopt(now, d, c)
+	case d.via != c.via && m.r.rewardNextHopOnly:
+		return false
 	default:
 		d.hops = c.hops
 		m.r.table.set(d, expiryTimer, now.Add(m.r.lifetime))
@@ -34,6 +38,9 @@ func (m noisyMode) accept(now proto.Time, d *destination, c candidate, vouched b
 func (noisyMode) heedsOffers(d *destination) bool { return d.via == 0 }
 
 func (noisyMode) answersDetection() bool { return false }
+
+// Section 3.3.2 clears them only when all are set.
+func (noisyMode) keepsLoopFlags() bool { return true }
 
 func (m noisyMode) stateChanged(d *destination) {
 	if d.via == 0 {

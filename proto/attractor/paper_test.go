@@ -5,6 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/testrig/prototest"
+	"hopd/proto"
+
 	"hopd/internal/config"
 )
 
@@ -67,6 +70,46 @@ func TestDeferralIsTPlusTheGreaterOfAHundredthAndTheJitter(t *testing.T) {
 	for jitter, want := range map[uint32]time.Duration{3000: 101 * time.Second, 2_500_000: 102500 * time.Millisecond} {
 		if got := r.deferral(&destination{model: model{delays: []uint32{1000, 1000 + jitter}}}); got != want {
 			t.Errorf("a jitter of %d µs gave %s, want %s", jitter, got, want)
+		}
+	}
+}
+
+// Section 3.3.2 clears the flags only when all are set.
+func TestLoopFlagsOutlastASearchUntilAllAreSet(t *testing.T) {
+	s := defaults()
+	s.noisy, s.rediscovery = true, false
+	r, b := newBench(s, 2, 3, 4)
+	hear(t, r, 2, notice{kind: noticeFlood, dest: 9, seq: 1, cost: 100})
+	r.NeighborLost(0, 2)
+	looped := b.Last().To
+	back := trail{dest: 9, path: []proto.NodeID{1, looped}}
+	prototest.Deliver(t, r, 0, looped, typeDetect, back.encode(nil))
+	d, sound, now := r.table.byID[9], b.Last().To, prototest.Run(r, 0, time.Second)
+	// Without feedback the activity is 0, so noise alone decides.
+	for range 200 {
+		if r.evaluate(d); d.recovery != nil || d.via != sound {
+			t.Fatalf("the next hop is %d, though only %d has no loop", d.via, sound)
+		}
+	}
+	if r.NeighborLost(now, sound); d.via != looped || len(d.looping) != 0 {
+		t.Errorf("with all flags set, the next hop is %d and the flags are %v", d.via, d.looping)
+	}
+}
+
+func TestWhichReportsRewardTheNextHop(t *testing.T) {
+	for _, only := range []bool{false, true} {
+		s := defaults()
+		s.noisy, s.rewardNextHopOnly = true, only
+		r, _ := newBench(s, 2, 3)
+		hear(t, r, 2, notice{kind: noticeFlood, dest: 9, seq: 1, cost: 100})
+		d := r.table.byID[9]
+		for _, from := range []proto.NodeID{3, 2} {
+			d.forget()
+			feedback := trail{9, []proto.NodeID{1, from, 9}, []report{{index: 2, vouched: true, seq: 6, cost: 100}}}
+			prototest.Deliver(t, r, 0, from, typeFeedback, feedback.encode(nil))
+			if rewarded := d.activity == 1; rewarded != (from == 2 || !only) {
+				t.Errorf("reward_next_hop_only = %t: a report by %d leaves the activity at %v", only, from, d.activity)
+			}
 		}
 	}
 }

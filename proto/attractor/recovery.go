@@ -15,14 +15,26 @@ const (
 
 // A recovery is a search for a next hop that does not loop (3.3).
 type recovery struct {
-	looping  []proto.NodeID // the paper's loop flags
 	failed   []proto.NodeID // the l-list that came with the request
 	trying   proto.NodeID
 	patience time.Duration
 }
 
 func (d *destination) loopsThrough(neighbor proto.NodeID) bool {
-	return d.recovery != nil && slices.Contains(d.recovery.looping, neighbor)
+	return slices.Contains(d.looping, neighbor)
+}
+
+func (d *destination) unflag(neighbor proto.NodeID) {
+	d.looping = slices.DeleteFunc(d.looping, func(id proto.NodeID) bool { return id == neighbor })
+}
+
+// flag sets the loop flags of those that are neighbours.
+func (r *router) flag(d *destination, ids ...proto.NodeID) {
+	for _, id := range ids {
+		if r.neighborIndex(id) >= 0 && !d.loopsThrough(id) {
+			d.looping = append(d.looping, id)
+		}
+	}
 }
 
 // nextHopFailed leaves the choice of another to the model (3.1.1).
@@ -39,7 +51,11 @@ func (r *router) nextHopFailed(now proto.Time, d *destination) {
 
 func (r *router) beginRecovery(now proto.Time, d *destination, failed, looping []proto.NodeID) {
 	_, greatest := d.spread()
-	d.recovery = &recovery{looping: looping, failed: failed, patience: min(max(4*greatest, shortestDetection), longestDetection)}
+	d.recovery = &recovery{failed: failed, patience: min(max(4*greatest, shortestDetection), longestDetection)}
+	if !r.mode.keepsLoopFlags() {
+		d.looping = nil
+	}
+	r.flag(d, looping...)
 	d.forget()
 	r.detect(now, d)
 }
@@ -58,7 +74,7 @@ func (r *router) detect(now proto.Time, d *destination) {
 
 func (r *router) loopFound(now proto.Time, d *destination, through proto.NodeID) {
 	if d != nil && d.recovery != nil && d.recovery.trying == through {
-		d.recovery.looping = append(d.recovery.looping, through)
+		r.flag(d, through)
 		r.detect(now, d)
 	}
 }
@@ -74,6 +90,10 @@ func (r *router) detectionSilent(now proto.Time, d *destination) {
 
 func (r *router) endRecovery(d *destination) {
 	d.recovery = nil
+	// The destination itself closes no loop, whatever a neighbour's n-list said.
+	if d.unflag(d.id); !r.mode.keepsLoopFlags() {
+		d.looping = nil
+	}
 	r.table.set(d, detectionTimer, proto.Never)
 }
 
@@ -81,6 +101,7 @@ func (r *router) endRecovery(d *destination) {
 func (r *router) resolve(d *destination) {
 	a := avoidance{dest: d.id, failed: append(d.recovery.failed, r.self)}
 	r.endRecovery(d)
+	d.looping = nil
 	var untried []int
 	for j, n := range r.neighbors {
 		if len(a.neighbors) < maxList {

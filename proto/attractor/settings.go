@@ -14,6 +14,7 @@ type settings struct {
 	lifetime time.Duration // of a route that nothing confirms
 
 	reduction, fastRecovery, rediscovery, noisy bool
+	rewardNextHopOnly                           bool // the default mode always does
 
 	parameters
 }
@@ -35,6 +36,7 @@ func Decode(source config.Source) proto.Settings {
 	hclfile.Set(b, "fast_recovery", &s.fastRecovery, hclfile.Bool)
 	hclfile.Set(b, "rediscovery", &s.rediscovery, hclfile.Bool)
 	hclfile.Set(b, "noisy_forwarding", &s.noisy, hclfile.Bool)
+	hclfile.Set(b, "reward_next_hop_only", &s.rewardNextHopOnly, hclfile.Bool)
 	hclfile.Set(b, "beta", &s.beta, hclfile.Number(1, 1000))
 	hclfile.Set(b, "gamma", &s.gamma, hclfile.Number(0, 10))
 	hclfile.Set(b, "phi", &s.phi, hclfile.Number(0, 10))

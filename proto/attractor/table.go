@@ -42,6 +42,7 @@ type destination struct {
 
 	hint, parked candidate
 	recovery     *recovery
+	looping      []proto.NodeID // the neighbours whose loop flag is set
 
 	flooded   sequence // the latest flood that was heard
 	seeks     int

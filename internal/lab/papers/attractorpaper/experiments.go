@@ -59,7 +59,7 @@ func Run(o Options) (Results, error) {
 		measure(Reduction, m, o.Nodes, &results.Reduction)
 	}
 	if slices.Contains(o.Only, Failure) {
-		for _, m := range []mode{paperSlow, paper, paperUnreduced, usualNoSeeking, usual, linkState} {
+		for _, m := range []mode{paperSlow, paper, paperUnreduced, paperNextHop, usualNoSeeking, usual, linkState} {
 			total += o.Scenarios
 			jobs = append(jobs, func() error {
 				recovery, err := m.recovery(o, func() { finished(Failure, m, o.Nodes) })

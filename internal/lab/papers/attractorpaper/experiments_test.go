@@ -13,14 +13,14 @@ func TestSmallRunOfEveryExperiment(t *testing.T) {
 		Only: []string{Reduction, Failure, Growth}, Seed: 1, Nodes: 14, Scenarios: 1, Length: 100 * time.Second, Sizes: []int{10, 14},
 		Progress: func(d, t int, _ string) { done, total = d, t },
 	})
-	if err != nil || done != 14 || total != 14 {
+	if err != nil || done != 15 || total != 15 {
 		t.Fatalf("%d of %d runs: %v", done, total, err)
 	}
 	// Without the reduction, every ordered pair exchanges two messages in each interval.
 	if without, with := r.Reduction[0].Messages, r.Reduction[1].Messages; math.Abs(without-2*14*13) > 4 || with > without/2 {
 		t.Errorf("%v messages without the reduction and %v with it", without, with)
 	}
-	if f := r.Failure[4]; f.Mode != usual.name || f.Pairs == 0 || f.lowest().Reachability < 0.99 {
+	if f := r.Failure[5]; f.Mode != usual.name || f.Pairs == 0 || f.lowest().Reachability < 0.99 {
 		t.Errorf("the default mode: %+v", f)
 	}
 	var out strings.Builder

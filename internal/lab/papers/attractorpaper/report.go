@@ -20,7 +20,8 @@ func (r Results) Write(out io.Writer) error {
 			low := f.lowest()
 			fmt.Fprintf(w, "Lowest for %s: %.3f at %g s, over %d pairs.\n", f.Mode, low.Reachability, low.Seconds, f.Pairs)
 		}
-		fmt.Fprint(w, "The paper: lowest 0.931 at about 750 s, with fast recovery.\n\n")
+		fmt.Fprint(w, "The paper: lowest 0.931 at about 750 s, with fast recovery.\n"+
+			"Interpreted: only a report that came by the present next hop rewards it, which the paper does not say.\n\n")
 		r.writeFailure(w, "Hops more than the shortest path", func(s Sample) float64 { return s.Stretch })
 		fmt.Fprint(w, "The paper: 0.82, falling to 0.56.\n\n")
 	}

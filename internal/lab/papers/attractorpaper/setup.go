@@ -35,6 +35,7 @@ var (
 	paper          = attractor("paper", asPublished)
 	paperUnreduced = attractor("paper, no reduction", asPublished+"overhead_reduction = false")
 	paperSlow      = attractor("paper, no fast recovery", asPublished+"fast_recovery = false")
+	paperNextHop   = attractor("paper, interpreted", asPublished+"reward_next_hop_only = true")
 	usual          = attractor("default", "")
 	usualUnreduced = attractor("default, no reduction", "overhead_reduction = false")
 	usualNoSeeking = attractor("default, no rediscovery", "rediscovery = false")
