@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -72,7 +73,9 @@ func (d *driver) Unwatch(id sense.PortID, peer proto.LinkAddr) { d.ports[int(id)
 
 func (d *driver) Counters(id sense.PortID, peer proto.LinkAddr) (sense.Counters, bool) {
 	c, ok := d.ports[int(id)].Counters(peer)
-	return sense.Counters(c), ok
+	return sense.Counters{
+		Sent: c.Sent, Received: c.Received, Own: c.RadioRate != 0, Dropped: c.Dropped, Rate: cmp.Or(c.RadioRate, c.PortRate),
+	}, ok
 }
 
 func (d *driver) SaveID(id proto.NodeID) {

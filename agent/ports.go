@@ -25,7 +25,6 @@ type port struct {
 	settings linkmon.Settings
 	// The rest is known while it has a carrier.
 	attached   bool
-	driverRate uint64
 	configured config.Interface
 
 	failures int // of sends in a row
@@ -170,7 +169,8 @@ func (a *agent) attach(p *port) {
 		a.detach(p, "the carrier is gone")
 		return
 	case !p.attached:
-		p.attached, p.driverRate = true, p.Capacity()
+		p.attached = true
+		p.Capacity() // the speed may be another than before
 	}
 	var mac [6]byte
 	maxFrame := p.MaxFrame(p.iface.MTU)
@@ -181,8 +181,20 @@ func (a *agent) attach(p *port) {
 	}
 	a.node.SetPort(a.now(), sense.Port{
 		ID: id, Name: p.iface.Name, MaxFrame: maxFrame,
-		Capacity: cmp.Or(p.configured.Capacity, p.driverRate), Cost: proto.Cost(p.configured.Cost), Backup: p.configured.Backup,
+		Capacity: cmp.Or(p.configured.Capacity, p.Medium().Rate), Configured: p.configured.Capacity != 0,
+		Cost: proto.Cost(p.configured.Cost), Backup: p.configured.Backup,
+		Medium: p.medium(), BroadcastRate: p.Medium().BroadcastRate,
 	}, mac)
+}
+
+func (p *port) medium() sense.Medium {
+	switch {
+	case !p.iface.Ethernet, p.settings.Listed, len(p.settings.Peers) > 0:
+		return sense.Tunnel
+	case p.Medium().Radio:
+		return sense.Radio
+	}
+	return sense.Cable
 }
 
 func (a *agent) detach(p *port, cause string) {

@@ -28,6 +28,12 @@ func (a *agent) status() control.Status {
 		Goroutines: runtime.NumGoroutine(),
 		Counters:   map[string]uint64{"send_errors": a.sendErrors, "route_changes": a.history.Moves},
 	}
+	s.Airtime = []control.Airtime{}
+	for _, t := range a.node.Airtime(a.now()) {
+		if t.Shared {
+			s.Airtime = append(s.Airtime, control.Airtime{Interface: t.Interface, Control: t.Recent, Budget: t.Budget, TotalS: t.Total.Seconds()})
+		}
+	}
 	for _, key := range a.config.Keys {
 		s.Keys, s.Authentication = append(s.Keys, key.Name), "required"
 	}
@@ -58,7 +64,7 @@ func (a *agent) interfaceStates() []control.Interface {
 	for _, p := range a.ports {
 		i := control.Interface{
 			Name: p.iface.Name, State: "down", Transport: "raw", MTU: p.iface.MTU, Neighbors: neighbors[p.iface.Name],
-			CapacityBps: cmp.Or(p.configured.Capacity, p.driverRate), Cost: p.configured.Cost, Backup: p.configured.Backup,
+			CapacityBps: cmp.Or(p.configured.Capacity, p.Medium().Rate), Cost: p.configured.Cost, Backup: p.configured.Backup,
 		}
 		if p.attached {
 			i.State = "up"
@@ -91,7 +97,7 @@ func (a *agent) neighbors() []control.Neighbor {
 			RTTMs: milliseconds(d.RTT), BaseRTTMs: milliseconds(d.BaseRTT),
 			Loss: max(d.LossIn, d.LossOut), LossIn: d.LossIn, LossOut: d.LossOut,
 			LoadBps: max(d.LoadIn, d.LoadOut), LoadInBps: d.LoadIn, LoadOutBps: d.LoadOut,
-			CapacityBps: d.Capacity, CapacitySource: string(d.CapacitySource),
+			CapacityBps: d.Capacity, CapacitySource: string(d.CapacitySource), AirtimeUs: d.Airtime.Microseconds(),
 			Cost: l.Cost().Measured(), Notes: []string{},
 		}
 		if d.CapacitySource == sense.FromDriver && a.ports[int(l.Port().ID)].configured.Capacity != 0 {

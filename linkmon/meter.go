@@ -1,9 +1,7 @@
 package linkmon
 
 import (
-	"math"
 	"time"
-	"unsafe"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -16,84 +14,89 @@ import (
 type Counters struct {
 	Sent, Received uint64
 	RadioRate      uint64 // bit/s that a radio can deliver to the neighbour; 0 on a wire
+	PortRate       uint64 // bit/s of the wired port of a bridge that leads to it, or 0
+	Dropped        uint64 // packets, by the interface's queue
 }
 
-// freshFor lets all the neighbours of one interface share a reading.
-const freshFor = 20 * time.Millisecond
+const (
+	// freshFor lets all the neighbours of one interface share a reading.
+	freshFor = 20 * time.Millisecond
+	// slowGap suits the tables that can only be read whole.
+	slowGap = 500 * time.Millisecond
+)
 
 type meter struct {
-	radio  *radio
-	readAt time.Time
-	whole  Counters
-	known  bool
+	medium  Medium
+	devices []device
+	bridged bool
+
+	readAt, slowReadAt time.Time
+	whole              Counters
+	known              bool
+	learnedOn          map[[6]byte]int // a bridge's port for each MAC
 }
 
 // Counters reads a neighbour's counters, if it can.
 func (p *Port) Counters(peer proto.LinkAddr) (Counters, bool) {
-	m := &p.meter
+	m, mac := &p.meter, p.MAC(peer)
 	if time.Since(m.readAt) > freshFor {
-		m.readAt = time.Now()
-		link, err := netlink.LinkByIndex(p.iface.Index)
-		if m.known = err == nil && link.Attrs().Statistics != nil; m.known {
-			m.whole = Counters{Sent: link.Attrs().Statistics.TxBytes, Received: link.Attrs().Statistics.RxBytes}
+		m.read(p.iface.Index)
+	}
+	if _, learned := m.learnedOn[mac]; m.bridged && (!learned || time.Since(m.slowReadAt) > slowGap) {
+		m.readBridge(p.iface.Index)
+	}
+	c := m.whole
+	for _, d := range m.devices {
+		if station, ok := d.radio.station(mac); ok {
+			return station, true
 		}
-		if m.radio != nil {
-			_ = m.radio.read() // without its stations, the whole interface's counters serve
+		if m.learnedOn[mac] == d.index {
+			c.PortRate = d.speed
 		}
 	}
-	if m.radio != nil {
-		if c, ok := m.radio.stations[p.MAC(peer)]; ok {
-			return c, true
-		}
-	}
-	return m.whole, m.known
+	return c, m.known
 }
 
-// Capacity asks the driver for the link's speed in bit/s, and returns 0 if it
-// does not know. Call it whenever the carrier returns. A radio's speed depends
-// on the neighbour, and comes with its Counters.
-func (p *Port) Capacity() uint64 {
-	if !p.iface.Ethernet {
-		return 0 // a tunnel's driver makes a figure up
+func (m *meter) read(index int) {
+	m.readAt = time.Now()
+	link, err := netlink.LinkByIndex(index)
+	if m.known = err == nil && link.Attrs().Statistics != nil; m.known {
+		m.whole.Sent, m.whole.Received = link.Attrs().Statistics.TxBytes, link.Attrs().Statistics.RxBytes
+		m.whole.Dropped = queueDrops(link)
 	}
-	speed := driverSpeed(p.iface.Name)
-	if speed == 0 && p.meter.radio == nil {
-		p.meter.radio = openRadio(p.iface.Index)
+	for _, d := range m.devices {
+		if d.radio != nil {
+			_ = d.radio.read() // without its stations, the whole interface's counters serve
+		}
 	}
-	return speed
+}
+
+// queueDrops are not among the interface's own counters, and are all that shows of a full fq_codel or cake.
+func queueDrops(link netlink.Link) uint64 {
+	qdiscs, _ := netlink.QdiscList(link) // a kernel without them drops nothing there
+	for _, q := range qdiscs {
+		if a := q.Attrs(); a.Parent == netlink.HANDLE_ROOT && a.Statistics != nil && a.Statistics.Queue != nil {
+			return uint64(a.Statistics.Queue.Drops)
+		}
+	}
+	return 0
+}
+
+func (m *meter) readBridge(index int) {
+	m.slowReadAt, m.learnedOn = time.Now(), map[[6]byte]int{}
+	entries, _ := netlink.NeighList(0, unix.AF_BRIDGE) // without them, the slowest port's speed serves
+	for _, e := range entries {
+		// Old kernels do not name the bridge.
+		if len(e.HardwareAddr) == 6 && (e.MasterIndex == index || e.MasterIndex == 0 && e.Flags&netlink.NTF_SELF == 0) {
+			m.learnedOn[[6]byte(e.HardwareAddr)] = e.LinkIndex
+		}
+	}
 }
 
 func (m *meter) close() {
-	if m.radio != nil {
-		m.radio.close()
+	for _, d := range m.devices {
+		if d.radio != nil {
+			d.radio.close()
+		}
 	}
-}
-
-// driverSpeed uses the old ETHTOOL_GSET, which every kernel since 2.4 answers.
-func driverSpeed(name string) uint64 {
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return 0
-	}
-	defer unix.Close(fd)
-	settings := struct { // struct ethtool_cmd
-		command   uint32
-		_         [8]byte
-		speedLow  uint16
-		_         [14]byte
-		speedHigh uint16
-		_         [14]byte
-	}{command: unix.ETHTOOL_GSET}
-	request := struct { // struct ifreq
-		name [unix.IFNAMSIZ]byte
-		data unsafe.Pointer
-		_    [24]byte
-	}{data: unsafe.Pointer(&settings)}
-	copy(request.name[:], name)
-	_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request)))
-	megabits := uint64(settings.speedHigh)<<16 | uint64(settings.speedLow)
-	if errno != 0 || megabits == math.MaxUint16 || megabits == math.MaxUint32 {
-		return 0
-	}
-	return megabits * 1_000_000
 }

@@ -2,6 +2,7 @@ package linkmon
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"hopd/proto"
@@ -72,6 +73,9 @@ func Open(iface Interface, settings Settings, events chan<- Event) (*Port, error
 
 // Update follows a change of the interface or of its settings, other than the UDP port, without missing a frame.
 func (p *Port) Update(iface Interface, settings Settings) error {
+	if !slices.Equal(iface.members, p.iface.members) {
+		p.meter.survey(iface)
+	}
 	p.iface, p.settings = iface, settings
 	if err := p.transport.update(iface, settings); err != nil {
 		return err

@@ -57,11 +57,43 @@ func (r *radio) read() error {
 	for _, s := range stations {
 		if len(s.HardwareAddr) == 6 {
 			r.stations[[6]byte(s.HardwareAddr)] = Counters{
-				Sent: uint64(uint(s.TransmittedBytes)), Received: uint64(uint(s.ReceivedBytes)),
-				// Preambles, acknowledgements and contention take about half of the air.
-				RadioRate: uint64(uint(s.TransmitBitrate)) / 2,
+				Sent: uint64(uint(s.TransmittedBytes)), Received: uint64(uint(s.ReceivedBytes)), RadioRate: stationRate(s),
 			}
 		}
 	}
 	return nil
+}
+
+func (r *radio) station(mac [6]byte) (Counters, bool) {
+	if r == nil {
+		return Counters{}, false
+	}
+	c, ok := r.stations[mac]
+	return c, ok
+}
+
+const lowestOFDMRate = 6_000_000
+
+func stationRate(s *wifi.StationInfo) uint64 {
+	rate := uint64(uint(s.TransmitBitrate))
+	// Some ath10k firmware reports the lowest rate whatever it sends at. A link's two directions are rarely that unlike.
+	if back := uint64(uint(s.ReceiveBitrate)); rate <= lowestOFDMRate && back >= 4*lowestOFDMRate {
+		rate = back
+	}
+	// Preambles, acknowledgements and contention take about half of the air.
+	return rate / 2
+}
+
+// broadcastRate is the band's lowest rate, since no driver tells the one in use. Old kernels do not tell the band.
+func (r *radio) broadcastRate() uint64 {
+	const lowestDSSSRate, bandsMeet = 1_000_000, 3000 // MHz
+	if r.client != nil {
+		all, _ := r.client.Interfaces()
+		for _, i := range all {
+			if i.Index == r.iface.Index && i.Frequency > bandsMeet {
+				return lowestOFDMRate
+			}
+		}
+	}
+	return lowestDSSSRate
 }

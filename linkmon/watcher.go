@@ -33,6 +33,7 @@ type Interface struct {
 	// Addresses are its global, lasting ones.
 	Addresses []netip.Addr
 	linkLocal []netip.Addr
+	members   []member // of a bridge: its ports that can send
 	// Changes counts the kernel's news of it. A change that is already undone may still have reset its groups and settings.
 	Changes uint32
 }
@@ -165,6 +166,9 @@ func (w *Watcher) listOnce() ([]Interface, error) {
 	for i, l := range links {
 		if master, ok := at[l.Attrs().MasterIndex]; ok && links[master].Type() != "vrf" {
 			list[i].PortOf = list[master].Name
+			if links[master].Type() == "bridge" && list[i].Carrier {
+				list[master].members = append(list[master].members, member{list[i].Index, list[i].Name})
+			}
 		}
 	}
 	for _, a := range addrs {

@@ -69,6 +69,7 @@ type Carrier interface {
 }
 
 // PacketCarrier is an Algorithm that moves IP packets itself, instead of the kernel.
+// It sends them in messages of FirstAlgorithmType, which no airtime budget holds back.
 type PacketCarrier interface {
 	// CarryPacket takes a packet for on_demand, which is valid only during the call.
 	CarryPacket(now Time, to netip.Addr, packet []byte)

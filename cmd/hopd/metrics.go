@@ -87,6 +87,12 @@ func (e *exposition) addStatus(s control.Status) {
 			events.add(float64(s.Counters[name]), "event", name)
 		}
 	}
+	airtime := e.counter("control_airtime_seconds_total", "Time for which this router's control frames have held a shared medium, as estimated.")
+	budget := e.gauge("control_airtime_budget_ratio", "The share of the time that they may take.")
+	for _, a := range s.Airtime {
+		airtime.add(a.TotalS, "interface", a.Interface)
+		budget.add(a.Budget, "interface", a.Interface)
+	}
 	up := e.gauge("interface_up", "Whether a configured interface is in use and has a carrier.")
 	for _, i := range s.Interfaces {
 		up.add(truth(i.State == "up"), "interface", i.Name)
@@ -99,7 +105,7 @@ func (e *exposition) addLinks(neighbors []control.Neighbor) {
 	rtt := e.gauge("link_rtt_seconds", "The recent round-trip time.")
 	base := e.gauge("link_base_rtt_seconds", "The round-trip time without load.")
 	capacity := e.gauge("link_capacity_bytes_per_second", "What the link can carry.")
-	loss := e.gauge("link_loss_ratio", "The share of probes lost.")
+	loss := e.gauge("link_loss_ratio", "The share of probes lost, or on a shared medium of hellos.")
 	load := e.gauge("link_load_bytes_per_second", "What the link carries.")
 	for _, n := range neighbors {
 		link := []string{"neighbor", n.Name, "interface", n.Interface, "address", n.Address}

@@ -105,6 +105,11 @@ func printStatus(out io.Writer, s control.Status) {
 	if label != "" {
 		t.row(label, "none is configured")
 	}
+	label = "Airtime"
+	for _, a := range s.Airtime {
+		t.row(label, fmt.Sprintf("%s: this router's control frames take %.3f%%, of a budget of %.2f%%", a.Interface, 100*a.Control, 100*a.Budget))
+		label = ""
+	}
 	t.row("Neighbours", fmt.Sprint(s.Neighbors))
 	routes := fmt.Sprintf("%d in kernel table %d, protocol %d, metric %d", s.Kernel.Installed, s.Kernel.Table, s.Kernel.Protocol, s.Kernel.Metric)
 	if s.Kernel.Failed > 0 {

@@ -3,7 +3,9 @@ package node
 import (
 	"math/rand/v2"
 
+	"hopd/internal/node/airtime"
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -19,7 +21,7 @@ func (h *sensorHost) Send(port sense.PortID, to proto.LinkAddr, m proto.Message)
 	if l := h.sensor.Link(port, to); l != nil {
 		recipient = l.Peer().ID
 	}
-	(*Node)(h).queue(destination{port, to, recipient}, m, true)
+	(*Node)(h).queue(destination{port, to, recipient}, m, airtime.Liveness)
 }
 
 func (h *sensorHost) Overhead() int { return (*Node)(h).overhead() }
@@ -61,7 +63,7 @@ func (h *sensorHost) Report(e proto.Event) {
 
 func (h *algorithmHost) Send(to proto.NodeID, m proto.Message) {
 	if nb := h.neighbors[to]; nb != nil {
-		(*Node)(h).queue(destination{nb.best.Port().ID, nb.best.Addr(), to}, m, false)
+		(*Node)(h).send(destination{nb.best.Port().ID, nb.best.Addr(), to}, m)
 	}
 }
 
@@ -70,9 +72,26 @@ func (h *algorithmHost) Broadcast(m proto.Message) {
 	for l := range h.sensor.Links() {
 		if l.Port() != done && (*Node)(h).speaksOurs(l) {
 			done = l.Port()
-			(*Node)(h).queue(destination{port: done.ID}, m, false)
+			(*Node)(h).send(destination{port: done.ID}, m)
 		}
 	}
+}
+
+var _ segment.Host = (*algorithmHost)(nil)
+
+func (h *algorithmHost) Segment(id proto.NodeID) (_ int, reach float64) {
+	if nb := h.neighbors[id]; nb != nil {
+		return int(nb.best.Port().ID), nb.best.Reach()
+	}
+	return 0, 0
+}
+
+func (h *algorithmHost) BroadcastOn(port int, m proto.Message) {
+	(*Node)(h).send(destination{port: sense.PortID(port)}, m)
+}
+
+func (h *algorithmHost) Strain(port int) float64 {
+	return h.sensor.Strain(h.now, sense.PortID(port), h.outbox.waiting(sense.PortID(port)))
 }
 
 func (h *algorithmHost) Neighbor(id proto.NodeID) (proto.Neighbor, bool) {

@@ -19,3 +19,6 @@ func (n *Node) Counters() map[proto.Counter]uint64 { return maps.Clone(n.counter
 
 // StateSize counts the entries that the algorithm holds.
 func (n *Node) StateSize() int { return n.algorithm.StateSize() }
+
+// Airtime estimates what the control frames cost on each interface.
+func (n *Node) Airtime(now proto.Time) []sense.Airtime { return n.sensor.Airtime(now) }

@@ -8,6 +8,7 @@ import (
 
 	"hopd/internal/base/pace"
 	"hopd/internal/config"
+	"hopd/internal/node/airtime"
 	"hopd/internal/node/auth"
 	"hopd/internal/node/sense"
 	"hopd/proto"
@@ -89,7 +90,7 @@ func (n *Node) senseConfig() sense.Config {
 }
 
 func (n *Node) identity() sense.Identity {
-	return sense.Identity{ID: n.self.ID, Boot: n.boot, Name: n.self.Name, Algorithm: n.config.Algorithm}
+	return sense.Identity{ID: n.self.ID, Boot: n.boot, Name: n.self.Name, Algorithm: n.config.Algorithm, Capabilities: sense.OurCapabilities}
 }
 
 func (n *Node) setKeys() {
@@ -118,10 +119,11 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 		return err
 	}
 	n.now = now
-	n.flush()
+	n.flush(airtime.Service)
 	switched := cfg.Algorithm != n.config.Algorithm || !reflect.DeepEqual(settingsOf(&cfg), settingsOf(&n.config))
 	renamed, retrapped := cfg.Name != n.config.Name, !slices.Equal(cfg.OnDemand, n.config.OnDemand)
 	if switched {
+		n.flushAll()
 		n.keepRoutes()
 	}
 	if switched || renamed {
@@ -163,7 +165,7 @@ func (n *Node) RemovePort(now proto.Time, id sense.PortID, cause string) {
 	n.now = now
 	// It may still be able to send, if it is the configuration that has dropped it.
 	n.sensor.SayGoodbye(id, 0)
-	n.flush()
+	n.flush(airtime.Service)
 	n.sensor.RemovePort(now, id, cause)
 	delete(n.ports, id)
 }
@@ -183,7 +185,7 @@ func (n *Node) Run(now proto.Time) proto.Time {
 	n.senseAt = n.sensor.Tick(now, max(now.Sub(n.wakeAt), 0))
 	if now >= n.algorithm.Deadline() {
 		// Probes are timed from now, so they must not wait for a long search.
-		n.flushTimed()
+		n.flush(airtime.Liveness)
 		n.algorithm.Tick(now)
 	}
 	if now >= n.routing.formerUntil {
@@ -191,7 +193,7 @@ func (n *Node) Run(now proto.Time) proto.Time {
 		n.algorithmChanged()
 	}
 	next := n.runServices()
-	n.flush()
+	next = min(next, n.flush(airtime.Service))
 	n.wakeAt = max(min(next, n.senseAt, n.algorithm.Deadline(), n.routing.formerUntil), now)
 	return n.wakeAt
 }
@@ -213,5 +215,5 @@ const RestartNotice = 30 * time.Second
 // stops: for good, or for at most backWithin while its kernel forwards on.
 func (n *Node) Goodbye(backWithin time.Duration) {
 	n.sensor.Goodbye(backWithin)
-	n.flush()
+	n.flushAll()
 }

@@ -1,13 +1,25 @@
 package node
 
 import (
+	"bytes"
+	"slices"
+
+	"hopd/internal/node/airtime"
 	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 
-// batchSize bounds a frame that holds several messages. Small frames cross
-// links whose MTU is less than it looks, and radios lose fewer of them.
-const batchSize = 512
+const (
+	// batchSize bounds a frame that holds several messages. Small frames cross
+	// links whose MTU is less than it looks, and radios lose fewer of them.
+	batchSize = 512
+	// maxWaiting frames of each class wait for an interface's budget.
+	maxWaiting = 128
+	// maxSpare buffers are kept between runs.
+	maxSpare = 16
+
+	frameHeader = 1 + 8
+)
 
 type destination struct {
 	port      sense.PortID
@@ -15,69 +27,151 @@ type destination struct {
 	recipient proto.NodeID // zero for all
 }
 
-// The outbox gathers one run's messages into as few frames as they fit.
-type outbox []draft
+// The outbox packs messages into as few frames as they fit, and holds those
+// back that their interface's airtime budget cannot yet pay for.
+type outbox struct {
+	lanes []*lane // those with frames, by class and then by age
+	spare [][]byte
+}
+
+// A lane is one class's frames for one interface, oldest first.
+type lane struct {
+	port   sense.PortID
+	class  airtime.Class
+	drafts []draft
+	held   bool // it has been refused once
+}
 
 type draft struct {
 	destination
 	frame []byte
-	timed bool // it holds a message of the sensor's
 }
 
-func (n *Node) overhead() int {
-	const header = 1 + 8
-	return header + n.guard.Overhead()
+func (n *Node) overhead() int { return frameHeader + n.guard.Overhead() }
+
+// classOf ranks the messages of the algorithm and the services.
+func classOf(t proto.MessageType) airtime.Class {
+	const firstGatewayType = 48
+	if t < firstGatewayType {
+		return airtime.Service
+	}
+	return airtime.News
 }
 
-func (n *Node) queue(to destination, m proto.Message, timed bool) {
-	d := n.outbox.draftFor(to)
+// IsData reports whether a frame of this node's carries an IP packet, and so is no control traffic.
+func (n *Node) IsData(frame []byte) bool {
+	return len(frame) > frameHeader && n.isData(proto.MessageType(frame[frameHeader]))
+}
+
+func (n *Node) isData(t proto.MessageType) bool {
+	_, carries := n.algorithm.(proto.PacketCarrier)
+	return carries && t == proto.FirstAlgorithmType
+}
+
+// send queues a message of the algorithm or a service. A carried packet leaves at once, as the kernel's would.
+func (n *Node) send(to destination, m proto.Message) {
+	if n.isData(m.Type) {
+		n.transmit(draft{to, m.Append(n.newFrame())})
+	} else {
+		n.queue(to, m, classOf(m.Type))
+	}
+}
+
+func (n *Node) queue(to destination, m proto.Message, class airtime.Class) {
+	l := n.outbox.laneFor(to.port, class)
+	// Whoever repeats what has not been answered cannot know that it has yet to leave.
+	if l.held && l.holds(to, m.Append(nil)) {
+		return
+	}
 	const messageHeader = 3
-	if len(d.frame)+messageHeader+len(m.Body)+n.guard.Overhead() > batchSize {
-		n.transmit(d)
-	}
-	if len(d.frame) == 0 {
-		d.frame = proto.Frame{Sender: n.self.ID}.Append(d.frame)
-	}
-	d.frame, d.timed = m.Append(d.frame), d.timed || timed
-}
-
-func (o *outbox) draftFor(to destination) *draft {
-	drafts := *o
-	for i := len(drafts) - 1; i >= 0; i-- {
-		if drafts[i].destination == to {
-			return &drafts[i]
+	for i := len(l.drafts) - 1; i >= 0; i-- {
+		if d := &l.drafts[i]; d.destination == to {
+			if len(d.frame)+messageHeader+len(m.Body)+n.guard.Overhead() > batchSize {
+				break
+			}
+			d.frame = m.Append(d.frame)
+			return
 		}
 	}
-	// Slots beyond the length keep their buffers from earlier runs.
-	if len(drafts) < cap(drafts) {
-		drafts = drafts[:len(drafts)+1]
-	} else {
-		drafts = append(drafts, draft{})
-	}
-	*o = drafts
-	d := &drafts[len(drafts)-1]
-	d.destination = to
-	return d
+	l.drafts = append(l.drafts, draft{to, m.Append(n.newFrame())})
 }
 
-func (n *Node) transmit(d *draft) {
-	if sender := n.ports[d.port]; sender != nil && len(d.frame) > 0 {
+func (l *lane) holds(to destination, message []byte) bool {
+	return slices.ContainsFunc(l.drafts, func(d draft) bool { return d.destination == to && bytes.Contains(d.frame, message) })
+}
+
+// waiting counts the bytes of news that have yet to leave by an interface.
+func (o *outbox) waiting(port sense.PortID) (size int) {
+	for _, l := range o.lanes {
+		if l.port == port && l.class == airtime.News {
+			for _, d := range l.drafts {
+				size += len(d.frame)
+			}
+		}
+	}
+	return size
+}
+
+func (o *outbox) laneFor(port sense.PortID, class airtime.Class) *lane {
+	at := 0
+	for ; at < len(o.lanes) && o.lanes[at].class <= class; at++ {
+		if l := o.lanes[at]; l.port == port && l.class == class {
+			return l
+		}
+	}
+	o.lanes = slices.Insert(o.lanes, at, &lane{port: port, class: class})
+	return o.lanes[at]
+}
+
+func (n *Node) newFrame() (frame []byte) {
+	if last := len(n.outbox.spare) - 1; last >= 0 {
+		frame, n.outbox.spare = n.outbox.spare[last], n.outbox.spare[:last]
+	}
+	return proto.Frame{Sender: n.self.ID}.Append(frame[:0])
+}
+
+func (n *Node) transmit(d draft) {
+	if sender := n.ports[d.port]; sender != nil {
 		d.frame = n.sealAndSend(d.frame, sender, d.destination)
 	}
-	d.frame, d.timed = d.frame[:0], false
-}
-
-func (n *Node) flush() {
-	for i := range n.outbox {
-		n.transmit(&n.outbox[i])
+	if len(n.outbox.spare) < maxSpare {
+		n.outbox.spare = append(n.outbox.spare, d.frame)
 	}
-	n.outbox = n.outbox[:0]
 }
 
-func (n *Node) flushTimed() {
-	for i := range n.outbox {
-		if n.outbox[i].timed {
-			n.transmit(&n.outbox[i])
+// flush sends what the budgets allow, up to the given class, and returns when they will allow more.
+func (n *Node) flush(upTo airtime.Class) proto.Time {
+	next := proto.Never
+	for _, l := range n.outbox.lanes {
+		if l.class <= upTo {
+			next = min(next, n.drain(l))
 		}
 	}
+	n.outbox.lanes = slices.DeleteFunc(n.outbox.lanes, func(l *lane) bool { return len(l.drafts) == 0 })
+	return next
+}
+
+func (n *Node) drain(l *lane) proto.Time {
+	for ; len(l.drafts) > 0; l.drafts = l.drafts[1:] {
+		d := l.drafts[0]
+		if l.held && !d.addr.IsGroup() && n.sensor.Link(d.port, d.addr) == nil {
+			continue // its neighbour has gone meanwhile
+		}
+		if at := n.sensor.OpensAt(l.port, l.class); at > n.now {
+			if excess := len(l.drafts) - maxWaiting; excess > 0 {
+				n.counters["frames_over_budget"] += uint64(excess)
+				l.drafts = slices.Delete(l.drafts, maxWaiting, len(l.drafts))
+			}
+			l.held = true
+			return at
+		}
+		n.transmit(d)
+	}
+	return proto.Never
+}
+
+// flushAll sends what can be sent and forgets the rest, which a new ID or algorithm would make wrong.
+func (n *Node) flushAll() {
+	n.flush(airtime.Service)
+	n.outbox.lanes = nil
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"hopd/internal/node/airtime"
 	"hopd/internal/node/auth"
 	"hopd/internal/node/explain"
 	"hopd/internal/node/sense"
@@ -51,7 +52,9 @@ func (n *Node) ReceiveAt(now, arrived proto.Time, port sense.PortID, from proto.
 			}
 		}
 	}
-	if err != nil {
+	if errors.Is(err, sense.ErrNotUnderstood) {
+		n.refuse(port, from, "frames_unknown_version", "needs a capability that this hopd lacks; upgrade it")
+	} else if err != nil {
 		n.refuse(port, from, "frames_malformed", "is malformed")
 	}
 }
@@ -66,7 +69,7 @@ func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, to netip.Add
 	}
 	verdict, replies := n.guard.Check(n.now, auth.Origin{Port: int(port), Addr: from}, to, n.self.ID, raw, f)
 	for _, m := range replies {
-		n.queue(destination{port, from, f.Sender}, m, true)
+		n.queue(destination{port, from, f.Sender}, m, airtime.Liveness)
 	}
 	switch {
 	case verdict == auth.Genuine:

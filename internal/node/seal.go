@@ -34,6 +34,9 @@ func (n *Node) sendSealed(frame []byte, sender *auth.Sender, to destination) []b
 	frame = n.guard.Seal(frame, sender, to.recipient)
 	n.counters["frames_sent"]++
 	n.counters["bytes_sent"] += uint64(len(frame))
+	if !n.IsData(frame) {
+		n.sensor.Spend(n.now, to.port, to.addr, len(frame))
+	}
 	n.driver.Transmit(to.port, to.addr, frame)
 	return frame
 }

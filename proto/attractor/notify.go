@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"hopd/internal/base/wire"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -15,7 +16,19 @@ func (r *router) queue(now proto.Time, d *destination, kind noticeKind) {
 	if d.pending == [noticeKinds]bool{} {
 		r.queued = append(r.queued, d)
 	}
-	d.pending[kind], r.flushAt = true, min(r.flushAt, now.Add(batchDelay))
+	if d.pending[kind] = true; r.flushAt == proto.Never {
+		r.flushAt = now.Add(batchDelay + r.crowdDelay())
+	}
+}
+
+// crowdDelay gathers more notices into a frame as the airtime budget runs out.
+func (r *router) crowdDelay() time.Duration {
+	const longest = 4 * time.Second
+	var strain float64
+	for i := range r.neighbors {
+		strain = max(strain, segment.Strain(r.host, r.neighbors[i].ID))
+	}
+	return time.Duration(strain * strain * strain * float64(longest))
 }
 
 func (d *destination) notice(kind noticeKind) notice {

@@ -6,6 +6,7 @@ import (
 
 	"hopd/internal/base/pace"
 	"hopd/internal/routing/demandroutes"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -104,6 +105,20 @@ func (r *router) sendBeacon(now proto.Time, to proto.NodeID, asks bool) {
 	r.send(now, to, message{kind: typeBeacon, beacon: r.beacon, asks: asks})
 }
 
+// spreadBeacon needs no acknowledgement from those that a broadcast serves: the digest shows what they miss.
+func (r *router) spreadBeacon(now proto.Time) {
+	neighbors := func(yield func(proto.NodeID) bool) {
+		for _, p := range r.peers {
+			if !yield(p.id) {
+				return
+			}
+		}
+	}
+	for _, id := range segment.Broadcast(r.host, neighbors, (&message{kind: typeBeacon, beacon: r.beacon}).encode()) {
+		r.sendBeacon(now, id, false)
+	}
+}
+
 func (r *router) hearBeacon(now proto.Time, p *peer, m message) {
 	old := p.beacon
 	if m.asks {
@@ -129,7 +144,7 @@ func (r *router) hearBeacon(now proto.Time, p *peer, m message) {
 func (r *router) Digest() uint32 { return r.beacon.version }
 
 func (r *router) DigestHeard(now proto.Time, from proto.NodeID, digest uint32) {
-	if p := r.peer(from); p != nil && (p.silent || p.beacon.head == 0 || p.beacon.version != digest) {
+	if p := r.peer(from); p != nil && (p.silent || p.beacon.head == 0 || p.beacon.version != digest) && segment.Patience(r.host, from) == 0 {
 		p.doubted = true
 		r.sendBeacon(now, from, true)
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hopd/internal/base/seen"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -106,6 +107,9 @@ func (r *router) retry(now proto.Time) {
 	var failed []unacked
 	waiting := r.unacked[:0]
 	for _, u := range r.unacked {
+		if now >= u.dueAt && !u.abandoned {
+			u.dueAt = max(u.dueAt, u.sentAt.Add(segment.Patience(r.host, u.to)*time.Duration(1+r.retries-u.retries)))
+		}
 		if now >= u.dueAt {
 			if u.retries == 0 {
 				failed = append(failed, u)

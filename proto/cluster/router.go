@@ -183,9 +183,7 @@ func (r *router) Tick(now proto.Time) {
 	r.delivered.Expire(now)
 	r.retry(now)
 	if r.beacons.Take(now) {
-		for _, p := range r.peers {
-			r.sendBeacon(now, p.id, false)
-		}
+		r.spreadBeacon(now)
 	}
 	if now >= r.reportAt {
 		r.report(now)

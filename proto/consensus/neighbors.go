@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"hopd/internal/routing/demandroutes"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -102,5 +103,5 @@ func (r *router) beyond(n *neighbor, distance proto.Cost) proto.Cost {
 // patience is how long an answer from a neighbour may take.
 func (r *router) patience(id proto.NodeID) time.Duration {
 	link, _ := r.host.Neighbor(id)
-	return min(shortestWait+2*link.RTT, longestWait)
+	return min(shortestWait+2*link.RTT, longestWait) + segment.Patience(r.host, id)
 }

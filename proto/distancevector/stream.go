@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hopd/internal/base/wire"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -22,6 +23,7 @@ type sender struct {
 	next    uint16
 	retryAt proto.Time
 	retries int
+	sentAt  proto.Time // of the latest news
 }
 
 type update struct {
@@ -122,11 +124,17 @@ func (r *router) receiveAck(now proto.Time, p *peer, h header) {
 // retryGap grows slowly: a lossy link needs many tries, and a dead one is soon dropped.
 func (r *router) retryGap(p *peer) time.Duration {
 	n, _ := r.host.Neighbor(p.id)
-	return min(firstRetry<<min(p.retries/3, 6), longestRetry) + 2*n.RTT
+	return min(firstRetry<<min(p.retries/3, 6), longestRetry) + 2*n.RTT + segment.Patience(r.host, p.id)
 }
 
 // transmit sends what is due to a peer, and returns when more will be.
 func (r *router) transmit(now proto.Time, p *peer) proto.Time {
+	spent := segment.Strain(r.host, p.id) >= segment.Spent
+	if now >= p.retryAt && len(p.flight) > 0 {
+		if p.retryAt = max(p.retryAt, p.sentAt.Add(segment.Patience(r.host, p.id))); spent {
+			p.retryAt = now.Add(r.retryGap(p))
+		}
+	}
 	if now >= p.retryAt && (!p.agreed || len(p.flight) > 0) {
 		if !p.agreed {
 			r.host.Send(p.id, proto.Message{Type: typeOpen, Body: wire.Writer{}.Uint32(p.number)})
@@ -146,6 +154,9 @@ func (r *router) transmit(now proto.Time, p *peer) proto.Time {
 	}
 	if p.hasRoom() && r.hasNews(p) {
 		p.batch.Trigger(now)
+	}
+	if now >= p.batch.Deadline() && spent {
+		return now.Add(segment.SpentWait)
 	}
 	if p.batch.Take(now) {
 		r.sendNews(now, p)
@@ -169,7 +180,7 @@ func (r *router) sendNews(now proto.Time, p *peer) {
 			p.retryAt = now.Add(r.retryGap(p))
 		}
 		p.flight = append(p.flight, update{p.next, body})
-		p.next++
+		p.next, p.sentAt = p.next+1, now
 		r.host.Send(p.id, proto.Message{Type: typeUpdate, Body: body})
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"hopd/internal/config/hclfile"
 	"hopd/internal/routing/datagram"
 	"hopd/internal/routing/ippacket"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -92,13 +93,14 @@ func (r *router) start(now proto.Time, kind proto.MessageType, payload []byte) {
 	r.spread(0, h, kind, payload)
 }
 
-// spread sends to each neighbour by itself: a radio retries unicast, and the previous hop gets no echo.
+// spread broadcasts to a crowd. Others get their own copy: a radio retries unicast, and the previous hop gets no echo.
 func (r *router) spread(previous proto.NodeID, h header, kind proto.MessageType, payload []byte) {
 	if h.hops >= h.ttl {
 		r.host.Count("floods_ttl_expired")
 		return
 	}
 	r.message = r.message[:0].Uint64(h.id).Uint8(h.hops + 1).Uint8(h.ttl).Raw(payload)
+	m, due := proto.Message{Type: kind, Body: r.message}, make([]proto.NodeID, 0, len(r.neighbors))
 	for _, id := range r.neighbors {
 		switch {
 		case id == previous:
@@ -106,8 +108,11 @@ func (r *router) spread(previous proto.NodeID, h header, kind proto.MessageType,
 			r.tooBig(id)
 		default:
 			r.host.Count("flood_copies_sent")
-			r.host.Send(id, proto.Message{Type: kind, Body: r.message})
+			due = append(due, id)
 		}
+	}
+	for _, id := range segment.Broadcast(r.host, slices.Values(due), m) {
+		r.host.Send(id, m)
 	}
 }
 

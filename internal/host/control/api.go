@@ -36,10 +36,20 @@ type Status struct {
 	Routes     int            `json:"routes"`
 	Kernel     Kernel         `json:"kernel"`
 
+	Airtime  []Airtime    `json:"airtime"`
 	Gateways DefaultRoute `json:"gateways"`
 
 	Goroutines int               `json:"goroutines"`
 	Counters   map[string]uint64 `json:"counters"`
+}
+
+// Airtime is the agent's estimate of what its control frames cost a medium that it shares.
+type Airtime struct {
+	Interface string `json:"interface"`
+	// Control is the share of the last minute or so, and Budget the most that it may be for long.
+	Control float64 `json:"control"`
+	Budget  float64 `json:"budget"`
+	TotalS  float64 `json:"total_s"`
 }
 
 // Interface is one that the configuration names.
@@ -89,6 +99,8 @@ type Neighbor struct {
 	LoadOutBps     uint64 `json:"load_out_bps"`
 	CapacityBps    uint64 `json:"capacity_bps"`
 	CapacitySource string `json:"capacity_source"` // configured, driver, radio, learned or assumed
+	// AirtimeUs is what a full-size frame takes on a radio, with its retries.
+	AirtimeUs int64 `json:"airtime_us,omitempty"`
 
 	Cost  uint32   `json:"cost"`
 	Notes []string `json:"notes"`

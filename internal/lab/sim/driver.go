@@ -15,20 +15,22 @@ func (d *driver) Transmit(id sense.PortID, to proto.LinkAddr, frame []byte) {
 	if p.down {
 		return
 	}
-	size := len(frame) + ethernetHeader
-	p.ControlFrames++
-	p.ControlBytes += uint64(size)
+	l := load{size: len(frame) + ethernetHeader, data: d.node.IsData(frame)}
+	if !l.data {
+		p.ControlFrames++
+		p.ControlBytes += uint64(l.size)
+	}
 	frame = bytes.Clone(frame)
 	if m.options.OnFrame != nil {
 		m.options.OnFrame(p, to, frame)
 	}
 	if to.IsGroup() {
-		m.broadcast(p, size, func(q *Port) { q.Inject(p.MAC, frame) })
+		m.broadcast(p, l, func(q *Port) { q.Inject(p.MAC, frame) })
 		return
 	}
 	for _, h := range p.paths {
 		if h.to.MAC == to.MAC {
-			m.unicast(h, size, false, func() { h.to.Inject(p.MAC, frame) })
+			m.unicast(h, l, func() { h.to.Inject(p.MAC, frame) })
 		}
 	}
 }
@@ -66,7 +68,7 @@ func (d *driver) Counters(id sense.PortID, peer proto.LinkAddr) (sense.Counters,
 	if h == nil {
 		return sense.Counters{}, false
 	}
-	return sense.Counters{Sent: h.bytes, Received: h.back.arrived}, true
+	return sense.Counters{Sent: h.bytes, Received: h.back.arrived, Own: true, Rate: h.ClaimedRate}, true
 }
 
 func (d *driver) SaveID(id proto.NodeID) { d.ID = id }

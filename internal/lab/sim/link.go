@@ -35,6 +35,10 @@ type Path struct {
 	Delay    time.Duration
 	Capacity uint64 // bit/s; 0 means unlimited
 	MTU      int    // 0 means no limit
+	// ClaimedRate, unless zero, is the bit/s that the sender's driver reports, truly or not.
+	ClaimedRate uint64
+	// Policed drops what exceeds a wire's capacity, instead of queueing it.
+	Policed bool
 	// NoUnicast and NoBroadcast stop one kind of frame.
 	NoUnicast, NoBroadcast bool
 
@@ -56,6 +60,7 @@ type Port struct {
 	ControlFrames, ControlBytes uint64
 
 	paths     []*Path
+	byRouter  map[int]*Path // a radio's paths, by the index of their far end
 	busyUntil time.Duration
 	down      bool
 }
@@ -64,6 +69,7 @@ func (r *Router) addPort(name string) *Port {
 	id := len(r.Ports)
 	p := &Port{
 		Router:   r,
+		byRouter: map[int]*Path{},
 		MAC:      [6]byte{2, byte(r.Index >> 16), byte(r.Index >> 8), byte(r.Index), byte(id >> 8), byte(id)},
 		Settings: sense.Port{ID: sense.PortID(id), Name: name, MaxFrame: mtu, Capacity: wireSpeed},
 	}
@@ -86,6 +92,9 @@ func (m *Mesh) Connect(spec topology.Link) *Link {
 		if spec.Capacity != 0 && !m.options.HideCapacity {
 			p.Settings.Capacity = spec.Capacity
 		}
+		if wifi := m.options.WiFi; wifi != nil {
+			p.Settings.Capacity, p.Settings.Medium = wifi.UnicastRate, sense.Radio // all that a TAP device can tell a real agent
+		}
 		if !m.options.MeasureCosts && !m.options.Radio {
 			p.Settings.Cost = ConfiguredCost(spec.CostFrom(index))
 		}
@@ -98,6 +107,11 @@ func (m *Mesh) Connect(spec topology.Link) *Link {
 	l.BA = Path{Loss: spec.LossBA, Delay: delay, Capacity: spec.Capacity, link: l, from: b, to: a, back: &l.AB}
 	a.paths, b.paths = append(a.paths, &l.AB), append(b.paths, &l.BA)
 	m.Links = append(m.Links, l)
+	if m.options.Radio {
+		a.byRouter[spec.B], b.byRouter[spec.A] = &l.AB, &l.BA
+		m.ether.Join(spec.A, spec.B, l.AB.reach)
+		m.ether.Join(spec.B, spec.A, l.BA.reach)
+	}
 	return l
 }
 
@@ -136,6 +150,7 @@ func (p *Port) attach(now proto.Time) {
 	settings := p.Settings
 	if c, ok := r.Config.InterfaceFor(settings.Name); ok {
 		settings.Capacity = cmp.Or(c.Capacity, settings.Capacity)
+		settings.Configured = c.Capacity != 0
 		settings.Cost = cmp.Or(proto.Cost(c.Cost), settings.Cost)
 		settings.Backup = c.Backup
 	}

@@ -11,6 +11,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
 	"hopd/proto"
 )
 
@@ -24,6 +25,9 @@ type Options struct {
 	// Radio gives each router one interface to a shared medium, on which the
 	// graph's links say who hears whom. Otherwise every link is a wire of its own.
 	Radio bool
+	// WiFi, if set, makes that medium a channel on which frames cost airtime and
+	// unicast is retried. The links' losses are then those of one attempt.
+	WiFi *air.Model
 	// MeasureCosts ignores the graph's costs, which a radio does anyway.
 	MeasureCosts bool
 	// HideCapacity keeps the routers from being told their links' capacities.
@@ -51,6 +55,7 @@ type Mesh struct {
 	now      time.Duration
 	calendar calendar
 	prefixes prefixIndex
+	ether    *ether // nil on wires
 
 	trapped     map[uint64]*Packet
 	lastTrapped uint64
@@ -60,6 +65,9 @@ type Mesh struct {
 func New(g *topology.Graph, options Options) (*Mesh, error) {
 	options.Queue = cmp.Or(options.Queue, 50*time.Millisecond)
 	m := &Mesh{trapped: map[uint64]*Packet{}, options: options, rand: rand.New(rand.NewPCG(options.Seed, 0x686f7064))}
+	if m.options.Radio = options.Radio || options.WiFi != nil; m.options.Radio {
+		m.ether = m.newEther(len(g.Nodes))
+	}
 	for i, n := range g.Nodes {
 		r := m.newRouter(i, n.Name)
 		if err := r.check(); err != nil {

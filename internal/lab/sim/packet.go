@@ -60,7 +60,7 @@ func (r *Router) forward(p *Packet) {
 	}
 	p.hops++
 	h.trip(sense.Outbound)
-	m.unicast(h, p.Size, p.Lucky, func() {
+	m.unicast(h, load{size: p.Size, data: true, lucky: p.Lucky}, func() {
 		h.back.trip(sense.Inbound)
 		h.to.Router.forward(p)
 	})

@@ -31,6 +31,15 @@ func linkCost(capacity uint64, baseRTT time.Duration, lossOut, lossIn float64) p
 	return min(proto.Cost(cost+0.5), proto.MaxLinkCost)
 }
 
+// expectedAttempts is ETX (RFC 8966, A.2.2): how often a radio sends a frame
+// until it and its acknowledgement have both arrived.
+func (h *hellos) expectedAttempts() float64 {
+	if h.inbound == 0 {
+		return 1
+	}
+	return whole * whole / (float64(h.inbound) * float64(h.outbound()))
+}
+
 func lossWeight(loss float64) float64 {
 	if loss < negligibleLoss {
 		return 0
@@ -62,7 +71,8 @@ type priceTag struct {
 
 // offer takes the current price, and reports whether it replaced the old one.
 // An exact price is free of noise, so it is worth telling however near it is.
-func (t *priceTag) offer(now proto.Time, p price, exact bool) bool {
+// A prompt one has passed a test of its own, and waits for no hold.
+func (t *priceTag) offer(now proto.Time, p price, exact, prompt bool) bool {
 	age := now.Sub(t.setAt)
 	moved := func(percent uint64) bool {
 		return differsBy(uint64(p.cost), uint64(t.cost), percent) ||
@@ -70,6 +80,7 @@ func (t *priceTag) offer(now proto.Time, p price, exact bool) bool {
 	}
 	switch {
 	case t.cost == 0, p.contended != t.contended:
+	case prompt && (moved(15) || exact && p.cost != t.cost):
 	case p.cost > 2*t.cost && age >= time.Second:
 	case 2*p.cost < t.cost && age >= t.hold/4:
 	case (moved(25) || exact && p.cost != t.cost) && age >= t.hold:
@@ -97,13 +108,11 @@ const (
 
 // capacity is the best knowledge of what the link carries, in bit/s.
 func (l *Link) capacity() (uint64, CapacitySource) {
-	stated, source, learned := l.port.Capacity, FromDriver, l.load.learned
-	if stated == 0 && l.radioRate != 0 {
-		stated, source = l.radioRate, FromRadio
-		if learned != 0 {
-			// Interference delays a radio as a queue does, at any load.
-			learned = max(learned, stated/10)
-		}
+	stated, source := l.statedCapacity()
+	learned := l.load.learned
+	if source == FromRadio && learned != 0 {
+		// Interference delays a radio as a queue does, at any load.
+		learned = max(learned, stated/10)
 	}
 	switch {
 	case learned != 0 && (stated == 0 || learned < stated):
@@ -115,14 +124,22 @@ func (l *Link) capacity() (uint64, CapacitySource) {
 }
 
 // reprice brings the advertised price up to date, and reports whether it changed.
-func (l *Link) reprice(now proto.Time) bool {
+func (l *Link) reprice(now proto.Time, prompt bool) bool {
 	p := price{cost: l.port.Cost, contended: l.load.learned != 0}
 	p.capacity, _ = l.capacity()
 	exact := true
 	if p.cost == 0 {
 		out, in := l.pricedOut.follow(now, l.lossOut, l.lossIn.samples), l.pricedIn.follow(now, l.lossIn.ratio(), l.lossIn.samples)
-		p.cost = linkCost(p.capacity, l.rtt.base(), out, in)
-		exact = max(out, in) < negligibleLoss && !p.contended && l.radioRate == 0 && l.rtt.base() <= freeDelay
+		delay, attempts := l.rtt.base(), 1.0
+		if l.port.Medium == Radio {
+			delay = 0 // it is the wait for a turn, which all links share
+		}
+		if l.measuredByHellos() {
+			attempts = l.hellos.expectedAttempts()
+		}
+		// Unicast that is lost as the hellos are would count twice.
+		p.cost = max(linkCost(p.capacity, delay, out, in), min(proto.Cost(attempts*float64(linkCost(p.capacity, delay, 0, 0))), proto.MaxLinkCost))
+		exact = max(out, in) < negligibleLoss && attempts == 1 && !p.contended && l.port.Medium != Radio && delay <= freeDelay
 	}
-	return l.tag.offer(now, p, exact)
+	return l.tag.offer(now, p, exact, prompt)
 }

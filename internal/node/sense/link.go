@@ -36,18 +36,22 @@ type Link struct {
 	helloAt      proto.Time
 	helloDue     proto.Time
 	changedAt    proto.Time
-	warned       struct{ oneWay, sharedAddr bool }
+	// dueAt spares a crowd's links a visit for each frame. Whatever changes a link clears it.
+	dueAt  proto.Time
+	warned struct{ oneWay, sharedAddr bool }
 
 	probing
 	liveness
-	size sizeCheck
+	beating
+	hellos hellos
+	size   sizeCheck
 
 	lossIn              lossMeter
 	lossOut             float64
 	pricedIn, pricedOut pricedLoss
 	rtt                 rttMeter
 	load                loadMeter
-	radioRate           uint64
+	rate                linkRate
 	tag                 priceTag
 }
 
@@ -66,7 +70,7 @@ func (l *Link) Usable() bool { return l.state != OneWay }
 // Cost is the advertised cost, with its penalties.
 func (l *Link) Cost() proto.Cost {
 	cost := l.tag.cost
-	if l.port.Backup || l.peerBackup || l.held {
+	if l.port.Backup || l.peerBackup || l.held || l.size.failed {
 		cost += proto.BackupPenalty
 	}
 	if l.state == Suspect {
@@ -84,6 +88,14 @@ func (l *Link) Neighbor() proto.Neighbor {
 	}
 }
 
+// Reach is the share of our broadcasts that the neighbour hears, or 0 if it cannot be counted on to take them.
+func (l *Link) Reach() float64 {
+	if !l.measuredByHellos() || !l.peer.Capabilities.Has(SharesAir) {
+		return 0
+	}
+	return float64(max(l.hellos.outbound(), 1)) / whole
+}
+
 // Details is all that is known of a link, for an operator.
 type Details struct {
 	State           State
@@ -93,14 +105,15 @@ type Details struct {
 	LoadIn, LoadOut uint64 // bit/s
 	Capacity        uint64 // bit/s
 	CapacitySource  CapacitySource
-	HeldDown        bool // it has failed too often to be trusted yet
-	SmallMTU        bool // frames of the interface's MTU do not get through
+	Airtime         time.Duration // of a full-size frame with its retries; 0 on a wire
+	HeldDown        bool          // it has failed too often to be trusted yet
+	SmallMTU        bool          // frames of the interface's MTU do not get through
 }
 
 // Details reads the link's measurements.
 func (l *Link) Details(now proto.Time) Details {
 	capacity, source := l.capacity()
-	return Details{
+	d := Details{
 		State: l.state, Since: now.Sub(l.changedAt),
 		RTT: l.rtt.recent, BaseRTT: l.rtt.base(),
 		LossIn: l.lossIn.ratio(), LossOut: l.lossOut,
@@ -108,6 +121,13 @@ func (l *Link) Details(now proto.Time) Details {
 		Capacity: capacity, CapacitySource: source,
 		SmallMTU: l.size.failed, HeldDown: l.held,
 	}
+	if l.measuredByHellos() && l.hellos.inbound != 0 {
+		d.LossIn, d.LossOut = max(d.LossIn, 1-float64(l.hellos.inbound)/whole), max(d.LossOut, 1-float64(l.hellos.outbound())/whole)
+	}
+	if l.port.wireless {
+		d.Airtime = l.port.airtime(l, MaxFrame)
+	}
+	return d
 }
 
 func (l *Link) lossy() bool { return max(l.lossIn.ratio(), l.lossOut) >= negligibleLoss }

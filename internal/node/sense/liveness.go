@@ -13,21 +13,20 @@ const (
 	maxFalseAlarms = 5
 	alarmDecay     = 5 * time.Minute
 
+	// scanTime is how much longer than a beat's own margin a radio may be away on another channel.
+	scanTime = 112 * time.Millisecond
+	// longestQueue is what a radio's full queue takes to drain while others send too.
+	longestQueue = 1500 * time.Millisecond
+
 	maxFlaps  = 8
 	flapDecay = time.Minute
 )
 
 // liveness decides whether a link still works.
 type liveness struct {
-	// Data seen since the last beat interval, and whether the neighbour has
-	// had anything from us that shows that we hear it.
-	sawData      [2]bool
-	answeredData bool
-	beatAt       proto.Time
-	trafficAt    proto.Time
-
 	waitingSince proto.Time // we sent something, and nothing has come back
 	checkAt      proto.Time // the next step of a check that is under way
+	checkedSince proto.Time
 	misses       int
 	contestedAt  proto.Time
 
@@ -63,48 +62,6 @@ func holdDown(flaps int) time.Duration {
 	return time.Second << (flaps - 3)
 }
 
-func (s *Sensor) startWatching(l *Link) {
-	l.sawData, l.beatAt = [2]bool{}, proto.Never
-	if s.config.FastFailover {
-		s.host.Watch(l.port.ID, l.addr, Outbound)
-		s.host.Watch(l.port.ID, l.addr, Inbound)
-	}
-}
-
-// Traffic reports a data packet that Watch asked for.
-func (s *Sensor) Traffic(now proto.Time, id PortID, peer proto.LinkAddr, dir Direction) {
-	l := s.Link(id, peer)
-	if l == nil || !l.Usable() || !s.config.FastFailover {
-		return
-	}
-	l.sawData[dir], l.trafficAt = true, now
-	if dir == Outbound {
-		l.waitingSince, l.answeredData = min(l.waitingSince, now), true
-	} else {
-		// Data proves only one direction, but its sender is watching the other.
-		l.reassure()
-	}
-	if l.beatAt == proto.Never {
-		// All links share one beat, so that a busy router wakes once for them.
-		interval := proto.Time(s.config.ProbeInterval)
-		l.beatAt = (now/interval + 1) * interval
-	}
-	if l.port.countAt == proto.Never {
-		l.port.countAt = now
-	}
-	l.size.recheck(now)
-}
-
-// Expect notes that a link has been given something that matters as data does,
-// but that no tap sees. It returns when Tick must next be called for that.
-func (s *Sensor) Expect(now proto.Time, l *Link) proto.Time {
-	if !s.config.FastFailover || l.state != Up {
-		return proto.Never
-	}
-	l.waitingSince = min(l.waitingSince, now)
-	return s.livenessDeadline(l)
-}
-
 // reassure takes evidence that the neighbour hears us.
 func (l *Link) reassure() {
 	if l.contestedAt > l.echoAt {
@@ -118,33 +75,34 @@ func (l *Link) endCheck() { l.waitingSince, l.checkAt, l.misses = proto.Never, p
 func (l *Link) startCheck(now proto.Time) {
 	l.waitingSince = min(l.waitingSince, now)
 	if l.checkAt == proto.Never {
-		l.checkAt = now
+		l.checkAt, l.checkedSince = now, now
 	}
-}
-
-// doubtAt is when a beat or an answer is overdue.
-func (s *Sensor) doubtAt(l *Link) proto.Time {
-	return l.waitingSince.Add(s.config.ProbeInterval*3/2 + l.rtt.recent)
 }
 
 func (s *Sensor) livenessDeadline(l *Link) proto.Time {
 	if l.state != Up {
-		return l.beatAt
+		return proto.Never
 	}
 	step := l.checkAt
 	if step == proto.Never {
-		step = min(s.doubtAt(l), l.helloDue)
+		step = s.doubtAt(l)
 	}
-	if step = max(step, l.excusedUntil); l.held {
+	if step = max(min(step, l.helloDue, s.lastCallAt(l)), l.excusedUntil); l.held {
 		step = min(step, l.heldUntil)
 	}
-	return min(l.beatAt, step)
+	return step
+}
+
+// lastCallAt is when a link whose hellos have stopped is asked, twice, before it is given up.
+func (s *Sensor) lastCallAt(l *Link) proto.Time {
+	if !l.measuredByHellos() {
+		return proto.Never
+	}
+	gap := s.config.DeadTime / 16
+	return max(s.deadAt(l).Add(-2*gap), l.askedAt.Add(gap))
 }
 
 func (s *Sensor) checkLiveness(now proto.Time, l *Link) {
-	if now >= l.beatAt {
-		s.beat(l)
-	}
 	if l.held && now >= l.heldUntil {
 		l.held = false
 		s.host.LinkChanged(l)
@@ -152,47 +110,69 @@ func (s *Sensor) checkLiveness(now proto.Time, l *Link) {
 	if l.state != Up || now < l.excusedUntil {
 		return
 	}
-	if now >= l.helloDue {
+	switch {
+	case now < l.helloDue:
+	case l.measuredByHellos():
+		s.missHello(now, l)
+	default:
 		// The link is dead or has become lossy; a few probes tell which.
 		l.helloDue = now.Add(max(l.helloGap, s.config.HelloInterval))
 		l.calibrate(calibrationProbes / 4)
 		l.startCheck(now)
 	}
+	if now >= s.lastCallAt(l) {
+		l.due.ask = true
+	}
 	if now >= s.doubtAt(l) {
 		l.startCheck(now)
 	}
-	if now < l.checkAt {
-		return
+	if now >= l.checkAt {
+		s.stepCheck(now, l)
 	}
+}
+
+// stepCheck asks again, or gives the verdict.
+func (s *Sensor) stepCheck(now proto.Time, l *Link) {
 	limit := l.missLimit(now)
-	if l.misses >= limit {
+	if l.misses >= limit && !s.awaitQueues(now, l) {
 		s.suspect(now, l)
 		return
 	}
 	l.misses++
-	l.askAt, l.checkAt = now, now.Add(s.config.ProbeInterval/5)
-	if l.misses == limit {
+	l.due.ask, l.checkAt = true, now.Add(s.config.ProbeInterval/5)
+	switch {
+	case l.misses > limit:
+		l.checkAt = now.Add(congestedBeat)
+	case l.misses == limit:
 		l.checkAt = now.Add(l.rtt.allowance() + answerTime<<l.falseAlarms.level(now, alarmDecay))
+		if l.port.wireless {
+			l.checkAt = max(l.checkAt, l.checkedSince.Add(scanTime))
+		}
 	}
+}
+
+// awaitQueues reports whether the silence may be a full channel's doing, in
+// which our asks and their answers wait in line, or are dropped.
+func (s *Sensor) awaitQueues(now proto.Time, l *Link) bool {
+	if !l.port.wireless || now.Sub(l.checkedSince) >= max(longestQueue, 2*l.rtt.recent) {
+		return false
+	}
+	// A transfer that has just begun fills the queues before the next reading.
+	if c, ok := s.host.Counters(l.port.ID, l.addr); ok && l.load.surged(now, c) {
+		l.port.congestedUntil = now.Add(3 * loadInterval)
+	}
+	return l.port.congested(now) || l.port.jammed() || l.peerPace.least >= congestedBeat
 }
 
 func (l *Link) missLimit(now proto.Time) int {
 	limit := missesToSuspect(l.lossIn.unconfirmed.ratio(), l.lossOut, l.lossIn.samples)
-	if l.load.queueing(now) {
+	if l.port.Medium == Radio {
+		return max(limit/2, 3) // the radio sends each of them several times
+	}
+	if l.load.queueing(now) && !l.port.wireless {
 		return max(limit, 20) // a full queue drops probes that the loss history leaves out
 	}
 	return limit
-}
-
-// beat ends one interval of watching, and tells a sender that its data arrives.
-func (s *Sensor) beat(l *Link) {
-	l.owed.beat = l.sawData[Inbound] && !l.answeredData
-	for dir, saw := range l.sawData {
-		if saw {
-			s.host.Watch(l.port.ID, l.addr, Direction(dir))
-		}
-	}
-	l.sawData, l.answeredData, l.beatAt = [2]bool{}, false, proto.Never
 }
 
 // forgivePause keeps a router that was not running from blaming its
@@ -211,12 +191,15 @@ func (s *Sensor) suspect(now proto.Time, l *Link) {
 	s.host.Count("suspicions")
 	s.host.Report(l.Event(proto.Warning, "neighbor-suspect",
 		fmt.Sprintf("is suspect: no answer to %d probes in %s", l.misses, silence)))
+	if !l.answered && now < l.helloDue && l.hellos.overdue == 0 {
+		l.port.waryUntil = now.Add(waryTime)
+	}
 	l.endCheck()
 	l.flaps.add(now, flapDecay, maxFlaps)
 	l.state, l.changedAt, l.explained, l.held = Suspect, now, false, false
-	l.askAt, l.retryGap = now.Add(firstRetryGap/2), 0
+	l.askAt, l.retryGap, l.hellos.unreported = now.Add(firstRetryGap/2), 0, reportRepeats
 	s.host.LinkChanged(l)
-	s.quickenHellos(now, l.port)
+	s.stir(now, l.port)
 }
 
 func (l *Link) probation(now proto.Time) string {
@@ -235,7 +218,7 @@ func (s *Sensor) recover(now proto.Time, l *Link) {
 	l.heldUntil = now.Add(holdDown(l.flaps.level(now, flapDecay)))
 	l.held = now < l.heldUntil
 	l.state, l.changedAt = Up, now
-	l.helloDue = now.Add(max(l.helloGap, s.config.HelloInterval+time.Second))
+	l.helloDue, l.hellos.checked = now.Add(max(l.helloGap, s.config.HelloInterval+time.Second)), false
 	s.host.Report(l.Event(proto.Info, "neighbor-back", "answers again after "+gone.Round(time.Millisecond).String()+l.probation(now)))
 	s.host.LinkChanged(l)
 }

@@ -24,8 +24,13 @@ type loadMeter struct {
 	read           bool
 
 	out, in   uint64 // bit/s
+	formerOut uint64
 	ratedAt   proto.Time
 	delivered uint64 // bit/s of out that the neighbour says arrives
+
+	dropped   uint64 // the counter of our own queue
+	dropping  bool   // the latest reading showed data being dropped
+	droppedAt proto.Time
 
 	queued    bool // the latest round trip showed a queue
 	drained   bool // one since the last reading showed none
@@ -33,6 +38,7 @@ type loadMeter struct {
 	lastFull  uint64 // delivered rate at the last reading if it was full, else 0
 
 	learned uint64 // bit/s; 0 if the link has not been seen full
+	byDrops bool   // and no queue was seen
 	fullAt  proto.Time
 }
 
@@ -46,6 +52,18 @@ func (m *loadMeter) queueing(now proto.Time) bool {
 	return m.queued && m.loaded() || m.queueSeen != 0 && now.Sub(m.queueSeen) < 2*loadInterval
 }
 
+// full reports whether our own traffic has lately met a bottleneck, one that queues or one that drops.
+func (m *loadMeter) full(now proto.Time) bool {
+	return m.queueing(now) || m.droppedAt != 0 && now.Sub(m.droppedAt) < 2*loadInterval
+}
+
+// surged reports whether more than a thin stream's bytes have passed since the last reading.
+func (m *loadMeter) surged(now proto.Time, c Counters) bool {
+	const thinRate, burst = 2_000_000 / 8, 32 << 10
+	span := min(now.Sub(m.readAt), loadInterval)
+	return m.read && c.Sent+c.Received > m.sent+m.received+burst+thinRate*uint64(span.Milliseconds())/1000/2
+}
+
 func (m *loadMeter) roundTrip(now proto.Time, queued bool) {
 	if m.queued = queued; queued {
 		m.queueSeen = now
@@ -54,33 +72,45 @@ func (m *loadMeter) roundTrip(now proto.Time, queued bool) {
 	}
 }
 
-func (m *loadMeter) count(now proto.Time, sent, received uint64) {
+// count takes a reading, and reports whether it gave new rates.
+func (m *loadMeter) count(now proto.Time, c Counters) (rated bool) {
 	span := now.Sub(m.readAt)
 	if m.read && span < loadInterval/4 {
-		return
+		return false
 	}
 	// A reading after a pause, or after counters were reset, only sets the start.
-	if m.read && span < 3*loadInterval && sent >= m.sent && received >= m.received {
+	if rated = m.read && span < 3*loadInterval && c.Sent >= m.sent && c.Received >= m.received; rated {
 		perSecond := func(bytes uint64) uint64 { return bytes * 8000 / uint64(span.Milliseconds()) }
-		m.out, m.in = perSecond(sent-m.sent), perSecond(received-m.received)
-		m.ratedAt = now
-		m.learn(now)
+		m.formerOut, m.out, m.in = m.out, perSecond(c.Sent-m.sent), perSecond(c.Received-m.received)
+		m.ratedAt, m.dropping = now, c.Dropped > m.dropped
 		if !m.loaded() {
 			m.queueSeen = 0 // the delay was not of our making
 		}
 	}
-	m.sent, m.received, m.readAt, m.read = sent, received, now, true
-	m.drained = !m.queued
+	m.sent, m.received, m.dropped, m.readAt, m.read = c.Sent, c.Received, c.Dropped, now, true
+	return rated
 }
 
-// learn takes a steady rate behind a standing queue for the link's capacity.
-func (m *loadMeter) learn(now proto.Time) {
+// vanishing reports whether more of our data fails to arrive than the loss of
+// probes explains. A policer or fq_codel lets those small frames pass at once.
+// The neighbour's second overlaps our last two, so the lower of them is compared.
+func (m *loadMeter) vanishing(probeLoss float64) bool {
+	const noise = 0.02
+	return m.delivered != 0 && float64(m.delivered) < float64(min(m.out, m.formerOut))*(1-noise-2*probeLoss)
+}
+
+// learn takes a steady rate through a bottleneck for the link's capacity.
+func (m *loadMeter) learn(now proto.Time, dropping bool) {
 	rate := min(m.out, m.delivered)
 	if m.learned != 0 && rate > m.learned {
 		m.learned = rate
 	}
+	queued := m.queued && !m.drained
+	if dropping = dropping && rate >= loadedRate; dropping {
+		m.droppedAt = now
+	}
 	// A round trip cannot say which way the queue is; it is the busier way.
-	full := m.queued && !m.drained && rate >= loadedRate && m.out >= m.in/2
+	full := dropping || queued && rate >= loadedRate && m.out >= m.in/2
 	if !full {
 		m.lastFull = 0
 		return
@@ -95,7 +125,7 @@ func (m *loadMeter) learn(now proto.Time) {
 	} else if steady < m.learned {
 		m.learned -= (m.learned - steady) / 4
 	}
-	m.lastFull, m.fullAt = rate, now
+	m.lastFull, m.fullAt, m.byDrops = rate, now, !queued
 }
 
 // differsBy reports whether the larger of a and b exceeds the other by more than percent.

@@ -75,13 +75,16 @@ func TestLossHistoryIsSteadyYetFollowsAChange(t *testing.T) {
 
 func TestMessagesSurviveEncodingAndLaterFields(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		h := hello{rapid.Uint32().Draw(t, "boot"), time.Duration(rapid.IntRange(0, 6000).Draw(t, "interval")) * centisecond, rapid.Uint32().Draw(t, "digest")}
+		h := hello{
+			boot: rapid.Uint32().Draw(t, "boot"), interval: time.Duration(rapid.IntRange(0, 6000).Draw(t, "interval")) * centisecond,
+			digest: rapid.Uint32().Draw(t, "digest"), numbered: true, seq: rapid.Uint16().Draw(t, "hello"), crowded: rapid.Bool().Draw(t, "crowded"),
+		}
 		p := probe{
 			flags: flagEcho | flagAsk, seq: rapid.Uint16().Draw(t, "seq"), loss: float64(rapid.Uint8().Draw(t, "loss")) / lossScale,
 			echoSeq: rapid.Uint16().Draw(t, "echo"), held: time.Duration(rapid.IntRange(0, 1e7).Draw(t, "held")) * time.Microsecond,
 			received: 1000 * uint64(rapid.Uint32().Draw(t, "rate")),
 		}
-		i := Identity{7, h.boot, rapid.StringN(0, -1, proto.MaxName).Draw(t, "name"), "link-state"}
+		i := Identity{7, h.boot, rapid.StringN(0, -1, proto.MaxName).Draw(t, "name"), "link-state", OurCapabilities}
 		f := proto.Frame{Sender: 7, Messages: []proto.Message{h.message(), {Type: 12, Body: []byte{1}}, p.message(), i.message()}}
 		for at := range f.Messages {
 			f.Messages[at].Body = append(f.Messages[at].Body, rapid.SliceOf(rapid.Byte()).Draw(t, "more")...)

@@ -15,6 +15,8 @@ const (
 	typeSizeProbe
 	typeSizeAck
 	typeTwin
+	typeMustUnderstand
+	typeReports
 )
 
 // Long spans travel in hundredths of a second, and none is believed beyond maxSpan.
@@ -36,16 +38,64 @@ type hello struct {
 	boot     uint32
 	interval time.Duration // the longest that the next hello may take
 	digest   uint32
+
+	// hopd 0.1.0 sends none of these.
+	numbered bool
+	seq      uint16
+	crowded  bool // the sender has several neighbours here
+	alone    bool // it has none
 }
 
+const (
+	flagCrowded = 1 << iota
+	flagAlone
+)
+
 func (h hello) message() proto.Message {
-	return proto.Message{Type: typeHello, Body: appendSpan(wire.Writer{}.Uint32(h.boot), h.interval).Uint32(h.digest)}
+	w := appendSpan(wire.Writer{}.Uint32(h.boot), h.interval).Uint32(h.digest)
+	return proto.Message{Type: typeHello, Body: w.Uint16(h.seq).Uint8(wire.Flag(h.crowded)*flagCrowded | wire.Flag(h.alone)*flagAlone)}
 }
 
 func decodeHello(body []byte) (hello, error) {
 	r := wire.NewReader(body)
 	h := hello{boot: r.Uint32(), interval: readSpan(&r), digest: r.Uint32()}
+	if h.numbered = r.More(); h.numbered {
+		h.seq = r.Uint16()
+		flags := r.Uint8()
+		h.crowded, h.alone = flags&flagCrowded != 0, flags&flagAlone != 0
+	}
 	return h, r.Err()
+}
+
+// A report tells a neighbour what share of its hellos arrives.
+type report struct {
+	tag      uint32
+	delivery uint8
+}
+
+// unanswered is reported for a suspect link, whose other end may still hear us and think all well.
+const unanswered = 0
+
+type reports []report
+
+const reportSize = 4 + 1
+
+// tagOf shortens an ID. Two of 250 neighbours share a tag once in 140,000 meshes.
+func tagOf(id proto.NodeID) uint32 { return uint32(id) }
+
+func (rs reports) message() proto.Message {
+	w := make(wire.Writer, 0, reportSize*len(rs))
+	for _, r := range rs {
+		w = w.Uint32(r.tag).Uint8(r.delivery)
+	}
+	return proto.Message{Type: typeReports, Body: w}
+}
+
+func readReports(r *wire.Reader) (rs reports) {
+	for r.More() {
+		rs = append(rs, report{r.Uint32(), r.Uint8()})
+	}
+	return rs
 }
 
 type probeFlags uint8
@@ -55,6 +105,7 @@ const (
 	flagEcho                             // this is an answer
 	flagWantIntro                        // say who you are
 	flagBackup                           // the sender keeps this link as a last resort
+	flagPaced                            // the sender's beats may wait
 )
 
 // A probe measures one link. With no flag set it is a beat: "your data arrives".
@@ -67,14 +118,23 @@ type probe struct {
 	echoSeq  uint16
 	held     time.Duration // between the ask's arrival and this answer
 	received uint64        // bit/s arriving over this link
+
+	pace beatPace // with flagPaced
 }
 
-const lossScale = 255
+const (
+	lossScale = 255
+	// maxBeatWait is the most that a neighbour can make us wait for a beat.
+	maxBeatWait = 5 * time.Second
+)
 
 func (p probe) message() proto.Message {
 	w := make(wire.Writer, 0, 16).Uint8(uint8(p.flags)).Uint16(p.seq).Uint8(uint8(p.loss*lossScale + 0.5))
 	if p.flags&flagEcho != 0 {
 		w = w.Uint16(p.echoSeq).Varint(uint64(min(p.held, maxSpan).Microseconds())).Varint(p.received / 1000)
+	}
+	if p.flags&flagPaced != 0 {
+		w = appendSpan(appendSpan(w, p.pace.least), p.pace.most)
 	}
 	return proto.Message{Type: typeProbe, Body: w}
 }
@@ -87,6 +147,9 @@ func decodeProbe(body []byte) (probe, error) {
 		p.held = time.Duration(r.Varint32()) * time.Microsecond
 		p.received = uint64(r.Varint32()) * 1000
 	}
+	if p.flags&flagPaced != 0 {
+		p.pace = beatPace{min(readSpan(&r), maxBeatWait), min(readSpan(&r), maxBeatWait)}
+	}
 	return p, r.Err()
 }
 
@@ -96,15 +159,21 @@ type Identity struct {
 	Boot      uint32 // neighbours ask for the rest again when it changes
 	Name      string
 	Algorithm string
+
+	Capabilities Capabilities
 }
 
 func (i Identity) message() proto.Message {
-	return proto.Message{Type: typeIntro, Body: wire.Writer{}.Uint32(i.Boot).Bytes([]byte(i.Algorithm)).Bytes([]byte(i.Name))}
+	w := wire.Writer{}.Uint32(i.Boot).Bytes([]byte(i.Algorithm)).Bytes([]byte(i.Name))
+	return proto.Message{Type: typeIntro, Body: w.Varint(uint64(i.Capabilities))}
 }
 
 func decodeIntro(sender proto.NodeID, body []byte) (Identity, error) {
 	r := wire.NewReader(body)
 	i := Identity{ID: sender, Boot: r.Uint32(), Algorithm: string(r.Bytes()), Name: string(r.Bytes())}
+	if r.More() {
+		i.Capabilities = Capabilities(r.Varint())
+	}
 	if len(i.Name) > proto.MaxName || len(i.Algorithm) > proto.MaxName {
 		r.Fail()
 	}
@@ -143,10 +212,17 @@ type heard struct {
 	sizeProbe  uint16
 	sizeAck    uint16
 	twinBoot   *uint32
+	reports    reports
 }
 
 func decode(f *proto.Frame) (heard, error) {
 	var h heard
+	// A marked frame may hold bodies that would pass for malformed.
+	for _, m := range f.Messages {
+		if r := wire.NewReader(m.Body); m.Type == typeMustUnderstand && (!OurCapabilities.Has(Capabilities(r.Varint())) || r.Err() != nil) {
+			return heard{}, ErrNotUnderstood
+		}
+	}
 	for _, m := range f.Messages {
 		var err error
 		r := wire.NewReader(m.Body)
@@ -168,6 +244,8 @@ func decode(f *proto.Frame) (heard, error) {
 			h.sizeAck = r.Uint16()
 		case typeTwin:
 			h.twinBoot = new(r.Uint32())
+		case typeReports:
+			h.reports = readReports(&r)
 		default:
 		}
 		if err != nil || r.Err() != nil {

@@ -2,8 +2,8 @@ package sense
 
 import (
 	"slices"
-	"time"
 
+	"hopd/internal/node/airtime"
 	"hopd/proto"
 )
 
@@ -12,37 +12,40 @@ type PortID int
 
 // Port is an interface that can send.
 type Port struct {
-	ID       PortID
-	Name     string
-	MaxFrame int        // the MTU, less any UDP and IP headers
-	Capacity uint64     // bit/s, configured or from the driver; 0 if unknown
-	Cost     proto.Cost // replaces the measured cost, unless 0
-	Backup   bool
+	ID         PortID
+	Name       string
+	MaxFrame   int        // the MTU, less any UDP and IP headers
+	Capacity   uint64     // bit/s, configured or from the driver; 0 if unknown
+	Configured bool       // the capacity is the operator's word
+	Cost       proto.Cost // replaces the measured cost, unless 0
+	Backup     bool
+
+	Medium        Medium
+	BroadcastRate uint64 // bit/s of a radio; 0 if unknown
 }
 
 type port struct {
 	Port
 	links []*Link
 
-	helloAt  proto.Time
-	helloGap time.Duration
-	countAt  proto.Time // when to read the byte counters
+	channel
+	greeting
+	missedHellos uint16 // of the latest over good links, newest in bit 0
+
+	changedUntil, movingUntil proto.Time
+
+	congestedUntil proto.Time
+	countAt        proto.Time // when to read the byte counters
 	// Links found before this time start held down, because the carrier flaps.
 	heldUntil proto.Time
 }
-
-// Hellos start quick and double their gap up to the configured interval. A
-// neighbour that comes or goes hints at movement, so it quickens them again.
-const (
-	firstHelloGap   = 100 * time.Millisecond
-	stirredHelloGap = 500 * time.Millisecond
-)
 
 // SetPort starts sensing on an interface, or takes its new settings.
 func (s *Sensor) SetPort(now proto.Time, settings Port) {
 	p := s.port(settings.ID)
 	if p == nil {
-		p = &port{Port: settings, helloAt: now, helloGap: firstHelloGap, countAt: now}
+		p = &port{Port: settings, countAt: now}
+		p.helloAt, p.helloGap, p.quickUntil, p.meter = now, firstHelloGap, now.Add(firstMeasuringTime), airtime.NewMeter(now)
 		if flaps, ok := s.carrierFlaps[settings.Name]; ok {
 			p.heldUntil = now.Add(holdDown(flaps.level(now, flapDecay)))
 		}
@@ -50,6 +53,7 @@ func (s *Sensor) SetPort(now proto.Time, settings Port) {
 	}
 	old := p.Port
 	p.Port = settings
+	s.judgeMedium(now, p)
 	if old == settings {
 		return
 	}
@@ -58,13 +62,13 @@ func (s *Sensor) SetPort(now proto.Time, settings Port) {
 			continue
 		}
 		if old.MaxFrame != settings.MaxFrame {
-			l.size.start(now)
+			l.size.start(now, p.shared)
 		}
 		if old.Backup != settings.Backup {
 			l.calibrate(calibrationProbes) // which tell the neighbour, even over a lossy link
 		}
 		l.tag = priceTag{}
-		l.reprice(now)
+		l.reprice(now, true)
 		s.host.LinkChanged(l)
 	}
 }
@@ -90,6 +94,13 @@ func (s *Sensor) RemovePort(now proto.Time, id PortID, cause string) {
 	s.carrierFlaps[p.Name] = flaps
 }
 
+// revisit has the next Tick look at every link.
+func (p *port) revisit() {
+	for _, l := range p.links {
+		l.dueAt = 0
+	}
+}
+
 func (s *Sensor) port(id PortID) *port {
 	for _, p := range s.ports {
 		if p.ID == id {
@@ -99,27 +110,10 @@ func (s *Sensor) port(id PortID) *port {
 	return nil
 }
 
-func (s *Sensor) sendHello(now proto.Time, p *port) {
-	gap := min(p.helloGap, s.config.HelloInterval)
-	s.host.Send(p.ID, proto.LinkAddr{}, hello{s.self.Boot, gap, s.host.Digest()}.message())
-	p.helloAt, p.helloGap = now.Add(s.jitter(gap)), 2*gap
-}
-
-func (s *Sensor) quickenHellos(now proto.Time, p *port) {
-	if p.helloGap > 2*stirredHelloGap {
-		p.helloGap = stirredHelloGap
-		p.helloAt = min(p.helloAt, now.Add(s.jitter(stirredHelloGap)))
-	}
-}
-
-// jitter shortens d by up to an eighth, so that routers do not fall into step.
-func (s *Sensor) jitter(d time.Duration) time.Duration {
-	return d - time.Duration(s.rand.Int64N(int64(d/8)+1))
-}
-
 // readLoad updates the rates of a port's links, and decides when to do so next.
 func (s *Sensor) readLoad(now proto.Time, p *port) {
 	p.countAt = proto.Never
+	p.revisit()
 	if !s.config.FastFailover {
 		p.countAt = now.Add(2 * loadInterval) // nothing else would tell us of traffic
 	}
@@ -129,8 +123,7 @@ func (s *Sensor) readLoad(now proto.Time, p *port) {
 		}
 		active := l.trafficAt != 0 && now.Sub(l.trafficAt) < loadInterval
 		if c, ok := s.host.Counters(p.ID, l.addr); ok {
-			l.radioRate = c.RadioRate
-			l.load.count(now, c.Sent, c.Received)
+			l.count(now, c)
 		}
 		if active {
 			p.countAt = now.Add(loadInterval)
@@ -139,6 +132,7 @@ func (s *Sensor) readLoad(now proto.Time, p *port) {
 			l.load.in, l.load.out = 0, 0
 		}
 		if l.load.loaded() {
+			l.noteCongestion(now)
 			l.askAt = min(l.askAt, l.askedAt.Add(l.askGap(now)))
 		}
 		s.review(now, l)
@@ -151,7 +145,7 @@ func (s *Sensor) review(now proto.Time, l *Link) {
 	if l.load.learned != 0 && now.Sub(l.load.fullAt) > learnedLife && !s.anyLoaded() {
 		l.load.learned = 0
 	}
-	if l.reprice(now) {
+	if l.reprice(now, false) {
 		s.host.LinkChanged(l)
 	}
 }
@@ -164,3 +158,13 @@ func (s *Sensor) anyLoaded() bool {
 	}
 	return false
 }
+
+// noteCongestion takes a tenth of a radio's rate on one link for a channel
+// that may be full, since relays and their neighbours send the same again.
+func (l *Link) noteCongestion(now proto.Time) {
+	if rate, _ := l.statedCapacity(); l.port.wireless && (l.load.queueing(now) || l.load.in+l.load.out > min(rate/10, 2_000_000)) {
+		l.port.congestedUntil = now.Add(3 * loadInterval)
+	}
+}
+
+func (p *port) congested(now proto.Time) bool { return now < p.congestedUntil }

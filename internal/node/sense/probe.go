@@ -3,12 +3,13 @@ package sense
 import (
 	"time"
 
+	"hopd/internal/node/airtime"
 	"hopd/proto"
 )
 
 // The gaps between the probes that measure a link.
 const (
-	idleGap    = 30 * time.Second // proves that unicast still works
+	idleGap    = 45 * time.Second // proves that unicast still works
 	watchGap   = time.Second      // a lossy or loaded link
 	quickGap   = 250 * time.Millisecond
 	crowdedGap = 50 * time.Millisecond // a queue so full that it drops most of them
@@ -34,11 +35,11 @@ type probing struct {
 	calibrating int // quick asks still to send
 	retryGap    time.Duration
 
-	// What the next probe owes the neighbour.
-	owed struct {
-		echo, beat, intro bool
-		seq               uint16
-		arrived           proto.Time
+	// What the next probe must do, whatever the budget.
+	due struct {
+		ask, echo, beat, intro bool
+		seq                    uint16
+		arrived                proto.Time
 	}
 }
 
@@ -47,34 +48,83 @@ func (p *probing) calibrate(probes int) {
 	p.askAt = min(p.askAt, p.askedAt.Add(quickGap))
 }
 
-func (l *Link) askGap(now proto.Time) time.Duration {
+// startMeasuring begins with a new link, or on a medium that has turned out to be another.
+func (l *Link) startMeasuring(now proto.Time) {
+	l.calibrating, l.askedAt = 0, now
 	switch {
-	case l.load.loaded() && now.Sub(l.echoAt) > watchGap+l.rtt.allowance():
+	case !l.measuredByHellos():
+		l.calibrate(calibrationProbes)
+	case l.port.Medium != Radio && l.rtt.base() > freeDelay:
+		l.calibrate(len(l.rtt.unloaded)) // the handshake may have waited in a crowd
+	}
+	l.askAt = now.Add(l.askGap(now))
+	l.size.start(now, l.port.shared)
+}
+
+func (l *Link) askGap(now proto.Time) time.Duration {
+	wire := !l.port.wireless
+	switch {
+	case wire && l.load.loaded() && now.Sub(l.echoAt) > watchGap+l.rtt.allowance():
 		return crowdedGap
-	case l.calibrating > 0, l.load.queueing(now):
+	case l.calibrating > 0, wire && l.load.full(now):
 		return quickGap
-	case l.lossy(), l.load.loaded():
+	case l.load.loaded(), l.lossy() && !l.measuredByHellos():
 		return watchGap
+	case l.port.shared:
+		// The interface's links take turns. Those with a loss to live down come first.
+		if l.lossy() && l.carrying(now) {
+			return 4 * watchGap
+		}
+		return 2 * idleGap * time.Duration(len(l.port.links))
 	}
 	return idleGap
 }
 
+// mayAsk reports whether a scheduled ask is due and paid for. If it is not paid for, it is put off.
+func (s *Sensor) mayAsk(now proto.Time, l *Link) bool {
+	if now < l.askAt {
+		return false
+	}
+	class := airtime.Greeting
+	if l.state == Up && l.introduced {
+		class = airtime.Measurement
+	}
+	at := l.port.budget.OpensAt(class)
+	if at > now {
+		l.askAt = at.Add(s.jitter(firstRetryGap))
+	}
+	return at <= now
+}
+
 // sendProbe sends one probe that does all that is due: ask, answer and beat.
 func (s *Sensor) sendProbe(now proto.Time, l *Link) {
-	ask := now >= l.askAt
-	if !ask && !l.owed.echo && !l.owed.beat {
+	// An ask that rides with an answer costs no frame of its own.
+	ask := l.due.ask || l.due.echo && now >= l.askAt || s.mayAsk(now, l)
+	if !ask && !l.due.echo && !l.due.beat {
 		return
 	}
 	l.seq++
-	p := probe{seq: l.seq, loss: l.lossIn.ratio()}
-	if l.owed.echo {
-		p.flags |= flagEcho
-		p.echoSeq, p.held, p.received = l.owed.seq, now.Sub(l.owed.arrived), l.load.in
-		l.answeredData = true
+	p := probe{seq: l.seq, loss: l.lossIn.ratio(), pace: s.paceFor(now, l)}
+	if l.promised = p.pace; p.pace != (beatPace{}) {
+		p.flags |= flagPaced
 	}
-	if ask && (l.owed.echo || !l.owed.beat) {
+	// Whoever asks pays for the answer too, so a neighbour cannot spend our budget.
+	const probeSize = 12
+	price := l.port.airtime(l, s.host.Overhead()+probeSize)
+	if l.due.echo {
+		p.flags |= flagEcho
+		p.echoSeq, p.held, p.received = l.due.seq, now.Sub(l.due.arrived), l.load.in
+		l.port.budget.Charge(now, -price, l.port.crowd())
+	}
+	if l.due.echo || l.due.beat {
+		l.answerData()
+	}
+	if ask && (l.due.echo || !l.due.beat) {
 		p.flags |= flagAsk
+		l.port.budget.Charge(now, price, l.port.crowd())
 		s.asked(now, l)
+	} else if ask {
+		l.askAt = now
 	}
 	if !l.introduced {
 		p.flags |= flagWantIntro
@@ -82,53 +132,66 @@ func (s *Sensor) sendProbe(now proto.Time, l *Link) {
 	if l.port.Backup {
 		p.flags |= flagBackup
 	}
-	if l.owed.intro || !l.introduced {
+	if l.due.intro || !l.introduced {
 		s.host.Send(l.port.ID, l.addr, s.self.message())
 	}
 	s.host.Send(l.port.ID, l.addr, p.message())
-	l.owed.echo, l.owed.beat, l.owed.intro = false, false, false
+	l.due.ask, l.due.echo, l.due.beat, l.due.intro = l.due.ask && p.flags&flagAsk == 0, false, false, false
 }
 
 func (s *Sensor) asked(now proto.Time, l *Link) {
 	l.rtt.asked(now, l.seq)
 	l.askedAt = now
-	if l.state == Up && now.Sub(l.echoAt) > answerPatience {
+	if l.state == Up && now.Sub(l.echoAt) > answerPatience && (!l.measuredByHellos() || l.hellos.inbound >= goodDelivery) {
 		// Hellos may well be arriving; only an answer shows that we are heard.
 		l.waitingSince = min(l.waitingSince, now)
 	}
 	if l.state != Up || !l.introduced {
-		longest := watchGap
-		if l.state == OneWay && now.Sub(l.foundAt) > 10*time.Second {
-			longest = max(s.config.HelloInterval, watchGap)
-		}
-		// A slow back-off gives a very lossy link many tries.
-		l.retryGap = min(max(l.retryGap+l.retryGap/4, firstRetryGap), longest)
-		l.askAt = now.Add(s.jitter(l.retryGap))
+		s.backOff(now, l)
 		return
 	}
 	l.retryGap = 0
 	l.calibrating = max(l.calibrating-1, 0)
 	gap := l.askGap(now)
 	l.askAt = now.Add(s.jitter(gap))
-	if gap == idleGap && l.radioRate != 0 {
+	if gap >= idleGap && l.rate.claimed != 0 {
 		l.port.countAt = now // a radio's rate moves without traffic too
 	}
 }
 
+// backOff schedules the next ask over a link that does not answer.
+func (s *Sensor) backOff(now proto.Time, l *Link) {
+	if l.port.wireless {
+		// The radio has repeated the frame already. The neighbour's next hello may draw another.
+		l.retryGap = min(max(3*l.retryGap, firstRetryGap), 5*time.Minute)
+		if l.askAt = now.Add(s.jitter(l.retryGap)); l.state == OneWay && l.retryGap > firstRetryGap || l.retryGap > watchGap && l.measuredByHellos() {
+			l.askAt = proto.Never
+		}
+		return
+	}
+	longest := watchGap
+	if l.state == OneWay && now.Sub(l.foundAt) > 10*time.Second {
+		longest = max(s.config.HelloInterval, watchGap)
+	}
+	// A slow back-off gives a very lossy link many tries.
+	l.retryGap = min(max(l.retryGap+l.retryGap/4, firstRetryGap), longest)
+	l.askAt = now.Add(s.jitter(l.retryGap))
+}
+
 func (s *Sensor) heardProbe(now, arrived proto.Time, l *Link, p *probe) {
-	l.lossOut = p.loss
+	l.lossOut, l.peerPace = p.loss, p.pace
 	if backup := p.flags&flagBackup != 0; backup != l.peerBackup {
 		if l.peerBackup = backup; l.Usable() {
 			s.host.LinkChanged(l)
 		}
 	}
 	if p.flags&flagAsk != 0 {
-		l.owed.echo, l.owed.seq, l.owed.arrived = true, p.seq, arrived
+		l.due.echo, l.due.seq, l.due.arrived = true, p.seq, arrived
 		if l.state != Up {
 			l.askAt = min(l.askAt, l.askedAt.Add(firstRetryGap/4))
 		}
 	}
-	l.owed.intro = l.owed.intro || p.flags&flagWantIntro != 0
+	l.due.intro = l.due.intro || p.flags&flagWantIntro != 0
 	wasSuspect := l.state == Suspect
 	if p.flags&flagEcho != 0 {
 		s.heardEcho(now, arrived, l, p)
@@ -153,7 +216,7 @@ func (s *Sensor) heardEcho(now, arrived proto.Time, l *Link, p *probe) {
 		} else {
 			l.lossIn.confirm()
 		}
-		if !carrying && l.rtt.showsQueue(rtt) && l.calibrating == 0 && l.askGap(now) == idleGap {
+		if !carrying && l.rtt.showsQueue(rtt) && l.calibrating == 0 && l.askGap(now) >= idleGap && l.port.Medium != Radio {
 			l.calibrate(len(l.rtt.unloaded)) // has the path become longer?
 		}
 		l.askAt = min(l.askAt, l.askedAt.Add(l.askGap(now)))
@@ -182,7 +245,7 @@ func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
 	if (wasSuspect || gap > 3) && !l.lossy() && l.lossIn.unconfirmed.ratio() < negligibleLoss {
 		gap = min(gap, 1)
 	}
-	if gap > 0 && !l.lossy() {
+	if gap > 0 && !l.lossy() && !l.measuredByHellos() {
 		l.calibrate(calibrationProbes)
 	}
 	for range min(gap, recentWindow/2) {
@@ -191,9 +254,4 @@ func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
 	if l.lossIn.unconfirmed.add(false); !l.carrying(now) {
 		l.lossIn.confirm()
 	}
-}
-
-// carrying reports whether the link has traffic, which may be filling a queue.
-func (l *Link) carrying(now proto.Time) bool {
-	return l.load.loaded() || l.trafficAt != 0 && now.Sub(l.trafficAt) < loadInterval
 }

@@ -41,15 +41,16 @@ func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr
 	if h.probe != nil {
 		s.heardProbe(now, arrived, l, h.probe)
 	}
+	s.heardReports(now, l, h.reports)
 	if l.state == OneWay {
 		s.promote(now, l)
 	}
 	s.heardSizes(l, h)
-	if !l.Usable() {
-		return nil, nil
-	}
 	if h.hello != nil {
 		s.heardHello(now, l, h.hello)
+	}
+	if !l.Usable() {
+		return nil, nil
 	}
 	if h.twinBoot != nil {
 		s.checkTwin(*h.twinBoot)
@@ -60,6 +61,9 @@ func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr
 // linkFor finds or makes the link that a frame came over.
 func (s *Sensor) linkFor(now proto.Time, id PortID, from proto.LinkAddr, sender proto.NodeID, h heard) *Link {
 	l := s.Link(id, from)
+	if l != nil {
+		l.dueAt = 0
+	}
 	switch {
 	case l == nil:
 	case l.peer.ID == sender:
@@ -76,7 +80,11 @@ func (s *Sensor) linkFor(now proto.Time, id PortID, from proto.LinkAddr, sender 
 	}
 	l = &Link{port: p, addr: from, peer: Identity{ID: sender}, foundAt: now, changedAt: now, helloDue: proto.Never}
 	l.probing = probing{seq: uint16(s.rand.Uint32()), askAt: now}
-	l.liveness = liveness{waitingSince: proto.Never, checkAt: proto.Never, beatAt: proto.Never}
+	l.liveness = liveness{waitingSince: proto.Never, checkAt: proto.Never}
+	l.beating = beating{rearmAt: proto.Never, beatAt: proto.Never, unansweredSince: proto.Never}
+	if h.hello != nil && (p.wireless || h.hello.numbered && p.greetsByHello(now)) {
+		l.askAt = proto.Never // until its hellos show that it is worth it
+	}
 	l.size.dueAt = proto.Never
 	p.links = append(p.links, l)
 	s.links[linkKey{id, from}] = l
@@ -109,6 +117,7 @@ func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 		// The link stays in use meanwhile: the neighbour's kernel may well be forwarding.
 		l.introduced, l.seqKnown, l.excusedUntil = false, false, 0
 		l.askAt, l.retryGap = now, 0
+		l.hellos.numbered, l.hellos.unreported, l.promised, l.peerPace = false, reportRepeats, beatPace{}, beatPace{}
 		s.host.Count("neighbor_restarts")
 	}
 	if h.intro == nil || l.introduced {
@@ -123,8 +132,8 @@ func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 
 // promote brings a link up once it has passed the two-way check.
 func (s *Sensor) promote(now proto.Time, l *Link) {
-	if !l.answered || !l.introduced {
-		if now.Sub(l.foundAt) > 10*time.Second && !l.warned.oneWay {
+	if !l.introduced || !l.answered && !l.vouchedFor(now) {
+		if now.Sub(l.foundAt) > 10*time.Second && l.retryGap > 0 && !l.warned.oneWay && (!l.measuredByHellos() || l.hellos.inbound >= goodDelivery) {
 			l.warned.oneWay = true
 			s.host.Report(l.Event(proto.Warning, "neighbor-one-way",
 				"is heard but does not answer, so it is not used: the link works one way or for broadcast only, or it needs a key"))
@@ -134,34 +143,20 @@ func (s *Sensor) promote(now proto.Time, l *Link) {
 	l.state, l.changedAt = Up, now
 	l.held, l.heldUntil = now < l.port.heldUntil, l.port.heldUntil
 	// Where its hellos never arrive, the probes that their absence draws keep the link alive.
-	l.helloDue = now.Add(s.config.HelloInterval + time.Second)
-	l.calibrate(calibrationProbes)
-	l.askAt = now.Add(s.jitter(quickGap))
-	l.size.start(now)
+	l.helloDue = min(l.helloDue, now.Add(s.config.HelloInterval+time.Second))
 	l.port.countAt = now
 	if c, ok := s.host.Counters(l.port.ID, l.addr); ok {
-		l.radioRate = c.RadioRate
+		l.count(now, c)
 	}
-	l.reprice(now)
+	l.startMeasuring(now)
+	l.reprice(now, true)
+	s.judgeMedium(now, l.port)
 	s.startWatching(l)
-	s.quickenHellos(now, l.port)
+	if !l.measuredByHellos() || l.hellos.interval < 2*stirredHelloGap || l.hellos.samples <= 2 {
+		s.stir(now, l.port)
+	}
 	s.host.Report(l.Event(proto.Info, "neighbor-up", "is up"+l.probation(now)))
 	s.host.LinkChanged(l)
-}
-
-func (s *Sensor) heardHello(now proto.Time, l *Link, h *hello) {
-	// The margin allows for a busy sender, and for Wi-Fi holding broadcasts back.
-	l.helloGap = h.interval + h.interval/8 + 250*time.Millisecond
-	l.helloDue = now.Add(l.helloGap)
-	l.silentUntil = max(now.Add(2*h.interval), l.excusedUntil)
-	if l.state == Suspect {
-		l.askAt = min(l.askAt, l.askedAt.Add(firstRetryGap))
-	}
-	if l.introduced {
-		l.helloAt = now
-		s.host.DigestHeard(l, h.digest)
-		s.pointOutTwin(l)
-	}
 }
 
 func (s *Sensor) heardGoodbye(now proto.Time, l *Link, backWithin time.Duration) {

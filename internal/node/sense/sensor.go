@@ -1,10 +1,11 @@
 // Package sense finds neighbours and measures the links to them. It is a pure
 // state machine; docs/links.md explains its rules.
 //
-// An idle link costs one hello each way every few seconds. A link that carries
-// data is watched closely: whoever sends data expects something back, and
-// probes if nothing comes. The neighbour's own data will do, so a link that is
-// busy both ways needs no frames at all.
+// An idle interface costs one hello every few seconds. On a shared medium that
+// one broadcast measures the links to all neighbours. A link that carries data
+// is watched in proportion to it: whoever sends data expects something back,
+// and probes if nothing comes. The neighbour's own data will do, so a link that
+// is busy both ways needs no frames at all.
 package sense
 
 import (
@@ -36,7 +37,12 @@ const (
 // Counters are what the interface or the radio has counted for a neighbour.
 type Counters struct {
 	Sent, Received uint64 // bytes
-	RadioRate      uint64 // bit/s that the radio can deliver; 0 on a wire
+	// Own means that those are this neighbour's alone, and not the whole interface's.
+	Own bool
+	// Dropped counts the packets that the interface's own queue has dropped.
+	Dropped uint64
+	// Rate is the bit/s that the driver claims for this neighbour; 0 if it claims none.
+	Rate uint64
 }
 
 // Host is the node around a sensor.
@@ -97,6 +103,7 @@ func (s *Sensor) Configure(now proto.Time, config Config, self Identity) {
 	s.config, s.self = config, self
 	for _, p := range s.ports {
 		p.helloAt, p.helloGap, p.countAt = now, firstHelloGap, now
+		p.revisit()
 	}
 	for l := range s.Links() {
 		if l.Usable() && was.FastFailover != config.FastFailover {
@@ -141,19 +148,26 @@ func (s *Sensor) Tick(now proto.Time, delay time.Duration) proto.Time {
 		}
 		for i := 0; i < len(p.links); i++ {
 			l := p.links[i]
+			if now < l.dueAt && delay < answerTime {
+				next = min(next, l.dueAt)
+				continue
+			}
 			s.forgivePause(now, l, delay)
 			if now >= s.deadAt(l) {
-				s.remove(now, l, proto.Warning, l.causeOfDeath(now, s.config.DeadTime))
+				s.remove(now, l, l.gravity(), l.causeOfDeath(now, s.config.DeadTime))
 				i--
 				continue
 			}
+			s.watchData(now, l)
 			s.checkLiveness(now, l)
 			s.sendProbe(now, l)
 			s.checkSize(now, l)
-			next = min(next, s.deadAt(l), s.livenessDeadline(l), l.askAt, l.size.dueAt)
+			l.dueAt = min(s.deadAt(l), s.livenessDeadline(l), l.rearmAt, l.beatAt, l.askAt, l.size.dueAt)
+			next = min(next, l.dueAt)
 		}
 		if now >= p.helloAt {
 			s.sendHello(now, p)
+			next = now // it may have changed any link
 		}
 		next = min(next, p.helloAt, p.countAt)
 	}
@@ -176,19 +190,29 @@ func (s *Sensor) SayGoodbye(id PortID, backWithin time.Duration) {
 	}
 	// Nothing will be repeated, so each neighbour gets two chances.
 	for _, l := range p.links {
-		s.host.Send(p.ID, l.addr, goodbye(backWithin))
+		if l.Usable() || !p.shared {
+			s.host.Send(p.ID, l.addr, goodbye(backWithin))
+		}
 	}
 	s.host.Send(p.ID, proto.LinkAddr{}, goodbye(backWithin))
 }
 
 func (s *Sensor) deadAt(l *Link) proto.Time {
 	// A neighbour may send its hellos more rarely than we expect.
-	silent := max(l.heardAt.Add(s.config.DeadTime), l.silentUntil)
+	silent := max(l.heardAt.Add(s.lifetime(l)), l.silentUntil)
 	if l.state == Suspect {
 		// Hellos do not keep a link that has come to work one way only.
 		return min(silent, max(max(l.changedAt, l.echoAt).Add(s.config.DeadTime), l.excusedUntil))
 	}
 	return silent
+}
+
+// gravity keeps the links at the edge of range, which come and go, out of the warnings.
+func (l *Link) gravity() proto.Level {
+	if l.state == Up && l.measuredByHellos() && l.hellos.inbound < goodDelivery {
+		return proto.Info
+	}
+	return proto.Warning
 }
 
 func (l *Link) causeOfDeath(now proto.Time, deadTime time.Duration) string {
@@ -209,5 +233,7 @@ func (s *Sensor) remove(now proto.Time, l *Link, level proto.Level, cause string
 	s.host.Count("neighbors_lost")
 	s.host.Report(l.Event(level, "neighbor-lost", "is lost: "+cause))
 	s.host.LinkChanged(l)
-	s.quickenHellos(now, l.port)
+	if !l.measuredByHellos() || l.hellos.inbound >= goodDelivery {
+		s.stir(now, l.port)
+	}
 }

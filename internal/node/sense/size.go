@@ -4,27 +4,39 @@ import (
 	"fmt"
 	"time"
 
+	"hopd/internal/node/airtime"
 	"hopd/proto"
 )
 
+const sizeRecheck = 10 * time.Minute
+
 // sizeCheck finds links that drop full-sized frames. Control frames are small
 // enough to cross them, so without it they would look healthy while every
-// download stalls.
+// download stalls. Such a link ranks as a backup does.
 type sizeCheck struct {
 	dueAt     proto.Time
 	startedAt proto.Time
 	tries     int
 	failed    bool
+	deferred  bool
+	intervals int // with data, since the start
 }
 
-func (c *sizeCheck) start(now proto.Time) {
-	c.dueAt, c.startedAt, c.tries = now.Add(time.Second), now, 0
+// earnedAfter intervals with data, a link on a shared medium is worth a full-size frame.
+const earnedAfter = 32
+
+// start begins a check, or on a shared medium leaves that until the link carries data.
+func (c *sizeCheck) start(now proto.Time, shared bool) {
+	c.dueAt, c.startedAt, c.tries, c.intervals = now.Add(time.Second), now, 0, 0
+	if c.deferred = shared && !c.failed; c.deferred {
+		c.dueAt = proto.Never
+	}
 }
 
-// recheck repeats the check now and then while traffic flows; an idle link is not worth it.
-func (c *sizeCheck) recheck(now proto.Time) {
-	if now.Sub(c.startedAt) > 10*time.Minute {
-		c.start(now)
+// carried repeats the check now and then while traffic flows; an idle link is not worth it.
+func (c *sizeCheck) carried(now proto.Time, shared bool) {
+	if c.intervals++; (c.deferred || now.Sub(c.startedAt) > sizeRecheck) && (!shared || c.intervals >= earnedAfter) {
+		c.start(now, false)
 	}
 }
 
@@ -35,18 +47,23 @@ func (s *Sensor) checkSize(now proto.Time, l *Link) {
 	}
 	c.dueAt = now.Add(time.Second)
 	switch {
-	case l.state != Up, l.load.queueing(now), now < l.excusedUntil:
+	case l.state != Up, l.load.full(now), l.port.congested(now), now < l.excusedUntil:
 		c.tries = 0 // silence would prove nothing
+	case now < l.port.budget.OpensAt(airtime.Measurement):
 	case c.tries < l.missLimit(now):
 		c.tries++
 		s.host.Send(l.port.ID, l.addr, sizeProbe(l.probeSize(), s.host.Overhead()))
 	default:
 		c.dueAt = proto.Never
 		// On the very worst links, chance alone loses every try.
-		if !c.failed && c.tries < mostMisses {
+		if !c.failed && c.tries < mostMisses && (!l.measuredByHellos() || min(l.hellos.inbound, l.hellos.outbound()) >= goodDelivery) {
 			c.failed = true
+			s.host.LinkChanged(l)
 			s.host.Report(l.Event(proto.Warning, "small-mtu",
-				fmt.Sprintf("gets small frames but none of %d bytes; lower the interface's MTU", l.probeSize())))
+				fmt.Sprintf("gets small frames but none of %d bytes, so it is only a reserve; lower the interface's MTU", l.probeSize())))
+		}
+		if c.failed { // no traffic will come to ask for the next check
+			c.dueAt, c.tries = now.Add(time.Minute), l.missLimit(now)-1
 		}
 	}
 }
@@ -61,6 +78,9 @@ func (s *Sensor) heardSizes(l *Link, h heard) {
 		s.host.Send(l.port.ID, l.addr, sizeAck(h.sizeProbe))
 	}
 	if int(h.sizeAck) == l.probeSize() {
-		l.size.dueAt, l.size.failed = proto.Never, false
+		failed := l.size.failed
+		if l.size.dueAt, l.size.failed = proto.Never, false; failed {
+			s.host.LinkChanged(l)
+		}
 	}
 }

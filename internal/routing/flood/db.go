@@ -1,6 +1,7 @@
 // Package flood keeps a copy of every router's published records on every
-// router. A change is sent to each neighbour until acknowledged. Nothing is
-// repeated after that: neighbours compare digests, and mend what differs.
+// router. On a wire, a change is sent to the neighbour until acknowledged. On a
+// shared medium it is broadcast, by as few routers as will reach everyone.
+// Nothing is repeated after that: neighbours compare digests, and mend what differs.
 package flood
 
 import (
@@ -9,14 +10,18 @@ import (
 	"time"
 
 	"hopd/internal/base/pace"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
-// The database takes the first three of an algorithm's message types.
+// The database takes the first three of an algorithm's message types, and the last three.
 const (
 	typeRecord = proto.FirstAlgorithmType + iota
 	typeAck
 	typeSummary
+	typeRepair    proto.MessageType = 253 // a record for one neighbour on a segment, which needs no acknowledgement
+	typeVersions  proto.MessageType = 254
+	typeBroadcast proto.MessageType = 255 // a record that wants no acknowledgement
 )
 
 // Client is the algorithm whose records a database holds.
@@ -32,6 +37,10 @@ type Mapper interface {
 	// Serves returns a test, valid until the next call, for the neighbours of
 	// ours to which the given one has a link that is about as good.
 	Serves(relay *Origin) func(proto.NodeID) bool
+	// Reach returns an estimate, valid as long, of the share of a router's broadcasts that another hears.
+	Reach(relay *Origin) func(proto.NodeID) float64
+	// Detoured reports whether the best path to a neighbour is not its link.
+	Detoured(proto.NodeID) bool
 }
 
 // DB is one router's copy of the records.
@@ -48,17 +57,26 @@ type DB struct {
 	changedAt proto.Time
 	expireAt  proto.Time
 
-	peers  []*peer
-	sendAt proto.Time // no peer needs attention before this
-	synced bool
-	calm   pace.Bucket
+	peers      []*peer
+	sendAt     proto.Time // no peer needs attention before this
+	synced     bool
+	calm       pace.Bucket
+	stormUntil proto.Time
+
+	segments segment.Host // nil if the host has none
+	relays   relays
+	served   []*peer // reused
+	repairs  pace.Bucket
+	agreed   uint32 // the digest that a neighbour last shared with us
 
 	own own
 }
 
 // New makes an empty database.
 func New(host proto.Host, client Client, self proto.Self) *DB {
+	segments, _ := host.(segment.Host)
 	return &DB{
+		segments: segments, relays: relays{dueAt: proto.Never}, repairs: pace.Bucket{Every: 5 * time.Second, Burst: 3},
 		host: host, client: client, self: self.ID, boot: self.Boot,
 		origins: map[proto.NodeID]*Origin{}, expireAt: proto.Never, sendAt: proto.Never,
 		calm: pace.Bucket{Every: time.Second, Burst: 8},
@@ -72,20 +90,24 @@ func (db *DB) Receive(now proto.Time, from proto.NodeID, m proto.Message) error 
 	if p == nil {
 		return nil
 	}
+	db.place(p)
 	switch m.Type {
-	case typeRecord:
-		return db.receiveRecord(now, p, m.Body)
+	case typeRecord, typeRepair, typeBroadcast:
+		return db.receiveRecord(now, p, m)
 	case typeAck:
 		return db.receiveAcks(now, p, m.Body)
 	case typeSummary:
 		return db.receiveSummary(now, p, m.Body)
+	case typeVersions:
+		return db.receiveVersions(now, p, m.Body)
 	default:
 		return nil
 	}
 }
 
-func (db *DB) receiveRecord(now proto.Time, from *peer, raw []byte) error {
-	k, r, err := decodeRecord(raw)
+func (db *DB) receiveRecord(now proto.Time, from *peer, m proto.Message) error {
+	unicast := m.Type != typeBroadcast
+	k, r, err := decodeRecord(m.Body)
 	if err != nil {
 		return err
 	}
@@ -95,19 +117,26 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, raw []byte) error {
 			return err
 		}
 	}
-	db.acknowledge(now, from, k, r.seq)
+	if m.Type == typeRecord {
+		db.acknowledge(now, from, k, r.seq)
+	}
 	switch {
 	case order < 0:
-		db.owe(now, from, k)
+		// If all who hear a late broadcast corrected it, they would fill the channel.
+		if unicast || k.origin == from.id {
+			db.owe(now, from, k)
+		}
 	case order == 0:
-		db.settle(now, from, k)
+		if db.settle(now, from, k); !unicast {
+			db.overhear(k, from)
+		}
 	case k.origin == db.self && db.own.published:
 		db.contradicted(now, k, r)
 	case db.admit(now, k, r):
 		r.raw = bytes.Clone(r.raw)
 		o := db.store(now, k, r)
 		db.settle(now, from, k)
-		db.spread(now, k, from)
+		db.spread(now, k, from, unicast)
 		db.client.Changed(now, o)
 	}
 	return nil
@@ -118,18 +147,29 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, raw []byte) error {
 // Where many routers hear each other, most copies are needless. They are worth
 // sending in a calm, in case a link has died unnoticed. In a storm, those that
 // the sender can reach are left to it, and the digests mend any gap.
-func (db *DB) spread(now proto.Time, k key, from *peer) {
+func (db *DB) spread(now proto.Time, k key, from *peer, fetched bool) {
+	calm := db.calm.Allow(now)
+	if !calm {
+		db.stormUntil = now.Add(2 * db.calm.Every)
+	}
 	served := func(proto.NodeID) bool { return false }
-	if mapper, ok := db.client.(Mapper); ok && from != nil && len(db.peers) > 1 && !db.calm.Allow(now) {
+	if mapper, ok := db.client.(Mapper); ok && from != nil && len(db.peers) > 1 && !calm {
 		if relay := db.origins[from.id]; relay != nil {
 			served = mapper.Serves(relay)
 		}
 	}
+	var segments []int
 	for _, p := range db.peers {
-		// Only this version can settle the debt for an earlier one.
-		if _, owed := p.owed[k]; p != from && (owed || !served(p.id)) {
+		if db.place(p); p.reach > 0 && !slices.Contains(segments, p.segment) {
+			segments = append(segments, p.segment)
+		}
+		// Only this version can take an earlier one off the retransmission list.
+		if _, owed := p.owed[k]; p != from && (owed || p.reach == 0 && !served(p.id)) {
 			db.owe(now, p, k)
 		}
+	}
+	for _, on := range segments {
+		db.offer(now, relayKey{on, k}, from, fetched, now >= db.stormUntil)
 	}
 }
 
@@ -147,6 +187,13 @@ func (db *DB) SetNeighbor(now proto.Time, n proto.Neighbor) {
 	db.RemoveNeighbor(n.ID)
 	p = &peer{id: n.ID, boot: n.Boot, ackAt: proto.Never, syncAt: proto.Never}
 	db.peers = append(db.peers, p)
+	// In a crowd, a few neighbours have all there is to learn. The others' digests will show if not.
+	if db.place(p); p.reach > 0 {
+		if !db.synced && db.repairs.Allow(now) {
+			db.scheduleSync(p, now)
+		}
+		return
+	}
 	db.scheduleSync(p, now)
 	// Its own records go first: from them a restarted router learns whom to wait for.
 	if o := db.origins[n.ID]; o != nil {
@@ -171,7 +218,9 @@ func (db *DB) peer(id proto.NodeID) *peer {
 func (db *DB) wake(at proto.Time) { db.sendAt = min(db.sendAt, at) }
 
 // Deadline is when Tick must next be called.
-func (db *DB) Deadline() proto.Time { return min(db.sendAt, db.expireAt, db.own.reassertAt) }
+func (db *DB) Deadline() proto.Time {
+	return min(db.sendAt, db.relays.dueAt, db.expireAt, db.own.reassertAt)
+}
 
 // Tick sends what is due. It reports whether it dropped any router's records.
 func (db *DB) Tick(now proto.Time) (expired bool) {
@@ -180,6 +229,9 @@ func (db *DB) Tick(now proto.Time) (expired bool) {
 	}
 	if expired = now >= db.expireAt; expired {
 		db.expire(now, now.Add(-unreachableLife))
+	}
+	if now >= db.relays.dueAt {
+		db.sendRelays(now)
 	}
 	if now >= db.sendAt {
 		db.sendAt = proto.Never
@@ -192,7 +244,7 @@ func (db *DB) Tick(now proto.Time) (expired bool) {
 
 // Size counts the routers held and the records still owed to neighbours.
 func (db *DB) Size() int {
-	size := len(db.list)
+	size := len(db.list) + len(db.relays.byKey)
 	for _, p := range db.peers {
 		size += len(p.owed)
 	}

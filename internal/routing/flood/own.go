@@ -54,7 +54,7 @@ func (db *DB) issue(now proto.Time, k key, after uint64, body []byte) {
 		return
 	}
 	db.store(now, k, newRecord(k, after+1, db.boot, body))
-	db.spread(now, k, nil)
+	db.spread(now, k, nil, false)
 }
 
 // contradicted takes a record in our name that is newer than our own.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"hopd/internal/base/wire"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -26,6 +27,10 @@ type peer struct {
 	id      proto.NodeID
 	boot    uint32
 	suspect bool
+
+	segment int
+	reach   float64 // 0 unless it is on a segment
+	lacks   float64 // the chance that it lacks the record in hand
 
 	owed     map[key]bool // true once sent
 	queue    []key        // owed and not yet sent; may hold keys since settled
@@ -94,10 +99,10 @@ func (db *DB) settle(now proto.Time, p *peer, k key) {
 
 func (db *DB) retryGap(p *peer, tries int) time.Duration {
 	n, _ := db.host.Neighbor(p.id)
-	if n.Loss > 0.02 {
+	if n.Loss > 0.02 && p.reach == 0 {
 		return min(lossyRetry<<min(tries/4, 6), longestRetry) + 2*n.RTT
 	}
-	return min(cleanRetry<<min(tries, 3), longestRetry) + 2*n.RTT
+	return min(cleanRetry<<min(tries, 3), longestRetry) + 2*n.RTT + segment.Patience(db.host, p.id)
 }
 
 // sendRecords repeats what is overdue and sends what the window allows. Like
@@ -105,6 +110,9 @@ func (db *DB) retryGap(p *peer, tries int) time.Duration {
 func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
 	if len(p.owed) == 0 {
 		return proto.Never
+	}
+	if p.reach > 0 {
+		return db.sendRepairs(now, p)
 	}
 	if at := p.sentAt.Add(batchGap); now < at {
 		return at
@@ -137,6 +145,31 @@ func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
 		return proto.Never
 	}
 	return max(p.flight[0].at.Add(db.retryGap(p, p.timeouts)), now.Add(batchGap))
+}
+
+// sendRepairs sends each record once. A radio repeats the frame itself, and the digests show what is lost after all.
+func (db *DB) sendRepairs(now proto.Time, p *peer) proto.Time {
+	const batch = 8
+	if db.segments.Strain(p.segment) >= segment.Spent {
+		return now.Add(segment.SpentWait)
+	}
+	for _, s := range p.flight { // from before it was on a segment
+		p.queue = append(p.queue, s.key)
+	}
+	p.flight = nil
+	for sent := 0; sent < batch && len(p.queue) > 0; {
+		k := p.queue[0]
+		p.queue = p.queue[1:]
+		if _, owed := p.owed[k]; owed && db.record(k).raw != nil {
+			db.host.Send(p.id, proto.Message{Type: typeRepair, Body: db.record(k).raw})
+			sent++
+		}
+		db.settle(now, p, k)
+	}
+	if len(p.queue) == 0 {
+		return proto.Never
+	}
+	return now.Add(batchGap)
 }
 
 func (db *DB) transmit(now proto.Time, p *peer, k key) {

@@ -81,7 +81,9 @@ func (db *DB) SetReachable(now proto.Time, reachable func(*Origin) bool) {
 	if returned {
 		// A neighbour that arrived while they were away has never been sent them.
 		for _, p := range db.peers {
-			db.scheduleSync(p, now.Add(settleTime))
+			if p.reach == 0 {
+				db.scheduleSync(p, now.Add(settleTime))
+			}
 		}
 	}
 }

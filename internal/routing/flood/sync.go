@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hopd/internal/base/wire"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -13,6 +14,9 @@ const (
 	maxBuckets = 64
 	// settleTime is longer than a change takes to cross a link.
 	settleTime = 500 * time.Millisecond
+
+	// segmentTries without an answer end an exchange on a shared medium. The digests start another if need be.
+	segmentTries = 2
 
 	flagAnswer = 1 // the sender wants our summary too
 )
@@ -40,16 +44,29 @@ func (db *DB) DigestHeard(now proto.Time, from proto.NodeID, digest uint32) {
 	if p == nil {
 		return
 	}
-	if digest == db.Digest() {
-		p.mismatches = 0
+	ours := db.Digest()
+	if digest == ours {
+		p.mismatches, db.agreed = 0, ours
 		return
 	}
 	p.mismatches++
-	if now.Sub(db.changedAt) > settleTime && len(p.owed) == 0 || p.mismatches >= 3 {
+	db.place(p)
+	settled := now.Sub(db.changedAt) > settleTime && len(p.owed) == 0
+	// On a segment, the odd one out asks; if all who hear it did, it would be told thirty times.
+	if p.reach > 0 && db.agreed == ours && p.mismatches < 2 {
+		return
+	}
+	if (settled || p.mismatches >= 3) && (p.reach == 0 || db.mayRepair(now, p)) {
 		p.mismatches = 0
 		db.host.Count("digest_mismatches")
 		db.scheduleSync(p, now)
 	}
+}
+
+// mayRepair paces the synchronisations on segments, and spends none on a link that has a better path beside it.
+func (db *DB) mayRepair(now proto.Time, p *peer) bool {
+	mapper, _ := db.client.(Mapper)
+	return (mapper == nil || !mapper.Detoured(p.id)) && db.segments.Strain(p.segment) < segment.Spent && p.syncAt == proto.Never && db.repairs.Allow(now)
 }
 
 // Synced reports whether any neighbour has compared its records with ours yet.
@@ -62,6 +79,8 @@ func (db *DB) scheduleSync(p *peer, at proto.Time) {
 
 func (db *DB) sendSync(now proto.Time, p *peer) proto.Time {
 	switch {
+	case now >= p.syncAt && p.reach > 0 && p.syncTries >= segmentTries:
+		p.syncAt, p.syncTries = proto.Never, 0
 	case now >= p.syncAt:
 		db.sendSummary(p, flagAnswer)
 		p.syncAt = now.Add(db.retryGap(p, p.syncTries))
@@ -82,23 +101,26 @@ func (db *DB) sendSummary(p *peer, flags uint8) {
 	p.oweSummary = false
 }
 
-// receiveSummary sends the neighbour everything in the buckets that differ.
+// receiveSummary mends the buckets that differ.
 func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 	r := wire.NewReader(body)
 	flags, n := r.Uint8(), int(r.Uint8())
 	theirs := wire.NewReader(r.Take(4 * n))
-	if r.Err() != nil || n > maxBuckets || bits.OnesCount(uint(n)) != 1 {
+	if r.Err() != nil || !validBuckets(n) {
 		return wire.ErrMalformed
 	}
-	var differs [maxBuckets]bool
+	differing := bucketSet{buckets: n}
 	for i, sum := range db.buckets(n) {
-		differs[i] = sum != theirs.Uint32()
-	}
-	for _, o := range db.list {
-		if o.reachable() && differs[o.ID&proto.NodeID(n-1)] {
-			db.oweAll(now, p, o)
+		if sum != theirs.Uint32() {
+			differing.chosen |= 1 << i
 		}
 	}
+	// On a segment, where records change often, it is cheaper to find out first which are newer.
+	if p.reach > 0 && flags&flagAnswer != 0 {
+		db.sendVersions(now, p, differing, flagAnswer)
+		return nil
+	}
+	db.oweBuckets(now, p, differing)
 	db.synced = true
 	if flags&flagAnswer != 0 {
 		p.oweSummary = true
@@ -108,3 +130,5 @@ func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 	}
 	return nil
 }
+
+func validBuckets(n int) bool { return n <= maxBuckets && bits.OnesCount(uint(n)) == 1 }

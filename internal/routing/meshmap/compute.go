@@ -42,8 +42,8 @@ func (r *router) recompute(now proto.Time) {
 		v.searchByPlan(r.plan, root, width)
 	}
 	r.db.SetReachable(now, func(o *flood.Origin) bool { return len(v.search.Paths(o.Index())) > 0 })
-	// A slow router must spend most of a storm on reading it, not on searching.
-	r.compute.Longest = 40*time.Millisecond + time.Duration(len(v.origins))*200*time.Microsecond
+	// A slow router must spend most of a storm on reading it, not on searching. Among a crowd of neighbours, links go with the square.
+	r.compute.Longest = 40*time.Millisecond + time.Duration(len(v.origins))*200*time.Microsecond + time.Duration(len(r.own.Links)*len(r.own.Links))*50*time.Microsecond
 	r.host.Count("route_computations")
 	r.host.RoutesChanged()
 }

@@ -4,7 +4,6 @@
 package meshmap
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -18,11 +17,12 @@ import (
 const computeDelay = time.Millisecond
 
 type router struct {
-	host proto.Host
-	db   *flood.DB
-	own  advert.Advert // its links by rising ID
-	self proto.NodeID
-	plan Plan // nil if the reported costs hold
+	host      proto.Host
+	db        *flood.DB
+	own       advert.Advert // its links by rising ID
+	published []advert.Link
+	self      proto.NodeID
+	plan      Plan // nil if the reported costs hold
 
 	publish, compute pace.Throttle
 	start            startup
@@ -34,7 +34,7 @@ type router struct {
 func New(host proto.Host) proto.Algorithm {
 	return &router{
 		host:    host,
-		publish: pace.Throttle{Shortest: 10 * time.Millisecond, Longest: 500 * time.Millisecond},
+		publish: pace.Throttle{Shortest: wireGap, Longest: longestWireGap},
 		compute: pace.Throttle{Shortest: 5 * time.Millisecond},
 		start:   startup{giveUpAt: proto.Never},
 	}
@@ -48,40 +48,34 @@ func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 	r.publish.Trigger(now)
 }
 
-func (r *router) findLink(id proto.NodeID) (int, bool) {
-	return slices.BinarySearchFunc(r.own.Links, id, func(l advert.Link, id proto.NodeID) int { return cmp.Compare(l.To, id) })
-}
-
 func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	r.db.SetNeighbor(now, n)
-	r.start.neighborFound(now)
 	link := advert.LinkTo(n)
-	at, known := r.findLink(n.ID)
-	failed := known && n.Cost.Suspect() && !r.own.Links[at].Cost.Suspect()
+	old, at, known := findLink(r.own.Links, n.ID)
 	switch {
 	case !known:
+		r.start.neighborFound(now, r.db.OnSegment(n.ID), len(r.own.Links))
 		r.own.Links = slices.Insert(r.own.Links, at, link)
-	case r.own.Links[at] == link:
+	case old == link:
 		return
 	default:
 		r.own.Links[at] = link
 	}
-	r.linksChanged(now, failed)
+	r.linkChanged(now, n.ID, known && link.Cost.Suspect() && !old.Cost.Suspect())
 }
 
 func (r *router) NeighborLost(now proto.Time, id proto.NodeID) {
 	r.db.RemoveNeighbor(id)
-	if at, known := r.findLink(id); known {
-		unexpected := !r.own.Links[at].Cost.Suspect()
+	if old, at, known := findLink(r.own.Links, id); known {
 		r.own.Links = slices.Delete(r.own.Links, at, at+1)
-		r.linksChanged(now, unexpected)
+		r.linkChanged(now, id, !old.Cost.Suspect())
 	}
 }
 
-// linksChanged passes on a change in our own links. A failure waits for nothing.
-func (r *router) linksChanged(now proto.Time, failure bool) {
-	r.publish.Trigger(now)
-	if failure {
+// linkChanged passes on a change in our own links. The failure of one that paths use waits for nothing.
+func (r *router) linkChanged(now proto.Time, id proto.NodeID, failure bool) {
+	said, _, _ := findLink(r.published, id)
+	if r.reviewLinks(now) && failure && r.matters(id, said.Cost) {
 		r.leavers.holdUntil = 0
 		r.publish.Force(now)
 		r.compute.Force(now.Add(computeDelay))
@@ -92,7 +86,7 @@ func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) err
 	return r.db.Receive(now, from, m)
 }
 
-// Validate, Changed and Serves make the router the client of its database.
+// Validate and Changed make the router the client of its database.
 func (r *router) Validate(body []byte) error { return advert.Validate(body) }
 
 func (r *router) Changed(now proto.Time, o *flood.Origin) {
@@ -102,31 +96,19 @@ func (r *router) Changed(now proto.Time, o *flood.Origin) {
 	r.compute.Trigger(now.Add(computeDelay))
 }
 
-func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
-	said := &r.view.scratch
-	said.ReadLinks(relay.Bodies())
-	return func(id proto.NodeID) bool {
-		theirs := slices.IndexFunc(said.Links, func(l advert.Link) bool { return l.To == id })
-		ours, known := r.findLink(id)
-		return theirs >= 0 && known && !said.Links[theirs].Cost.Suspect() && said.Links[theirs].Cost <= 2*r.own.Links[ours].Cost
-	}
-}
-
 func (r *router) Tick(now proto.Time) {
 	if !r.start.done {
 		r.tryToStart(now)
 	}
 	if r.start.done && r.publish.Take(now) {
-		// We too route by what we have published, or our neighbours' routes and ours could loop.
-		r.db.Publish(now, r.own.Split(flood.MaxPart))
-		r.view.noteChange(r.db.Origin(r.self))
-		r.compute.Trigger(now.Add(computeDelay))
+		r.publishAdvert(now)
 	}
 	if r.db.Tick(now) {
 		r.compute.Trigger(now)
 	}
 	if r.start.done && now >= r.leavers.holdUntil && r.compute.Take(now) {
 		r.recompute(now)
+		r.reviewLinks(now)
 	}
 }
 

@@ -1,0 +1,141 @@
+package meshmap
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"hopd/internal/routing/advert"
+	"hopd/internal/routing/flood"
+	"hopd/internal/routing/segment"
+	"hopd/proto"
+)
+
+// A wire's changes are few, and cost only its two ends. On a shared medium they
+// are many and cost everyone, so there a router tells what the paths need.
+const (
+	wireGap, longestWireGap       = 10 * time.Millisecond, 500 * time.Millisecond
+	segmentGap, longestSegmentGap = 100 * time.Millisecond, time.Second
+	// strainedGap is added as the budget runs out, to leave room for passing on the others' news.
+	strainedGap = 3 * time.Second
+	// A change that moves no path waits this long for one that does.
+	idleCostWait, idleLossWait = 5 * time.Minute, 30 * time.Second
+)
+
+func findLink(links []advert.Link, id proto.NodeID) (advert.Link, int, bool) {
+	at, found := slices.BinarySearchFunc(links, id, func(l advert.Link, id proto.NodeID) int { return cmp.Compare(l.To, id) })
+	if !found {
+		return advert.Link{Cost: math.MaxUint64}, at, false
+	}
+	return links[at], at, true
+}
+
+// detour is the cost of the best path to a neighbour that does not begin with its link.
+func (r *router) detour(id proto.NodeID) (proto.Cost, bool) {
+	v := &r.view
+	if node, known := v.find(id); known {
+		for _, p := range v.search.Paths(node) {
+			if p.First != node {
+				return p.Cost, true
+			}
+		}
+	}
+	return 0, false
+}
+
+// Detoured implements flood.Mapper.
+func (r *router) Detoured(id proto.NodeID) bool {
+	link, _, _ := findLink(r.own.Links, id)
+	detour, exists := r.detour(id)
+	return r.plan == nil && exists && detour < link.Cost
+}
+
+// dispensable reports whether a link on a segment costs over twice its detour.
+// Both ends see the same map, so both add it again if the detour goes.
+func (r *router) dispensable(l advert.Link) bool {
+	detour, exists := r.detour(l.To)
+	return r.plan == nil && exists && proto.Cost(l.Cost.Measured()) > 2*detour && r.db.OnSegment(l.To)
+}
+
+// matters reports whether a link that was or is on a segment may be on a best path at the given cost.
+func (r *router) matters(id proto.NodeID, cost proto.Cost) bool {
+	detour, exists := r.detour(id)
+	return r.plan != nil || !exists || cost <= detour
+}
+
+// reviewLinks compares our links with what we have published, and schedules the next advert.
+// It reports whether a path may move.
+func (r *router) reviewLinks(now proto.Time) (urgent bool) {
+	staleAt, shared, strain := proto.Never, 0, 0.0
+	for _, l := range r.own.Links {
+		onSegment := r.db.OnSegment(l.To)
+		if onSegment {
+			shared, strain = shared+1, max(strain, segment.Strain(r.host, l.To))
+		}
+		if said, _, listed := findLink(r.published, l.To); said != l && (listed || !r.dispensable(l)) {
+			staleAt, urgent = now.Add(idleCostWait), urgent || !onSegment || r.matters(l.To, min(said.Cost, l.Cost))
+		}
+	}
+	for _, said := range r.published {
+		if _, _, present := findLink(r.own.Links, said.To); !present {
+			staleAt, urgent = now.Add(idleLossWait), urgent || shared == 0 || r.matters(said.To, said.Cost)
+		}
+	}
+	r.publish.Shortest, r.publish.Longest = wireGap, longestWireGap
+	if shared > 0 {
+		// An advert grows with the crowd, and each one's share of the air shrinks with it.
+		r.publish.Shortest = max(segmentGap, time.Duration(shared*shared)*time.Millisecond)
+		r.publish.Longest = max(r.publish.Shortest, longestSegmentGap) + time.Duration(strain*strain*float64(strainedGap))
+	}
+	if urgent {
+		r.publish.Trigger(now)
+	} else if staleAt != proto.Never {
+		r.publish.Force(staleAt)
+	}
+	return urgent
+}
+
+func (r *router) publishAdvert(now proto.Time) {
+	said := r.own
+	said.Links = slices.DeleteFunc(append(r.published[:0], r.own.Links...), r.dispensable)
+	r.published = said.Links
+	// We too route by what we have published, or our neighbours' routes and ours could loop.
+	r.db.Publish(now, said.Split(flood.MaxPart))
+	r.view.noteChange(r.db.Origin(r.self))
+	r.compute.Trigger(now.Add(computeDelay))
+}
+
+// Serves implements flood.Mapper.
+func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
+	said := &r.view.scratch
+	said.ReadLinks(relay.Bodies())
+	return func(id proto.NodeID) bool {
+		theirs, _, listed := findLink(said.Links, id)
+		ours, _, known := findLink(r.own.Links, id)
+		return listed && known && !theirs.Cost.Suspect() && theirs.Cost <= 2*ours.Cost
+	}
+}
+
+// Reach implements flood.Mapper. A link's cost is that of a clean one over the
+// delivery in both directions, and the cheapest in sight is taken for clean.
+func (r *router) Reach(relay *flood.Origin) func(proto.NodeID) float64 {
+	said := &r.view.scratch
+	said.ReadLinks(relay.Bodies())
+	clean := proto.MaxLinkCost
+	for _, l := range said.Links {
+		if l.To == r.self || r.db.OnSegment(l.To) {
+			clean = min(clean, l.Cost)
+		}
+	}
+	return func(id proto.NodeID) float64 {
+		l, _, listed := findLink(said.Links, id)
+		switch {
+		case !listed || l.Cost.Suspect():
+			return 0
+		case proto.Cost(l.Cost.Measured()) <= clean:
+			return 1
+		}
+		return math.Sqrt(float64(clean) / float64(l.Cost.Measured()))
+	}
+}
