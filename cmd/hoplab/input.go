@@ -24,6 +24,7 @@ const meshHelp = "MESH is a scenario, a topology file, a generator such as grid:
 type meshFlags struct {
 	topologies []string
 	reach      float64
+	wifi       bool
 	pairs      int
 	warned     []string
 }
@@ -31,6 +32,7 @@ type meshFlags struct {
 func (f *meshFlags) declare(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&f.topologies, "topology", nil, "a topology `FILE` or generator, in place of the argument")
 	flags.Float64Var(&f.reach, "range", 0, "make the nodes radios that hear each other up to `DISTANCE`; a movement trace needs it")
+	flags.BoolVar(&f.wifi, "wifi", false, "put all nodes on one Wi-Fi channel, where frames cost airtime and unicast is retried")
 }
 
 func (f *meshFlags) declarePairs(flags *pflag.FlagSet) {
@@ -70,6 +72,9 @@ func (f *meshFlags) scenarios(args []string) (scenarios []*scenario.Scenario, er
 			if s, err = scenario.Load(source); err != nil {
 				return nil, err
 			}
+		}
+		if f.wifi && s.WiFi == nil {
+			s.WithWiFi()
 		}
 		if f.reach > 0 {
 			if err := s.WithRange(f.reach); err != nil {

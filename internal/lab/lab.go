@@ -21,6 +21,9 @@ type Lab struct {
 	Routers []*Router // in the order added, which is that of a graph's nodes
 	Links   []*Link   // likewise
 
+	// PacketsInFrames says that hopd's algorithm carries data in its own frames, which are then no control traffic.
+	PacketsInFrames bool
+
 	dir    string
 	hidden *Namespace
 
@@ -28,6 +31,7 @@ type Lab struct {
 	filter    *filter
 	lastIndex int
 	media     int
+	radios    []*Radio
 	children  map[*Cmd]struct{}
 	closed    bool
 	closeOnce sync.Once
@@ -128,6 +132,9 @@ func (l *Lab) Close() (err error) {
 		defer l.mu.Unlock()
 		for _, link := range l.Links {
 			link.stopRelay()
+		}
+		for _, radio := range l.radios {
+			radio.close()
 		}
 		err = l.filter.conn.CloseLasting()
 		for _, r := range l.Routers {

@@ -8,8 +8,8 @@ import (
 	"github.com/vishvananda/netlink"
 )
 
-// Segment is a shared medium, such as a radio channel. At first everyone hears
-// everyone. It has no airtime: senders do not slow each other.
+// Segment is a shared medium, such as a switch. At first everyone hears
+// everyone. Unlike a Radio it has no airtime: senders do not slow each other.
 type Segment struct {
 	Ends []*End // in the order of the routers given
 

@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"hopd/proto"
 )
 
 // Tap counts what the routers send apart from data, which is IPv4 to a host
@@ -30,15 +32,33 @@ const (
 	tapExpiring = 2
 )
 
-func tapFilter() ([]bpf.RawInstruction, error) {
-	const etherType, ttl, destination = 12, ethernetHeader + 8, ethernetHeader + 16
+// A frame that carries a packet begins with the first of an algorithm's message types.
+const etherTypeAt, firstMessageAt = 12, ethernetHeader + 1 + 8
+
+func (l *Lab) carriesPacket(frame []byte) bool {
+	return l.PacketsInFrames && len(frame) > firstMessageAt && binary.BigEndian.Uint16(frame[etherTypeAt:]) == proto.EtherType &&
+		proto.MessageType(frame[firstMessageAt]) == proto.FirstAlgorithmType
+}
+
+func (l *Lab) tapFilter() ([]bpf.RawInstruction, error) {
+	const ttl, destination = ethernetHeader + 8, ethernetHeader + 16
 	mesh := Range4.Addr().As4()
-	return bpf.Assemble([]bpf.Instruction{
+	var carried []bpf.Instruction
+	if l.PacketsInFrames {
+		carried = []bpf.Instruction{
+			bpf.LoadExtension{Num: bpf.ExtProto},
+			bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: proto.EtherType, SkipTrue: 3},
+			bpf.LoadAbsolute{Off: firstMessageAt, Size: 1},
+			bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: uint32(proto.FirstAlgorithmType), SkipTrue: 1},
+			bpf.RetConstant{Val: 0},
+		}
+	}
+	return bpf.Assemble(append(carried, []bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtType},
 		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.PACKET_OUTGOING, SkipTrue: 10},
 		bpf.LoadExtension{Num: bpf.ExtLinkLayerType},
 		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.ARPHRD_ETHER, SkipTrue: 8},
-		bpf.LoadAbsolute{Off: etherType, Size: 2},
+		bpf.LoadAbsolute{Off: etherTypeAt, Size: 2},
 		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.ETH_P_IP, SkipTrue: 5},
 		bpf.LoadAbsolute{Off: destination, Size: 2},
 		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: uint32(binary.BigEndian.Uint16(mesh[:])), SkipTrue: 3},
@@ -47,7 +67,7 @@ func tapFilter() ([]bpf.RawInstruction, error) {
 		bpf.RetConstant{Val: tapExpiring},
 		bpf.RetConstant{Val: tapControl},
 		bpf.RetConstant{Val: 0},
-	})
+	}...))
 }
 
 // NewTap starts counting on every router.
@@ -55,7 +75,7 @@ func (l *Lab) NewTap() (*Tap, error) {
 	t := &Tap{}
 	for _, r := range l.Routers {
 		// A packet that loops through its own source would otherwise be dropped there, unseen.
-		if err := errors.Join(r.SetSysctl("net.ipv4.conf.all.accept_local", "1"), r.Do(t.open)); err != nil {
+		if err := errors.Join(r.SetSysctl("net.ipv4.conf.all.accept_local", "1"), r.Do(func() error { return t.open(l) })); err != nil {
 			return nil, errors.Join(fmt.Errorf("%s: cannot count frames: %w", r, err), t.Close())
 		}
 	}
@@ -65,8 +85,8 @@ func (l *Lab) NewTap() (*Tap, error) {
 	return t, nil
 }
 
-func (t *Tap) open() error {
-	program, err := tapFilter()
+func (t *Tap) open(l *Lab) error {
+	program, err := l.tapFilter()
 	if err != nil {
 		return err
 	}

@@ -18,6 +18,7 @@ var generators = []generator{
 	{"line", "NODES", "5", line},
 	{"ring", "NODES", "8", ring},
 	{"grid", "COLUMNSxROWS", "5x5", grid},
+	{"village", "COLUMNSxROWS", "5x4", village},
 	{"waxman", "NODES,LINKS", "100,200", waxman},
 	{"geometric", "NODES,RANGE", "50,0.25", geometric},
 }
@@ -109,6 +110,20 @@ func grid(columns, rows string, _ *rand.Rand) (*Graph, error) {
 		return nil, fmt.Errorf("cannot have %d nodes; the limit is %d", w*h, MaxNodes)
 	}
 	return lattice(w, h), nil
+}
+
+// village is a grid whose nodes stand up to a fifth of its spacing out of line.
+func village(columns, rows string, rng *rand.Rand) (*Graph, error) {
+	g, err := grid(columns, rows, rng)
+	if err != nil || len(g.Nodes) == 1 {
+		return g, err
+	}
+	spacing := g.Nodes[0].Position.Distance(*g.Nodes[1].Position)
+	for _, n := range g.Nodes {
+		n.Position.X += spacing * (rng.Float64() - 0.5) * 2 / 5
+		n.Position.Y += spacing * (rng.Float64() - 0.5) * 2 / 5
+	}
+	return g, nil
 }
 
 func lattice(w, h int) *Graph {

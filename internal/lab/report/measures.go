@@ -36,6 +36,7 @@ var measures = []measure{
 	{Title: "Path stretch", column: "stretch", ofArrivals: true, of: func(r *trial.Result) stats.Figure { return r.Stretch }},
 	{Title: "Looped packets", column: "looped_packets", of: func(r *trial.Result) stats.Figure { return stats.Figure(r.Loops) }},
 	{Title: "Route changes", column: "route_changes", charted: true, of: func(r *trial.Result) stats.Figure { return stats.Figure(r.RouteChanges) }},
+	{Title: "Control airtime (%)", column: "control_airtime_percent", charted: true, of: func(r *trial.Result) stats.Figure { return 100 * r.ControlAirtime }},
 	{Title: "Control bytes/s per router", column: "control_bytes_per_router_s", charted: true, of: func(r *trial.Result) stats.Figure { return r.ControlByteRate }},
 	{Title: "Control frames/s per router", column: "control_frames_per_router_s", of: func(r *trial.Result) stats.Figure { return r.ControlFrameRate }},
 }

@@ -30,6 +30,9 @@ func WriteResult(out io.Writer, r *trial.Result) error {
 	row("Route changes", "%d", r.RouteChanges)
 	row("Control traffic", "%s bytes/s and %s frames/s per router; %d bytes in %d frames since the start",
 		number(r.ControlByteRate), number(r.ControlFrameRate), r.ControlBytes, r.ControlFrames)
+	if r.ControlAirtime.Known() {
+		row("Airtime", "control %s%%, data %s%%, summed over all senders", number(100*r.ControlAirtime), number(100*r.DataAirtime))
+	}
 	if t := r.Tables; t != nil {
 		row("Final routes", "join %d of all %d connected pairs; %d loop", t.Routed, t.Connected, t.Looping)
 	}

@@ -7,7 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/units"
+	"hopd/internal/config/hclfile"
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
 )
 
 // These keep compiling within seconds and some hundred megabytes.
@@ -15,6 +18,49 @@ const (
 	maxPlaces    = 10_000_000
 	maxDistances = 2_000_000_000
 )
+
+type radioModel string
+
+const (
+	plainRadio radioModel = "plain"
+	wifiRadio  radioModel = "wifi"
+)
+
+// WithWiFi puts all routers on one Wi-Fi channel.
+func (s *Scenario) WithWiFi() { s.Radio, s.WiFi, s.edge = true, new(air.WiFi()), air.Fading }
+
+func (d *decoder) decodeRadio(root *hclfile.Block) {
+	radio := root.Single("radio")
+	d.Radio = radio.Line() != 0
+	hclfile.Set(radio, "range", &d.reach, parsePositive)
+	model := plainRadio
+	if hclfile.Set(radio, "model", &model, hclfile.OneOf(plainRadio, wifiRadio)); model == wifiRadio {
+		d.WithWiFi()
+		hclfile.Set(radio, "broadcast_rate", &d.WiFi.BroadcastRate, units.ParseRate)
+		hclfile.Set(radio, "unicast_rate", &d.WiFi.UnicastRate, units.ParseRate)
+		hclfile.Set(radio, "attempts", &d.WiFi.Attempts, hclfile.Integer(1, 64))
+		hclfile.Set(radio, "collisions", &d.WiFi.Collisions, hclfile.Bool)
+	}
+	hclfile.Set(radio, "edge", &d.edge, parseShare)
+	if d.Radio && d.costs == costsConfigured {
+		root.Errorf("costs", "costs: a radio has one interface for all its neighbours, so its costs are measured; remove the line")
+	}
+	if d.graph == nil {
+		return
+	}
+	if _, moves := d.graph.Moves(); moves && d.reach == 0 {
+		root.Errorf("topology", "topology: a movement trace has no links; add radio { range = ... }, in the trace's unit")
+	}
+	if d.reach == 0 {
+		return
+	}
+	for _, n := range d.graph.Nodes {
+		if n.Position == nil {
+			radio.Errorf("range", "range: node %q has no position; give every node x and y, or use a generator", n.Name)
+			return
+		}
+	}
+}
 
 // A trace has every node's place at each step, or just once if nothing moves.
 type trace [][]topology.Point
@@ -66,16 +112,20 @@ func (t trace) linksWithin(reach float64) (links []topology.Link, err error) {
 	return links, nil
 }
 
-// fading is the loss over a distance. It rises in tenths, so that a slow drift changes few links.
+// fading is the loss over a distance. It rises in steps, so that a slow drift changes few links.
 func (s *Scenario) fading(distance float64) float64 {
+	steps, best := 10.0, 1.0
+	if s.WiFi != nil {
+		steps, best = 50, air.Reach(0)
+	}
 	flawless := s.reach * (1 - s.edge)
 	switch {
 	case distance > s.reach:
 		return 1
 	case distance <= flawless:
-		return 0
+		return 1 - best
 	}
-	return math.Round(10*(distance-flawless)/(s.reach-flawless)) / 10
+	return 1 - best + best*math.Round(steps*(distance-flawless)/(s.reach-flawless))/steps
 }
 
 // withoutParallels keeps one link for each two nodes, since radios have no more.

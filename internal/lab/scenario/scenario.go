@@ -16,6 +16,7 @@ import (
 	"hopd/internal/base/words"
 	"hopd/internal/config/hclfile"
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
 	"hopd/internal/lab/graphfile"
 )
 
@@ -43,6 +44,8 @@ type Settings struct {
 	AwaitConvergence bool
 	// Radio gives each router one interface to a shared medium.
 	Radio bool
+	// WiFi, if set, makes that a channel on which frames cost airtime. Losses are then those of one attempt.
+	WiFi  *air.Model
 	Queue time.Duration
 	// Agent is configuration for every hopd.
 	Agent string
@@ -95,7 +98,9 @@ func (s *Scenario) WithRange(reach float64) error {
 	}
 	s.Radio, s.reach = true, reach
 	if _, moves := g.Moves(); moves && s.AwaitConvergence {
+		wifi := s.WiFi
 		s.Settings = newScenario(s.Name).Settings
+		s.WiFi = wifi
 		s.lastAsLongAsTrace()
 		s.Radio, s.Warmup = true, min(20*time.Second, s.Duration/3)
 	}
@@ -198,29 +203,4 @@ func (d *decoder) decodeTopology(root *hclfile.Block, dir string) {
 		}
 		return d.loadGraph(1) // names do not depend on the seed
 	})
-}
-
-func (d *decoder) decodeRadio(root *hclfile.Block) {
-	radio := root.Single("radio")
-	d.Radio = radio.Line() != 0
-	hclfile.Set(radio, "range", &d.reach, parsePositive)
-	hclfile.Set(radio, "edge", &d.edge, parseShare)
-	if d.Radio && d.costs == costsConfigured {
-		root.Errorf("costs", "costs: a radio has one interface for all its neighbours, so its costs are measured; remove the line")
-	}
-	if d.graph == nil {
-		return
-	}
-	if _, moves := d.graph.Moves(); moves && d.reach == 0 {
-		root.Errorf("topology", "topology: a movement trace has no links; add radio { range = ... }, in the trace's unit")
-	}
-	if d.reach == 0 {
-		return
-	}
-	for _, n := range d.graph.Nodes {
-		if n.Position == nil {
-			radio.Errorf("range", "range: node %q has no position; give every node x and y, or use a generator", n.Name)
-			return
-		}
-	}
 }

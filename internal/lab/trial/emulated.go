@@ -14,6 +14,9 @@ import (
 	"hopd/internal/lab/scenario"
 )
 
+// carriesPackets is the algorithm whose own frames hold the data.
+const carriesPackets = "flooding"
+
 // tolerableLag is how far a run may fall behind its timeline without a note.
 const tolerableLag = 250 * time.Millisecond
 
@@ -54,6 +57,7 @@ func (e *emulated) start(name, hopdBinary string) (err error) {
 	if e.Lab, err = lab.New(); err != nil {
 		return err
 	}
+	e.PacketsInFrames = name == carriesPackets
 	if err := e.build(); err != nil {
 		return err
 	}
@@ -131,7 +135,14 @@ func (e *emulated) totals() (totals, error) {
 			return totals{}, fmt.Errorf("the daemon of %s ended by itself; its log ends:\n%s", r, strings.Join(lines[max(0, len(lines)-20):], "\n"))
 		}
 	}
-	return totals{e.now(), e.tap.ControlBytes.Load(), e.tap.ControlFrames.Load(), e.churn.Changes.Load(), e.tap.Expiring.Load()}, nil
+	t := totals{
+		at: e.now(), controlBytes: e.tap.ControlBytes.Load(), controlFrames: e.tap.ControlFrames.Load(),
+		routeChanges: e.churn.Changes.Load(), loops: e.tap.Expiring.Load(),
+	}
+	if e.wifi != nil {
+		t.airtime = e.wifi.Airtime()
+	}
+	return t, nil
 }
 
 func (e *emulated) notes() (notes []string) {

@@ -30,6 +30,7 @@ func (d *driver) measure(packets []packet) *Result {
 		ControlFrameRate: d.perRouter(d.last.controlFrames-d.first.controlFrames, d.last.at-d.first.at),
 		Recoveries:       []Recovery{}, Flows: []FlowResult{}, Series: d.series(probes),
 	}
+	r.ControlAirtime, r.DataAirtime = d.airtime(d.first, d.last)
 	if d.MaxProbed > 0 {
 		r.Converged = d.took(d.coldStart)
 	}
@@ -46,6 +47,14 @@ func (d *driver) measure(packets []packet) *Result {
 		})
 	}
 	return r
+}
+
+func (d *driver) airtime(from, to totals) (control, data stats.Figure) {
+	if d.WiFi == nil {
+		return stats.Missing(), stats.Missing()
+	}
+	span := (to.at - from.at).Seconds()
+	return ratio((to.airtime.Control - from.airtime.Control).Seconds(), span), ratio((to.airtime.Data - from.airtime.Data).Seconds(), span)
 }
 
 func (d *driver) perRouter(count uint64, over time.Duration) stats.Figure {
@@ -101,7 +110,8 @@ func (d *driver) series(probes []packet) (series []Sample) {
 	marks = append(marks, d.last)
 	for i, end := range marks[1:] {
 		n := sort.Search(len(probes), func(j int) bool { return probes[j].sent >= end.at })
-		series = append(series, Sample{seconds(end.at), summarise(probes[:n]).Delivery, d.perRouter(end.controlBytes-marks[i].controlBytes, end.at-marks[i].at)})
+		control, _ := d.airtime(marks[i], end)
+		series = append(series, Sample{seconds(end.at), summarise(probes[:n]).Delivery, d.perRouter(end.controlBytes-marks[i].controlBytes, end.at-marks[i].at), control})
 		probes = probes[n:]
 	}
 	return series

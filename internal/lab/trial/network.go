@@ -13,11 +13,16 @@ import (
 	"hopd/internal/lab/sim"
 )
 
+type medium interface {
+	SetLosses(func(from, to *lab.Router) float64) error
+}
+
 // A network is a timeline's mesh in namespaces.
 type network struct {
 	*lab.Lab
 	timeline *scenario.Timeline
-	radio    *lab.Segment              // nil if the links are wires
+	radio    medium                    // nil if the links are wires
+	wifi     *lab.Radio                // nil unless that is a Wi-Fi channel
 	heard    map[scenario.Pair]float64 // the share of frames that arrive by radio
 }
 
@@ -37,7 +42,13 @@ func (n *network) build() (err error) {
 	if !n.timeline.Radio {
 		return nil
 	}
-	if n.radio, err = n.AddSegment(n.Routers...); err != nil {
+	if model := n.timeline.WiFi; model != nil {
+		n.wifi, err = n.AddRadio(*model, n.Routers...)
+		n.radio = n.wifi
+	} else {
+		n.radio, err = n.AddSegment(n.Routers...)
+	}
+	if err != nil {
 		return err
 	}
 	n.heard = map[scenario.Pair]float64{}

@@ -42,6 +42,9 @@ type Result struct {
 	ControlFrames    uint64       `json:"control_frames"`
 	ControlByteRate  stats.Figure `json:"control_bytes_per_router_s"`
 	ControlFrameRate stats.Figure `json:"control_frames_per_router_s"`
+	// Airtime is summed over all senders, as a share of the time. It is missing without Wi-Fi.
+	ControlAirtime stats.Figure `json:"control_airtime"`
+	DataAirtime    stats.Figure `json:"data_airtime"`
 
 	// Tables is what the simulator's forwarding tables hold at the end.
 	Tables *Tables      `json:"tables,omitempty"`
@@ -96,4 +99,5 @@ type Sample struct {
 	Until           stats.Figure `json:"until_s"`
 	Delivery        stats.Figure `json:"delivery"`
 	ControlByteRate stats.Figure `json:"control_bytes_per_router_s"`
+	ControlAirtime  stats.Figure `json:"control_airtime"`
 }

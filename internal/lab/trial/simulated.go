@@ -54,7 +54,7 @@ func newSimulated(t *scenario.Timeline, algorithm string) (_ *simulated, err err
 	}
 	// As in namespaces, routers have both families, and are not told of rate limits.
 	s.mesh, err = sim.New(t.Graph, sim.Options{
-		Seed: t.Seed, Algorithm: algorithm, Radio: t.Radio, Queue: t.Queue, IPv6: true, HideCapacity: true,
+		Seed: t.Seed, Algorithm: algorithm, Radio: t.Radio, WiFi: t.WiFi, Queue: t.Queue, IPv6: true, HideCapacity: true,
 		Configure: func(_ *sim.Router, c *config.Config) {
 			own := *c
 			*c = settings.parsed
@@ -122,7 +122,7 @@ func (s *simulated) send(id int, p scenario.Pair, flow, size int) error {
 }
 
 func (s *simulated) totals() (totals, error) {
-	t := totals{at: s.now(), routeChanges: s.routeChanges, loops: s.loops}
+	t := totals{at: s.now(), routeChanges: s.routeChanges, loops: s.loops, airtime: s.mesh.Airtime()}
 	for _, r := range s.mesh.Routers {
 		for _, p := range r.Ports {
 			t.controlBytes, t.controlFrames = t.controlBytes+p.ControlBytes, t.controlFrames+p.ControlFrames

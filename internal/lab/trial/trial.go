@@ -9,6 +9,7 @@ import (
 	"errors"
 	"time"
 
+	"hopd/internal/lab/air"
 	"hopd/internal/lab/scenario"
 )
 
@@ -39,6 +40,7 @@ type totals struct {
 	at                          time.Duration
 	controlBytes, controlFrames uint64
 	routeChanges, loops         uint64
+	airtime                     air.Usage
 }
 
 type task struct {
@@ -80,6 +82,9 @@ type driver struct {
 
 func play(ctx context.Context, t *scenario.Timeline, mesh backend, l *ledger) (*Result, error) {
 	d := &driver{Timeline: t, mesh: mesh, ledger: l, truth: newTruth(t.Graph)}
+	if t.WiFi != nil {
+		d.truth.attempts = float64(t.WiFi.Attempts)
+	}
 	for _, step := range t.Steps {
 		d.at(step.At, func() { d.take(step) })
 	}

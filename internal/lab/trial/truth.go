@@ -1,6 +1,7 @@
 package trial
 
 import (
+	"math"
 	"time"
 
 	"hopd/internal/config/topology"
@@ -9,6 +10,7 @@ import (
 
 // truth knows which paths exist, which the routers have to find out.
 type truth struct {
+	attempts float64 // that a link makes at each packet
 	graph    *topology.Graph
 	linksAt  [][]int
 	links    []scenario.LinkState
@@ -19,7 +21,7 @@ type truth struct {
 }
 
 func newTruth(g *topology.Graph) *truth {
-	t := &truth{graph: g, linksAt: make([][]int, len(g.Nodes)), absent: make([]bool, len(g.Nodes)), distance: map[int][]uint16{}, chance: map[int][]float32{}}
+	t := &truth{attempts: 1, graph: g, linksAt: make([][]int, len(g.Nodes)), absent: make([]bool, len(g.Nodes)), distance: map[int][]uint16{}, chance: map[int][]float32{}}
 	for i, l := range g.Links {
 		t.linksAt[l.A], t.linksAt[l.B] = append(t.linksAt[l.A], i), append(t.linksAt[l.B], i)
 		t.links = append(t.links, scenario.InitialState(l))
@@ -84,7 +86,7 @@ func (t *truth) chancesFrom(source int) []float32 {
 			if next == here {
 				next, loss = t.graph.Links[i].A, t.links[i].LossBA
 			}
-			if better := chance[here] * float32(1-loss); better > chance[next] && t.links[i].Works() && !t.absent[next] {
+			if better := chance[here] * float32(1-math.Pow(loss, t.attempts)); better > chance[next] && t.links[i].Works() && !t.absent[next] {
 				if chance[next] = better; !queued[next] {
 					queue, queued[next] = append(queue, next), true
 				}
