@@ -11,7 +11,7 @@ import (
 // writeChecksums writes a file for `sha256sum -c`.
 func (r release) writeChecksums() error {
 	var sums []byte
-	err := r.eachOutput([]string{"hopd_" + r.version + "_*", "Packages", "Packages.gz"}, func(name string, body []byte) error {
+	err := r.eachOutput([]string{"*_" + r.version + "_*", "apk/*/*-" + r.version + ".apk", "Packages", "Packages.gz"}, func(name string, body []byte) error {
 		sums = fmt.Appendf(sums, "%x  %s\n", sha256.Sum256(body), name)
 		return nil
 	})

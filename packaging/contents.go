@@ -19,24 +19,15 @@ const description = `Mesh routing agent
 hopd finds neighbouring routers, measures the links to them, and keeps the
 kernel's routes on the best paths.`
 
-// pack returns one package.
-func (r release) pack(t target, f format, binary string) ([]byte, error) {
+// pack returns one package of hopd.
+func (r release) pack(t target, f format, b build) ([]byte, error) {
 	// It may come to hold keys.
 	config := r.file(r.path("packaging/hopd.hcl"), "/etc/hopd/hopd.hcl", 0o600)
 	config.Type = files.TypeConfigNoReplace
-	info := &nfpm.Info{
-		Name:        "hopd",
-		Arch:        t.name,
-		Version:     r.version,
-		Section:     "net",
-		Priority:    "optional",
-		Maintainer:  "The hopd project",
-		Description: description,
-		MTime:       r.time,
+	info := r.describe("hopd", t.name, description)
+	info.Contents = files.Contents{
+		r.file(b.binary, "/usr/sbin/hopd", 0o755), r.file(b.notices, "/usr/share/doc/hopd/third-party-notices", 0o644), config,
 	}
-	info.Contents = files.Contents{r.file(binary, "/usr/sbin/hopd", 0o755), config}
-	// These keep nfpm from translating the name.
-	info.IPK.Arch, info.APK.Arch, info.Deb.Arch = t.name, t.name, t.name
 	add := r.addOpenWrt
 	if f == deb {
 		add = r.addDebian
@@ -44,41 +35,42 @@ func (r release) pack(t target, f format, binary string) ([]byte, error) {
 	if err := add(info); err != nil {
 		return nil, err
 	}
+	return archive(info, f)
+}
+
+func (r release) describe(name, architecture, description string) *nfpm.Info {
+	info := &nfpm.Info{
+		Name:        name,
+		Arch:        architecture,
+		Version:     r.version,
+		Section:     "net",
+		Priority:    "optional",
+		Maintainer:  "The hopd project",
+		Description: description,
+		MTime:       r.time,
+	}
+	// These keep nfpm from translating the name.
+	info.IPK.Arch, info.APK.Arch, info.Deb.Arch = architecture, architecture, architecture
+	return info
+}
+
+func archive(info *nfpm.Info, f format) ([]byte, error) {
 	if f == apk {
-		info.Description, _, _ = strings.Cut(description, "\n") // apk has one line for it
+		info.Description, _, _ = strings.Cut(info.Description, "\n") // apk has one line for it
 		info.APK.Scripts = nfpm.APKScripts{PreUpgrade: info.Scripts.PreInstall, PostUpgrade: info.Scripts.PostInstall}
 	}
-
 	packager, err := nfpm.Get(string(f))
 	if err != nil {
 		return nil, err
 	}
-	var archive bytes.Buffer
-	if err := packager.Package(nfpm.WithDefaults(info), &archive); err != nil {
+	var packed bytes.Buffer
+	if err := packager.Package(nfpm.WithDefaults(info), &packed); err != nil {
 		return nil, err
 	}
 	if f == ipk {
-		return correctInstalledSize(archive.Bytes())
+		return correctInstalledSize(packed.Bytes())
 	}
-	return archive.Bytes(), nil
-}
-
-func (r release) addOpenWrt(info *nfpm.Info) error {
-	info.Contents = append(info.Contents,
-		r.file(r.path("openwrt/files/hopd.init"), "/etc/init.d/hopd", 0o755),
-		r.file(r.path("openwrt/files/hopd.keep"), "/lib/upgrade/keep.d/hopd", 0o644))
-	for name, field := range map[string]*string{
-		"preinst": &info.Scripts.PreInstall, "postinst": &info.Scripts.PostInstall, "prerm": &info.Scripts.PreRemove,
-	} {
-		text, err := os.ReadFile(r.path("openwrt/scripts/" + name))
-		if err != nil {
-			return err
-		}
-		if *field, err = r.stage(name, text); err != nil {
-			return err
-		}
-	}
-	return nil
+	return packed.Bytes(), nil
 }
 
 func (r release) addDebian(info *nfpm.Info) error {

@@ -1,5 +1,8 @@
 # hopd's configuration. As installed it enables no interface, so hopd does nothing.
 #
+# On OpenWrt, run `hopd-setup` instead: /etc/config/hopd decides for as long as
+# this file holds only comments.
+#
 # To join a mesh:
 #   1. Give this router one address of its own, on the loopback or a mesh interface.
 #   2. Name the interfaces that lead to other routers, below.

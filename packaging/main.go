@@ -35,8 +35,8 @@ func main() {
 	}
 }
 
-func (r release) run(build string, architectures []string) error {
-	if build == "" || r.version == "" {
+func (r release) run(command string, architectures []string) error {
+	if command == "" || r.version == "" {
 		return errors.New("HOPD_BUILD or -version is missing; run `make dist`, which sets both")
 	}
 	chosen, err := choose(architectures)
@@ -51,15 +51,15 @@ func (r release) run(build string, architectures []string) error {
 	}
 	defer os.RemoveAll(r.scratch)
 
-	binaries := map[processor]string{}
+	builds := map[processor]build{}
 	for _, t := range chosen {
-		if binaries[t.processor] == "" {
-			if binaries[t.processor], err = r.compile(build, t.processor); err != nil {
+		if _, done := builds[t.processor]; !done {
+			if builds[t.processor], err = r.compile(command, t.processor); err != nil {
 				return err
 			}
 		}
 		for _, f := range t.formats {
-			if err := r.write(t, f, binaries[t.processor]); err != nil {
+			if err := r.write(t, f, builds[t.processor]); err != nil {
 				return fmt.Errorf("%s for %s: %w", f, t.name, err)
 			}
 		}
@@ -70,29 +70,32 @@ func (r release) run(build string, architectures []string) error {
 	return r.writeChecksums()
 }
 
+// build holds the paths of what is made once for each processor.
+type build struct{ binary, notices string }
+
 // compile runs the Makefile's build command for another processor.
 // The state of the checkout is left out, so that a source archive gives the same bytes.
-func (r release) compile(build string, p processor) (string, error) {
+func (r release) compile(command string, p processor) (build, error) {
 	binary := filepath.Join(r.scratch, p.goarch+"-"+p.variant)
-	cmd := exec.Command("sh", "-c", build+` -buildvcs=false -o "$0" ./cmd/hopd`, binary)
+	b := build{binary, binary + ".notices"}
+	cmd := exec.Command("sh", "-c", command+` -buildvcs=false -o "$0" ./cmd/hopd && sh packaging/notices.sh >"$1"`, b.binary, b.notices)
 	cmd.Dir = r.root
 	cmd.Env = append(os.Environ(), "GOOS=linux", "GOARCH="+p.goarch, p.variant)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	if err := cmd.Run(); err != nil {
-		return "", fmt.Errorf("compiling for %s: %w", p.goarch, err)
+		return b, fmt.Errorf("compiling for %s: %w", p.goarch, err)
 	}
-	return binary, nil
+	return b, nil
 }
 
-func (r release) write(t target, f format, binary string) error {
-	archive, err := r.pack(t, f, binary)
+// write saves hopd's package, and for OpenWrt that of its web pages.
+func (r release) write(t target, f format, b build) error {
+	packed, err := r.pack(t, f, b)
 	if err != nil {
 		return err
 	}
-	name := fmt.Sprintf("hopd_%s_%s.%s", r.version, t.name, f)
-	fmt.Println(name)
 	if f == ipk && t.processor.small() {
-		measured, err := measure(binary, archive)
+		measured, err := measure(b.binary, packed)
 		if err != nil {
 			return err
 		}
@@ -100,5 +103,28 @@ func (r release) write(t target, f format, binary string) error {
 			return err
 		}
 	}
-	return os.WriteFile(filepath.Join(r.out, name), archive, 0o644)
+	if err := r.save("hopd", t.name, f, packed); err != nil || f == deb {
+		return err
+	}
+	if packed, err = r.packLuCI(f); err != nil {
+		return err
+	}
+	if f == ipk {
+		return r.save(luciName, "all", f, packed)
+	}
+	return r.save(luciName, t.name, f, packed)
+}
+
+func (r release) save(name, architecture string, f format, packed []byte) error {
+	path := fmt.Sprintf("%s_%s_%s.%s", name, r.version, architecture, f)
+	if f == apk {
+		// An index finds a package only beside itself, and under this name.
+		path = fmt.Sprintf("apk/%s/%s-%s.apk", architecture, name, r.version)
+	}
+	fmt.Println(path)
+	path = filepath.Join(r.out, path)
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	return os.WriteFile(path, packed, 0o644)
 }

@@ -11,7 +11,10 @@ import (
 	"slices"
 )
 
-var installedSize = regexp.MustCompile(`(?m)^Installed-Size: \d+$`)
+var (
+	installedSize = regexp.MustCompile(`(?m)^Installed-Size: \d+$`)
+	packageName   = regexp.MustCompile(`(?m)^Package: .*\n`)
+)
 
 // correctInstalledSize replaces nfpm's KiB by the bytes that opkg compares with the free flash.
 func correctInstalledSize(archive []byte) ([]byte, error) {
@@ -23,7 +26,11 @@ func correctInstalledSize(archive []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	fields = installedSize.ReplaceAll(fields, fmt.Appendf(nil, "Installed-Size: %d", flashNeeded(data)))
+	size := 0
+	for _, m := range data {
+		size += flashNeeded(m.body)
+	}
+	fields = installedSize.ReplaceAll(fields, fmt.Appendf(nil, "Installed-Size: %d", size))
 	packed, err := control.with("control", fields)
 	if err != nil {
 		return nil, err
@@ -31,14 +38,12 @@ func correctInstalledSize(archive []byte) ([]byte, error) {
 	return outer.with("control.tar.gz", packed)
 }
 
-// flashNeeded estimates what the files take on JFFS2, which compresses page by page.
-// Their plain size would have opkg refuse a Yun that has room for them.
-func flashNeeded(data tarball) (size int) {
+// flashNeeded estimates what a file takes on JFFS2, which compresses page by page.
+// Its plain size would have opkg refuse a Yun that has room for it.
+func flashNeeded(file []byte) (size int) {
 	const pageSize, nodeHeader = 4096, 68
-	for _, m := range data {
-		for page := range slices.Chunk(m.body, pageSize) {
-			size += nodeHeader + min(len(page), len(compress(page)))
-		}
+	for page := range slices.Chunk(file, pageSize) {
+		size += nodeHeader + min(len(page), len(compress(page)))
 	}
 	return size
 }
@@ -61,15 +66,15 @@ func openControl(archive []byte) (outer, control tarball, fields []byte, err err
 // writeFeed indexes this version's ipks, those of earlier runs included.
 func (r release) writeFeed() error {
 	var index []byte
-	err := r.eachOutput([]string{"hopd_" + r.version + "_*.ipk"}, func(name string, archive []byte) error {
+	err := r.eachOutput([]string{"*_" + r.version + "_*.ipk"}, func(name string, archive []byte) error {
 		_, _, fields, err := openControl(archive)
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		// Package goes first, as tools that split an index expect. Old opkg checks the MD5, newer the SHA-256.
-		const first = "Package: hopd\n"
+		first := packageName.Find(fields)
 		index = fmt.Appendf(index, "%s%s\nFilename: %s\nSize: %d\nMD5Sum: %x\nSHA256sum: %x\n\n",
-			first, bytes.TrimSpace(bytes.Replace(fields, []byte(first), nil, 1)),
+			first, bytes.TrimSpace(bytes.Replace(fields, first, nil, 1)),
 			name, len(archive), md5.Sum(archive), sha256.Sum256(archive))
 		return nil
 	})

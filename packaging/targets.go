@@ -47,6 +47,8 @@ var targets = []target{
 	{"arm_cortex-a9_vfpv3-d16", arm7, []format{ipk, apk}},
 	{"arm_cortex-a9", arm5, []format{ipk, apk}}, // no FPU
 	{"aarch64_cortex-a53", arm64, []format{ipk, apk}},
+	{"aarch64_cortex-a72", arm64, []format{ipk, apk}},
+	{"aarch64_cortex-a76", arm64, []format{ipk, apk}},
 	{"aarch64_generic", arm64, []format{ipk, apk}},
 	{"x86_64", amd64, []format{ipk, apk}},
 	{"amd64", amd64, []format{deb}},

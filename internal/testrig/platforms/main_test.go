@@ -27,7 +27,7 @@ func dist(t *testing.T, architecture, extension string) string {
 	t.Helper()
 	dir := t.TempDir()
 	host(t, `make -C ../../.. dist ARCH="$1" DIST="$2"`, architecture, dir)
-	found, _ := filepath.Glob(filepath.Join(dir, "*."+extension))
+	found, _ := filepath.Glob(filepath.Join(dir, "hopd_*."+extension))
 	if len(found) != 1 {
 		t.Fatalf("make dist wrote %v", found)
 	}
