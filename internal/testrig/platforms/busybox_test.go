@@ -48,7 +48,7 @@ func container(t *testing.T, r *lab.Router, ipk string) machine {
 	t.Helper()
 	root := t.TempDir()
 	host(t, `mkdir -p "$1"/{bin,dev,etc/rc.d,ipk,proc,sys,tmp/run}
-		cp testdata/rc.common "$1/etc"; cp /bin/busybox "$1/bin"; cd "$1"
+		cp -R ../../../openwrt/testdata/root/. "$1"; cp /bin/busybox "$1/bin"; cd "$1"
 		ln -s tmp var; touch dev/null; chroot . /bin/busybox --install -s /bin
 		tar -xzf "$2" -C ipk; tar -xzf ipk/control.tar.gz -C ipk`, root, ipk)
 	buildGuest(t, "amd64", filepath.Join(root, "guest"))
