@@ -57,9 +57,9 @@ type agent struct {
 	exits         exits
 	trapping      trapping
 
-	server  *control.Server
-	service service
-	depot   *depot
+	server    *control.Server
+	service   service
+	messageIO *messageIO
 
 	events  chan linkmon.Event
 	tasks   chan func()

@@ -28,7 +28,7 @@ func (a *agent) checkup() control.Checkup {
 			c.Remote = append(c.Remote, addr)
 		}
 	}
-	if err := a.office().Trouble(); err != nil {
+	if err := a.messages().Trouble(); err != nil {
 		c.StoreProblem = err.Error()
 	}
 	if problem := a.trapping.problem; problem.Level != logging.Info {

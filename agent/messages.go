@@ -36,13 +36,13 @@ func (a *agent) await(ctx context.Context, start func(finish func(error))) error
 }
 
 // watch waits until a condition holds. That is called only on the event loop, and not after watch returns.
-func (a *agent) watch(ctx context.Context, holds func(*messages.Office) bool) error {
+func (a *agent) watch(ctx context.Context, holds func(*messages.Service) bool) error {
 	var cancel func()
 	defer a.do(func() { cancel() })
 	return a.await(ctx, func(finish func(error)) {
-		office := a.office()
-		cancel = office.Watch(func() bool {
-			held := holds(office)
+		service := a.messages()
+		cancel = service.Watch(func() bool {
+			held := holds(service)
 			if held {
 				finish(nil)
 			}
@@ -54,7 +54,7 @@ func (a *agent) watch(ctx context.Context, holds func(*messages.Office) bool) er
 func (a *agent) sendMessage(ctx context.Context, d control.Draft, send func(control.Receipt) error) error {
 	var receipt messages.Receipt
 	err := a.await(ctx, func(finish func(error)) {
-		a.office().Send(messages.Draft{To: d.To, Body: d.Data, Line: d.Line, Lifetime: d.Lifetime}, func(r messages.Receipt, err error) {
+		a.messages().Send(messages.Draft{To: d.To, Body: d.Data, Line: d.Line, Lifetime: d.Lifetime}, func(r messages.Receipt, err error) {
 			receipt = r
 			finish(err)
 		})
@@ -66,8 +66,8 @@ func (a *agent) sendMessage(ctx context.Context, d control.Draft, send func(cont
 	if err := send(answer); err != nil || !d.Wait {
 		return err
 	}
-	if err := a.watch(ctx, func(o *messages.Office) bool {
-		answer.State = string(o.Outcome(receipt.ID))
+	if err := a.watch(ctx, func(svc *messages.Service) bool {
+		answer.State = string(svc.Outcome(receipt.ID))
 		return answer.State != ""
 	}); err != nil {
 		return err
@@ -78,11 +78,11 @@ func (a *agent) sendMessage(ctx context.Context, d control.Draft, send func(cont
 func (a *agent) receiveMessages(ctx context.Context, q control.RecvQuery, send func(control.RecvAnswer) error) error {
 	var arrivals []messages.Arrival
 	var storeErr error
-	defer a.do(func() { a.office().Release(arrivals) })
+	defer a.do(func() { a.messages().Release(arrivals) })
 	waiting, cancel := context.WithTimeout(ctx, q.Wait)
 	defer cancel()
-	if err := a.watch(waiting, func(o *messages.Office) bool {
-		arrivals, storeErr = o.Lease()
+	if err := a.watch(waiting, func(svc *messages.Service) bool {
+		arrivals, storeErr = svc.Lease()
 		return arrivals != nil || storeErr != nil
 	}); err != nil && waiting.Err() == nil {
 		return err
@@ -92,7 +92,7 @@ func (a *agent) receiveMessages(ctx context.Context, q control.RecvQuery, send f
 	}
 	for _, m := range arrivals {
 		if err := send(control.RecvAnswer{Line: m.Line, Arrival: &control.Arrival{
-			ID: m.ID.String(), From: m.From.Name, FromID: m.From.ID.String(), Way: m.Way.String(),
+			ID: m.ID.String(), From: m.From.Name, FromID: m.From.ID.String(), Way: m.Passage.String(),
 			AgeS: m.Age.Round(time.Millisecond).Seconds(), Size: len(m.Body), Data: m.Body,
 		}}); err != nil {
 			return err
@@ -107,7 +107,7 @@ func (a *agent) receiveMessages(ctx context.Context, q control.RecvQuery, send f
 
 func (a *agent) removeMessages(ctx context.Context, names []string, _ func(control.None) error) error {
 	err := a.await(ctx, func(finish func(error)) {
-		a.office().Remove(func(id messages.ID) bool { return slices.Contains(names, id.String()) }, finish)
+		a.messages().Remove(func(id messages.ID) bool { return slices.Contains(names, id.String()) }, finish)
 	})
 	if err != nil {
 		return fmt.Errorf("what was printed may be printed again after a restart: %w", err)
@@ -116,14 +116,14 @@ func (a *agent) removeMessages(ctx context.Context, names []string, _ func(contr
 }
 
 func (a *agent) cancelMessages(ctx context.Context, ids []string, send func(control.None) error) error {
-	if err := a.await(ctx, func(finish func(error)) { a.office().Cancel(ids, finish) }); err != nil {
+	if err := a.await(ctx, func(finish func(error)) { a.messages().Cancel(ids, finish) }); err != nil {
 		return err
 	}
 	return send(control.None{})
 }
 
 func (a *agent) showMessages(control.None) ([]control.Message, error) {
-	entries, err := a.office().Entries()
+	entries, err := a.messages().Entries()
 	list := make([]control.Message, len(entries))
 	for i, e := range entries {
 		list[i] = control.Message{
@@ -135,7 +135,7 @@ func (a *agent) showMessages(control.None) ([]control.Message, error) {
 			list[i].ToID = e.To.ID.String()
 		}
 		if e.State == messages.Unread || e.State == messages.Delivered {
-			list[i].Way = e.Way.String()
+			list[i].Way = e.Passage.String()
 		}
 	}
 	return list, err

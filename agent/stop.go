@@ -38,7 +38,7 @@ func (a *agent) signalled(s os.Signal) {
 func (a *agent) shutDown() error {
 	close(a.done)
 	defer a.server.Close()
-	defer a.depot.close()
+	defer a.messageIO.close()
 	defer a.watcher.Close()
 	defer a.trapping.close()
 	if a.stop.keepRoutes {

@@ -203,8 +203,8 @@ func offerUplink(s *story) {
 func useFerries(s *story) {
 	from, to := s.Routers[0], s.last()
 	send := func(body []byte) {
-		from.Messages(func(o *messages.Office) {
-			o.Send(messages.Draft{To: to.Name, Body: body, Lifetime: time.Hour}, func(_ messages.Receipt, err error) { labtest.Check(s.t, err) })
+		from.Messages(func(svc *messages.Service) {
+			svc.Send(messages.Draft{To: to.Name, Body: body, Lifetime: time.Hour}, func(_ messages.Receipt, err error) { labtest.Check(s.t, err) })
 		})
 		s.Run(10 * time.Second)
 		s.facts.add("datagram.messages.offer.to_name datagram.messages.offer.body_size", to.Name, decimal(len(body)))

@@ -31,7 +31,7 @@ func (n *Node) directory() directory {
 func (n *Node) algorithmChanged() {
 	n.routing.changed, n.listed = true, nil
 	n.demand.routesChanged()
-	serviceOf[*mail](n).office.RoutesChanged()
+	serviceOf[*mail](n).service.RoutesChanged()
 }
 
 // nextHop is the neighbour that leads to a router, or zero. As for the kernel,

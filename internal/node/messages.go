@@ -11,31 +11,31 @@ import (
 
 const typeFerryCall proto.MessageType = 32
 
-// mail joins the office that holds the router's messages to the node.
+// mail joins the service that holds the router's messages to the node.
 type mail struct {
-	node   *Node
-	office *messages.Office
-	heard  map[proto.NodeID]uint32 // the Boot of each neighbour that is not suspect
+	node    *Node
+	service *messages.Service
+	heard   map[proto.NodeID]uint32 // the Boot of each neighbour that is not suspect
 }
 
 func newMail(n *Node) service {
 	m := &mail{node: n, heard: map[proto.NodeID]uint32{}}
-	m.office = messages.New(m)
-	n.handleDatagrams(ServiceMessages, m.office.Receive)
+	m.service = messages.New(m)
+	n.handleDatagrams(ServiceMessages, m.service.Receive)
 	n.handleMessages(typeFerryCall, typeFerryCall, func(_ proto.NodeID, call proto.Message) error {
-		return m.office.ReceiveCall(call.Body)
+		return m.service.ReceiveCall(call.Body)
 	})
 	return m
 }
 
-// Messages returns the router's office, for use at the time now. Its driver opens it once, before the first Run.
-func (n *Node) Messages(now proto.Time) *messages.Office {
+// Messages returns the router's message service, for use at the time now. Its driver opens it once, before the first Run.
+func (n *Node) Messages(now proto.Time) *messages.Service {
 	n.now = now
-	return serviceOf[*mail](n).office
+	return serviceOf[*mail](n).service
 }
 
-func (m *mail) deadline() proto.Time { return m.office.Deadline() }
-func (m *mail) tick()                { m.office.Tick() }
+func (m *mail) deadline() proto.Time { return m.service.Deadline() }
+func (m *mail) tick()                { m.service.Tick() }
 
 func (m *mail) neighborChanged(id proto.NodeID) {
 	nb := m.node.neighbors[id]
@@ -43,7 +43,7 @@ func (m *mail) neighborChanged(id proto.NodeID) {
 		delete(m.heard, id)
 	} else if boot, known := m.heard[id]; !known || boot != nb.told.boot {
 		m.heard[id] = nb.told.boot
-		m.office.NeighborFound(id)
+		m.service.NeighborFound(id)
 	}
 }
 

@@ -22,21 +22,21 @@ type Disk struct {
 	pending *messages.Write
 }
 
-// depot is a router as its messages see it.
-type depot Router
+// messageIO is a router as its messages see it.
+type messageIO Router
 
 func (r *Router) openMessages() {
-	r.node.Messages(r.Clock()).Open((*depot)(r), slices.Clone(r.Disk.File), nil)
+	r.node.Messages(r.Clock()).Open((*messageIO)(r), slices.Clone(r.Disk.File), nil)
 }
 
-// Messages lets use call the router's office, as a client would, if the agent is running.
-func (r *Router) Messages(use func(*messages.Office)) {
+// Messages lets use call the router's message service, as a client would, if the agent is running.
+func (r *Router) Messages(use func(*messages.Service)) {
 	r.act(func(now proto.Time) { use(r.node.Messages(now)) })
 }
 
-func (d *depot) Transferring(active bool, _ proto.NodeID) { d.InTransfer = active }
+func (d *messageIO) Transferring(active bool, _ proto.NodeID) { d.InTransfer = active }
 
-func (d *depot) Save(w messages.Write) {
+func (d *messageIO) Save(w messages.Write) {
 	r, disk := (*Router)(d), &d.Disk
 	disk.pending, disk.Writes, disk.Written = &w, disk.Writes+1, disk.Written+len(w.Data)
 	var complete func()
@@ -52,7 +52,7 @@ func (d *depot) Save(w messages.Write) {
 		if disk.pending = nil; err == nil {
 			disk.apply(w)
 		}
-		r.Messages(func(o *messages.Office) { o.Saved(err) })
+		r.Messages(func(svc *messages.Service) { svc.Saved(err) })
 	}
 	if disk.Latency == 0 {
 		disk.Latency = 10 * time.Millisecond

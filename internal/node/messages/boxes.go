@@ -28,7 +28,7 @@ type item struct {
 	box     Box
 	to      Address       // with the ID that its name has turned out to mean
 	expires time.Duration // by the store's clock
-	way     Way           // in the inbox
+	passage Passage       // in the inbox
 
 	saving  bool // so nobody may hear of it yet
 	gone    bool
@@ -49,13 +49,13 @@ func (it *item) String() string {
 
 func (it *item) born() time.Duration { return it.expires - it.Lifetime }
 
-// proves is what belongs in the ledger once the item is durable.
+// proves is what belongs in the finished set once the item is durable.
 func (it *item) proves() spans {
 	switch it.box {
 	case Inbox:
-		return it.settled.union(only(it.ID.Number))
+		return it.finishedBefore.union(only(it.ID.Number))
 	case Cargo:
-		return it.settled
+		return it.finishedBefore
 	default:
 		return nil
 	}
@@ -77,8 +77,8 @@ func (l load) minus(size int) load { return load{l.messages - 1, l.bytes - size}
 
 func (l load) within(s Settings) bool { return l.messages <= s.MaxMessages && l.bytes <= s.MaxBytes }
 
-func (o *Office) load(box Box) (l load) {
-	for _, it := range o.items {
+func (svc *Service) load(box Box) (l load) {
+	for _, it := range svc.items {
 		if it.box == box {
 			l = l.plus(len(it.Body))
 		}
@@ -87,55 +87,55 @@ func (o *Office) load(box Box) (l load) {
 }
 
 // hold puts an item in its box, and calls done once that is durable or has failed.
-func (o *Office) hold(it *item, done func(error)) {
+func (svc *Service) hold(it *item, done func(error)) {
 	it.saving = true
-	o.items = append(o.items, it)
-	o.record(entry{record: holdRecord(it), holds: it, done: func(err error) {
+	svc.items = append(svc.items, it)
+	svc.record(entry{record: holdRecord(it), holds: it, done: func(err error) {
 		if it.saving = false; err != nil {
-			o.forget(it)
+			svc.forget(it)
 		} else if it.box != Outbox {
-			o.learn(it.ID.Stream, it.proves(), it.box == Inbox, it.way)
+			svc.learn(it.ID.Stream, it.proves(), it.box == Inbox, it.passage)
 		}
 		done(err)
 	}})
 }
 
-func (o *Office) forget(it *item) {
+func (svc *Service) forget(it *item) {
 	it.gone = true
-	o.items = slices.DeleteFunc(o.items, func(other *item) bool { return other == it })
-	o.wake()
+	svc.items = slices.DeleteFunc(svc.items, func(other *item) bool { return other == it })
+	svc.wake()
 }
 
 // retire removes an item for good. If a crash undoes that, it is only done again.
-func (o *Office) retire(it *item, state State) {
-	o.forget(it)
-	o.recordSoon(removeRecord(it))
-	o.remember(it, state)
+func (svc *Service) retire(it *item, state State) {
+	svc.forget(it)
+	svc.recordSoon(removeRecord(it))
+	svc.remember(it, state)
 }
 
 // finish lets go of a message that needs no more carrying.
-func (o *Office) finish(it *item, way Way) {
+func (svc *Service) finish(it *item, passage Passage) {
 	if it.box == Cargo {
-		o.retire(it, Finished)
-		o.note(proto.Info, "messages_cargo_finished", fmt.Sprintf("%s is delivered, or given up by its sender, and leaves the cargo", it))
+		svc.retire(it, Finished)
+		svc.note(proto.Info, "messages_cargo_finished", fmt.Sprintf("%s is delivered, or given up by its sender, and leaves the cargo", it))
 		return
 	}
-	it.way = way
-	o.retire(it, Delivered)
-	o.host.Count(proto.Counter("messages_delivered_" + way.String()))
-	o.note(proto.Debug, "messages_delivered", fmt.Sprintf("%s is delivered", it))
+	it.passage = passage
+	svc.retire(it, Delivered)
+	svc.host.Count(proto.Counter("messages_delivered_" + passage.String()))
+	svc.note(proto.Debug, "messages_delivered", fmt.Sprintf("%s is delivered", it))
 }
 
-func (o *Office) expire() proto.Time {
-	next, clock := proto.Never, o.clock()
-	for _, it := range slices.Clone(o.items) {
+func (svc *Service) expire() proto.Time {
+	next, clock := proto.Never, svc.clock()
+	for _, it := range slices.Clone(svc.items) {
 		switch {
 		case it.box == Inbox || it.saving:
 		case clock < it.expires:
-			next = min(next, o.host.Now().Add(it.expires-clock))
+			next = min(next, svc.host.Now().Add(it.expires-clock))
 		default:
-			o.retire(it, Expired)
-			o.note(proto.Warning, "messages_expired", fmt.Sprintf(
+			svc.retire(it, Expired)
+			svc.note(proto.Warning, "messages_expired", fmt.Sprintf(
 				"%s is dropped from the %s: no acknowledgement came within its lifetime of %s", it, it.box, units.FormatDuration(it.Lifetime)))
 		}
 	}

@@ -59,94 +59,94 @@ type newcomer struct {
 	pause time.Duration
 }
 
-func (o *Office) setCalling(needed bool) {
+func (svc *Service) setCalling(needed bool) {
 	if !needed {
-		o.callAt = proto.Never
-	} else if o.callAt == proto.Never {
-		o.callAt, o.callPause = o.host.Now(), firstCall
+		svc.callAt = proto.Never
+	} else if svc.callAt == proto.Never {
+		svc.callAt, svc.callPause = svc.host.Now(), firstCall
 	}
 }
 
-func (o *Office) ownCall(hops uint8) []byte {
-	return call{o.host.Self().ID, o.session(), o.serial, hops, o.host.Now().Add(callLife)}.encode(o.host.Now())
+func (svc *Service) ownCall(hops uint8) []byte {
+	return call{svc.host.Self().ID, svc.session(), svc.serial, hops, svc.host.Now().Add(callLife)}.encode(svc.host.Now())
 }
 
-func (o *Office) dropOldCalls() {
-	o.calls = slices.DeleteFunc(o.calls, func(c call) bool { return o.host.Now() >= c.until })
+func (svc *Service) dropOldCalls() {
+	svc.calls = slices.DeleteFunc(svc.calls, func(c call) bool { return svc.host.Now() >= c.until })
 }
 
 // ReceiveCall handles a call from a neighbour.
-func (o *Office) ReceiveCall(body []byte) error {
-	now := o.host.Now()
+func (svc *Service) ReceiveCall(body []byte) error {
+	now := svc.host.Now()
 	c, err := readCall(body, now)
-	if err != nil || c.caller == o.host.Self().ID {
+	if err != nil || c.caller == svc.host.Self().ID {
 		return err
 	}
-	if o.host.Settings().Ferry {
-		o.greet(c.caller)
+	if svc.host.Settings().Ferry {
+		svc.greet(c.caller)
 	}
-	o.dropOldCalls()
-	at := slices.IndexFunc(o.calls, func(old call) bool { return old.caller == c.caller && old.session == c.session })
-	if c.hops == 0 || now >= c.until || at >= 0 && o.calls[at].serial >= c.serial {
+	svc.dropOldCalls()
+	at := slices.IndexFunc(svc.calls, func(old call) bool { return old.caller == c.caller && old.session == c.session })
+	if c.hops == 0 || now >= c.until || at >= 0 && svc.calls[at].serial >= c.serial {
 		return nil
 	}
-	if at < 0 && len(o.calls) == maxCalls || !o.relays.Allow(now) {
-		o.host.Count("messages_calls_over_limit")
+	if at < 0 && len(svc.calls) == maxCalls || !svc.relays.Allow(now) {
+		svc.host.Count("messages_calls_over_limit")
 		return nil
 	}
 	if c.hops = min(c.hops, callHops) - 1; at < 0 {
-		o.calls = append(o.calls, c)
+		svc.calls = append(svc.calls, c)
 	} else {
-		o.calls[at] = c
+		svc.calls[at] = c
 	}
-	o.host.SendCall(0, c.encode(now))
+	svc.host.SendCall(0, c.encode(now))
 	return nil
 }
 
 // news are the calls that a new neighbour should hear.
-func (o *Office) news() (calls [][]byte) {
-	ferry := o.host.Settings().Ferry
-	if o.callAt != proto.Never {
-		calls = append(calls, o.ownCall(callHops))
-	} else if ferry && len(o.ledger.accounts) > 0 {
-		calls = append(calls, o.ownCall(0)) // it has a list for other ferries
+func (svc *Service) news() (calls [][]byte) {
+	ferry := svc.host.Settings().Ferry
+	if svc.callAt != proto.Never {
+		calls = append(calls, svc.ownCall(callHops))
+	} else if ferry && len(svc.finished.streams) > 0 {
+		calls = append(calls, svc.ownCall(0)) // it has a list for other ferries
 	}
-	if o.dropOldCalls(); !ferry { // which has probably left those callers behind
-		for _, c := range o.calls {
-			calls = append(calls, c.encode(o.host.Now()))
+	if svc.dropOldCalls(); !ferry { // which has probably left those callers behind
+		for _, c := range svc.calls {
+			calls = append(calls, c.encode(svc.host.Now()))
 		}
 	}
 	return calls
 }
 
-func (o *Office) welcome(id proto.NodeID) {
-	o.newcomers = slices.DeleteFunc(o.newcomers, func(n newcomer) bool { return n.id == id })
-	if len(o.newcomers) < maxNewcomers && len(o.news()) > 0 {
-		o.newcomers = append(o.newcomers, newcomer{id, o.host.Now(), firstRepeat})
-		o.wake()
+func (svc *Service) welcome(id proto.NodeID) {
+	svc.newcomers = slices.DeleteFunc(svc.newcomers, func(n newcomer) bool { return n.id == id })
+	if len(svc.newcomers) < maxNewcomers && len(svc.news()) > 0 {
+		svc.newcomers = append(svc.newcomers, newcomer{id, svc.host.Now(), firstRepeat})
+		svc.wake()
 	}
 }
 
-func (o *Office) tickCalls() proto.Time {
-	now := o.host.Now()
-	if now >= o.callAt {
-		o.serial++
-		o.host.Count("messages_calls")
-		o.host.SendCall(0, o.ownCall(callHops))
-		o.callAt, o.callPause = now.Add(o.callPause), min(2*o.callPause, longestCall)
+func (svc *Service) tickCalls() proto.Time {
+	now := svc.host.Now()
+	if now >= svc.callAt {
+		svc.serial++
+		svc.host.Count("messages_calls")
+		svc.host.SendCall(0, svc.ownCall(callHops))
+		svc.callAt, svc.callPause = now.Add(svc.callPause), min(2*svc.callPause, longestCall)
 	}
-	next := o.callAt
-	newcomers := o.newcomers
-	o.newcomers = nil
+	next := svc.callAt
+	newcomers := svc.newcomers
+	svc.newcomers = nil
 	for _, n := range newcomers {
 		if now >= n.dueAt {
-			for _, c := range o.news() {
-				o.host.SendCall(n.id, c)
+			for _, c := range svc.news() {
+				svc.host.SendCall(n.id, c)
 			}
 			n.dueAt, n.pause = now.Add(n.pause), 2*n.pause
 		}
 		if n.pause <= lastRepeat {
-			o.newcomers, next = append(o.newcomers, n), min(next, n.dueAt)
+			svc.newcomers, next = append(svc.newcomers, n), min(next, n.dueAt)
 		}
 	}
 	return next

@@ -24,11 +24,11 @@ func (l load) share(s Settings) int64 {
 // displaced chooses what must go to make room for a message: the oldest of the
 // destination with the largest queue, so that one that is never reached cannot
 // crowd out the others. It fails if that would be the message itself.
-func (o *Office) displaced(to Address, size int, born time.Duration) (victims []*item, ok bool) {
-	s, to := o.host.Settings(), to.key()
+func (svc *Service) displaced(to Address, size int, born time.Duration) (victims []*item, ok bool) {
+	s, to := svc.host.Settings(), to.key()
 	total, queues := load{}.plus(size), map[Address]load{to: load{}.plus(size)}
 	var candidates []*item
-	for _, it := range o.items {
+	for _, it := range svc.items {
 		if it.box != Cargo {
 			continue
 		}
@@ -55,33 +55,33 @@ func (o *Office) displaced(to Address, size int, born time.Duration) (victims []
 	return victims, true
 }
 
-func (o *Office) makeRoom(it *item) bool {
-	victims, ok := o.displaced(it.To, len(it.Body), it.born())
+func (svc *Service) makeRoom(it *item) bool {
+	victims, ok := svc.displaced(it.To, len(it.Body), it.born())
 	for _, victim := range victims {
-		o.retire(victim, Dropped)
-		o.note(proto.Warning, "messages_dropped", fmt.Sprintf(
+		svc.retire(victim, Dropped)
+		svc.note(proto.Warning, "messages_dropped", fmt.Sprintf(
 			"%s is dropped from the full cargo, though its sender still has it; raise max_messages or max_bytes", victim))
 	}
 	return ok
 }
 
 // transferring asks a ferry's vehicle to wait.
-func (o *Office) transferring(peer proto.NodeID) {
-	if o.busyUntil == proto.Never {
-		if !o.host.Settings().Ferry || o.depot == nil {
+func (svc *Service) transferring(peer proto.NodeID) {
+	if svc.busyUntil == proto.Never {
+		if !svc.host.Settings().Ferry || svc.platform == nil {
 			return
 		}
-		o.busyWith = peer
-		o.depot.Transferring(true, peer)
-		o.wake()
+		svc.busyWith = peer
+		svc.platform.Transferring(true, peer)
+		svc.wake()
 	}
-	o.busyUntil = o.host.Now().Add(lull)
+	svc.busyUntil = svc.host.Now().Add(lull)
 }
 
-func (o *Office) tickVehicle() proto.Time {
-	if o.host.Now() >= o.busyUntil {
-		o.busyUntil = proto.Never
-		o.depot.Transferring(false, o.busyWith)
+func (svc *Service) tickVehicle() proto.Time {
+	if svc.host.Now() >= svc.busyUntil {
+		svc.busyUntil = proto.Never
+		svc.platform.Transferring(false, svc.busyWith)
 	}
-	return o.busyUntil
+	return svc.busyUntil
 }

@@ -42,17 +42,17 @@ func (d Draft) check() error {
 }
 
 // Send calls done once: when the message is durable, or with the reason why it is refused.
-func (o *Office) Send(d Draft, done func(Receipt, error)) {
+func (svc *Service) Send(d Draft, done func(Receipt, error)) {
 	refuse := func(err error) {
-		o.host.Count("messages_refused")
+		svc.host.Count("messages_refused")
 		done(Receipt{}, err)
 	}
-	if err := cmp.Or(d.check(), o.unusable); err != nil {
+	if err := cmp.Or(d.check(), svc.unusable); err != nil {
 		refuse(err)
 		return
 	}
-	o.host.Find(d.To, func(to Address, findErr error) {
-		s, l := o.host.Settings(), o.load(Outbox)
+	svc.host.Find(d.To, func(to Address, findErr error) {
+		s, l := svc.host.Settings(), svc.load(Outbox)
 		if findErr != nil && !errors.Is(findErr, ErrUnknown) {
 			refuse(findErr)
 			return
@@ -62,78 +62,78 @@ func (o *Office) Send(d Draft, done func(Receipt, error)) {
 				ErrFull, l.messages, s.MaxMessages, l.bytes, s.MaxBytes))
 			return
 		}
-		it, err := o.compose(d, to)
+		it, err := svc.compose(d, to)
 		if err != nil {
 			refuse(err)
 			return
 		}
-		o.hold(it, func(err error) {
+		svc.hold(it, func(err error) {
 			if err != nil {
 				refuse(err)
 				return
 			}
-			it.strandsAt = o.host.Now().Add(strandAfter)
-			o.host.Count("messages_accepted")
+			it.strandsAt = svc.host.Now().Add(strandAfter)
+			svc.host.Count("messages_accepted")
 			done(Receipt{it.ID, to, findErr == nil}, nil)
 		})
 	})
 }
 
-func (o *Office) compose(d Draft, to Address) (*item, error) {
-	if o.nextNumber == maxNumber {
-		o.stream, o.nextNumber = 0, 0
+func (svc *Service) compose(d Draft, to Address) (*item, error) {
+	if svc.nextNumber == maxNumber {
+		svc.stream, svc.nextNumber = 0, 0
 	}
-	o.nextNumber++
+	svc.nextNumber++
 	m := Message{
-		ID: ID{o.session(), o.nextNumber}, From: o.host.Self(), To: to,
-		Lifetime: cmp.Or(d.Lifetime, o.host.Settings().Lifetime), Line: d.Line, Body: d.Body,
+		ID: ID{svc.session(), svc.nextNumber}, From: svc.host.Self(), To: to,
+		Lifetime: cmp.Or(d.Lifetime, svc.host.Settings().Lifetime), Line: d.Line, Body: d.Body,
 	}
 	var open []uint32
-	for _, it := range o.items {
+	for _, it := range svc.items {
 		if it.box == Outbox && it.ID.Stream == m.ID.Stream {
 			open = append(open, it.ID.Number)
 		}
 	}
-	m.settled = allBelow(m.ID.Number, open)
-	return newItem(Outbox, m.parcel(), o.clock()+m.Lifetime)
+	m.finishedBefore = allBelow(m.ID.Number, open)
+	return newItem(Outbox, m.parcel(), svc.clock()+m.Lifetime)
 }
 
 // Arrival is a message in the inbox. Its body must not be changed.
 type Arrival struct {
 	Message
-	Way Way
-	Age time.Duration
+	Passage Passage
+	Age     time.Duration
 }
 
 // Lease returns all in the inbox that no other reader has. They stay there
 // until Remove; Release offers them to the next reader.
-func (o *Office) Lease() (arrivals []Arrival, err error) {
-	for _, it := range o.items {
+func (svc *Service) Lease() (arrivals []Arrival, err error) {
+	for _, it := range svc.items {
 		if it.box == Inbox && !it.saving && !it.leased {
 			it.leased = true
-			arrivals = append(arrivals, Arrival{it.Message, it.way, o.clock() - it.born()})
+			arrivals = append(arrivals, Arrival{it.Message, it.passage, svc.clock() - it.born()})
 		}
 	}
-	return arrivals, o.unusable
+	return arrivals, svc.unusable
 }
 
 // Release ends the lease of those that have not been removed.
-func (o *Office) Release(arrivals []Arrival) {
+func (svc *Service) Release(arrivals []Arrival) {
 	for _, a := range arrivals {
-		if it := find(o.items, Inbox, a.ID); it != nil {
+		if it := find(svc.items, Inbox, a.ID); it != nil {
 			it.leased = false
-			o.wake()
+			svc.wake()
 		}
 	}
 }
 
 // Remove takes messages out of the inbox, and calls done once that is durable.
 // After an error they are gone for now, but a restart may bring them back.
-func (o *Office) Remove(chosen func(ID) bool, done func(error)) {
+func (svc *Service) Remove(chosen func(ID) bool, done func(error)) {
 	var records []byte
-	for _, it := range slices.Clone(o.items) {
+	for _, it := range slices.Clone(svc.items) {
 		if it.box == Inbox && !it.saving && chosen(it.ID) {
-			o.forget(it)
+			svc.forget(it)
 			records = append(records, removeRecord(it)...)
 		}
 	}
@@ -141,26 +141,26 @@ func (o *Office) Remove(chosen func(ID) bool, done func(error)) {
 		done(nil)
 		return
 	}
-	o.record(entry{record: records, done: done})
+	svc.record(entry{record: records, done: done})
 }
 
 // Cancel gives up messages of the outbox or the cargo, and calls done once that is durable. It changes nothing unless it knows them all.
-func (o *Office) Cancel(ids []string, done func(error)) {
+func (svc *Service) Cancel(ids []string, done func(error)) {
 	var chosen []*item
 	for _, id := range ids {
-		at := slices.IndexFunc(o.items, func(it *item) bool { return it.travelling() && it.ID.String() == id })
+		at := slices.IndexFunc(svc.items, func(it *item) bool { return it.travelling() && it.ID.String() == id })
 		if at < 0 {
 			done(fmt.Errorf("no message %q waits to be delivered; see hopd show messages", id))
 			return
 		}
-		chosen = append(chosen, o.items[at])
+		chosen = append(chosen, svc.items[at])
 	}
 	var records []byte
 	for _, it := range chosen {
 		if !it.gone {
-			o.forget(it)
-			o.remember(it, Cancelled)
-			o.host.Count("messages_cancelled")
+			svc.forget(it)
+			svc.remember(it, Cancelled)
+			svc.host.Count("messages_cancelled")
 			records = append(records, removeRecord(it)...)
 		}
 	}
@@ -168,7 +168,7 @@ func (o *Office) Cancel(ids []string, done func(error)) {
 		done(nil)
 		return
 	}
-	o.record(entry{record: records, done: func(err error) {
+	svc.record(entry{record: records, done: func(err error) {
 		if err != nil {
 			err = fmt.Errorf("cancelled, but a restart may undo that: %w", err)
 		}

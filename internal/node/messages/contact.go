@@ -11,13 +11,13 @@ import (
 
 const (
 	maxContacts = 32
-	// A ferry greets a caller for long enough that any algorithm has found the way.
+	// A ferry greets a caller for long enough that any algorithm has found a route.
 	greetFor = 20 * time.Second
 	// greetGap covers the copies of one call.
 	greetGap = time.Second
 	// contactLost is the silence after which a ferry is taken to have left.
 	contactLost = 10 * time.Second
-	// pageSpans of one account fit any page. Offers bring out what is beyond them.
+	// pageSpans of one stream fit any page. Offers bring out what is beyond them.
 	pageSpans = 32
 )
 
@@ -28,37 +28,37 @@ type greeting struct {
 	answered     bool
 }
 
-// contact is what a lane to a ferry knows besides.
+// contact is what a sendQueue to a ferry knows besides.
 type contact struct {
 	open    bool
 	session uint64
 	offered map[ID]bool // in this pass over the stranded messages
 	again   bool        // another pass is to follow
-	told    uint64      // the ledger's changes that the ferry has
+	told    uint64      // the finishedSet's changes that the ferry has
 }
 
-func (o *Office) greet(caller proto.NodeID) {
-	now := o.host.Now()
-	at := slices.IndexFunc(o.greetings, func(g *greeting) bool { return g.caller == caller })
+func (svc *Service) greet(caller proto.NodeID) {
+	now := svc.host.Now()
+	at := slices.IndexFunc(svc.greetings, func(g *greeting) bool { return g.caller == caller })
 	switch {
-	case at < 0 && len(o.greetings) < maxCalls:
-		o.greetings = append(o.greetings, &greeting{caller: caller, since: now, dueAt: now})
-	case at >= 0 && !o.greetings[at].answered && now.Sub(o.greetings[at].since) > greetGap:
-		o.greetings[at].since, o.greetings[at].dueAt = now, now
+	case at < 0 && len(svc.greetings) < maxCalls:
+		svc.greetings = append(svc.greetings, &greeting{caller: caller, since: now, dueAt: now})
+	case at >= 0 && !svc.greetings[at].answered && now.Sub(svc.greetings[at].since) > greetGap:
+		svc.greetings[at].since, svc.greetings[at].dueAt = now, now
 	default:
 		return
 	}
-	o.wake()
+	svc.wake()
 }
 
-func (o *Office) tickGreetings() proto.Time {
-	now, next := o.host.Now(), proto.Never
-	o.greetings = slices.DeleteFunc(o.greetings, func(g *greeting) bool {
+func (svc *Service) tickGreetings() proto.Time {
+	now, next := svc.host.Now(), proto.Never
+	svc.greetings = slices.DeleteFunc(svc.greetings, func(g *greeting) bool {
 		return now >= g.dueAt && (g.answered || now.Sub(g.since) > greetFor)
 	})
-	for _, g := range o.greetings {
+	for _, g := range svc.greetings {
 		if now >= g.dueAt {
-			o.send(g.caller, hello{ferry: o.host.Settings().Ferry, session: o.session()})
+			svc.send(g.caller, hello{ferry: svc.host.Settings().Ferry, session: svc.session()})
 			g.dueAt = now.Add(max(firstPause, now.Sub(g.since)/4))
 		}
 		next = min(next, g.dueAt)
@@ -66,12 +66,12 @@ func (o *Office) tickGreetings() proto.Time {
 	return next
 }
 
-func (o *Office) greeted(from proto.NodeID, p hello) {
-	now := o.host.Now()
+func (svc *Service) greeted(from proto.NodeID, p hello) {
+	now := svc.host.Now()
 	if !p.reply {
-		o.send(from, hello{o.host.Settings().Ferry, true, o.session()})
+		svc.send(from, hello{svc.host.Settings().Ferry, true, svc.session()})
 	}
-	for _, g := range o.greetings {
+	for _, g := range svc.greetings {
 		if g.caller == from && p.reply {
 			g.answered, g.dueAt = true, now.Add(greetGap)
 		}
@@ -79,110 +79,110 @@ func (o *Office) greeted(from proto.NodeID, p hello) {
 	if !p.ferry {
 		return
 	}
-	l := o.laneTo(Address{ID: from}, true)
-	if l == nil {
-		o.limitContacts()
-		l = o.addLane(Address{ID: from}, true)
+	q := svc.queueTo(Address{ID: from}, true)
+	if q == nil {
+		svc.limitContacts()
+		q = svc.addQueue(Address{ID: from}, true)
 	}
-	if l.session != p.session {
-		l.session, l.told = p.session, 0
+	if q.session != p.session {
+		q.session, q.told = p.session, 0
 	}
-	if l.again = l.open; !l.open {
-		l.open, l.offered = true, map[ID]bool{}
+	if q.again = q.open; !q.open {
+		q.open, q.offered = true, map[ID]bool{}
 	}
-	l.silentSince, l.dueAt, l.triedAt = proto.Never, now, now
-	o.wake()
+	q.silentSince, q.dueAt, q.triedAt = proto.Never, now, now
+	svc.wake()
 }
 
-func (o *Office) limitContacts() {
-	contacts := slices.DeleteFunc(slices.Clone(o.lanes), func(l *lane) bool { return !l.custody })
+func (svc *Service) limitContacts() {
+	contacts := slices.DeleteFunc(slices.Clone(svc.queues), func(q *sendQueue) bool { return !q.custody })
 	if len(contacts) == maxContacts {
-		stalest := slices.MinFunc(contacts, func(a, b *lane) int { return cmp.Compare(a.triedAt, b.triedAt) })
-		o.lanes = slices.DeleteFunc(o.lanes, func(l *lane) bool { return l == stalest })
+		stalest := slices.MinFunc(contacts, func(a, b *sendQueue) int { return cmp.Compare(a.triedAt, b.triedAt) })
+		svc.queues = slices.DeleteFunc(svc.queues, func(q *sendQueue) bool { return q == stalest })
 	}
 }
 
 // tickContact gives a ferry our list if we are one too, and then each stranded message.
-func (o *Office) tickContact(l *lane, stranded []*item) proto.Time {
-	now := o.host.Now()
-	if l.open && now >= l.silentSince.Add(contactLost) {
-		l.open, l.transfer, l.offered = false, transfer{}, nil
-		if o.callAt != proto.Never { // in case it is still there
-			o.callAt, o.callPause = now, firstCall
+func (svc *Service) tickContact(q *sendQueue, stranded []*item) proto.Time {
+	now := svc.host.Now()
+	if q.open && now >= q.silentSince.Add(contactLost) {
+		q.open, q.transfer, q.offered = false, transfer{}, nil
+		if svc.callAt != proto.Never { // in case it is still there
+			svc.callAt, svc.callPause = now, firstCall
 		}
 	}
-	if !l.open {
+	if !q.open {
 		return proto.Never
 	}
-	if l.item != nil && l.item.gone {
-		l.begin(nil)
+	if q.item != nil && q.item.gone {
+		q.begin(nil)
 	}
-	listing := l.item == nil && o.host.Settings().Ferry && l.told < o.ledger.changes
-	if l.item == nil && !listing {
-		if l.begin(l.choose(stranded)); l.item == nil {
+	listing := q.item == nil && svc.host.Settings().Ferry && q.told < svc.finished.changes
+	if q.item == nil && !listing {
+		if q.begin(q.choose(stranded)); q.item == nil {
 			return proto.Never
 		}
 	}
 	switch {
-	case now < l.dueAt:
+	case now < q.dueAt:
 	case listing:
-		o.asked(l, o.send(l.to.ID, o.page(l.told)))
+		svc.asked(q, svc.send(q.to.ID, svc.page(q.told)))
 	default:
-		o.push(l)
+		svc.push(q)
 	}
-	return l.dueAt
+	return q.dueAt
 }
 
 // choose puts first what no ferry has yet. The rest is offered to learn whether it has been delivered.
-func (l *lane) choose(stranded []*item) (chosen *item) {
+func (q *sendQueue) choose(stranded []*item) (chosen *item) {
 	for _, it := range stranded {
-		if !l.offered[it.ID] && it.to.ID != l.to.ID && (chosen == nil || chosen.ferried && !it.ferried) {
+		if !q.offered[it.ID] && it.to.ID != q.to.ID && (chosen == nil || chosen.ferried && !it.ferried) {
 			chosen = it
 		}
 	}
-	if chosen == nil && l.again {
-		l.again, l.offered = false, map[ID]bool{}
-		return l.choose(stranded)
+	if chosen == nil && q.again {
+		q.again, q.offered = false, map[ID]bool{}
+		return q.choose(stranded)
 	}
 	return chosen
 }
 
-func (o *Office) ferryAnswered(l *lane, v verdict) {
-	it := l.item
-	l.offered[it.ID], l.transfer = true, transfer{}
+func (svc *Service) ferryAnswered(q *sendQueue, v verdict) {
+	it := q.item
+	q.offered[it.ID], q.transfer = true, transfer{}
 	if v != carried {
-		o.host.Count("messages_refused_by_ferry")
+		svc.host.Count("messages_refused_by_ferry")
 	} else if !it.ferried {
 		it.ferried = true
-		o.transferring(l.to.ID)
-		o.note(proto.Info, "messages_handed_to_ferry", fmt.Sprintf("%s is with ferry %s", it, l.to))
+		svc.transferring(q.to.ID)
+		svc.note(proto.Info, "messages_handed_to_ferry", fmt.Sprintf("%s is with ferry %s", it, q.to))
 	}
 }
 
-func (o *Office) page(after uint64) list {
-	p := list{upTo: o.ledger.changes}
-	for _, a := range o.ledger.since(after) {
-		p.accounts = append(p.accounts, account{stream: a.stream, finished: a.finished[:min(len(a.finished), pageSpans)]})
+func (svc *Service) page(after uint64) list {
+	p := list{upTo: svc.finished.changes}
+	for _, a := range svc.finished.since(after) {
+		p.streams = append(p.streams, finishedStream{stream: a.stream, finished: a.finished[:min(len(a.finished), pageSpans)]})
 		if len(p.append(nil)) > proto.MaxPayload {
-			return list{after, p.accounts[:len(p.accounts)-1]}
+			return list{after, p.streams[:len(p.streams)-1]}
 		}
 		after = a.changed
 	}
 	return p
 }
 
-func (o *Office) listCame(from proto.NodeID, p list) {
-	if o.host.Settings().Ferry {
-		for _, a := range p.accounts {
-			o.hear(a.stream, a.finished, ByFerry)
+func (svc *Service) listCame(from proto.NodeID, p list) {
+	if svc.host.Settings().Ferry {
+		for _, a := range p.streams {
+			svc.hear(a.stream, a.finished, ByFerry)
 		}
 	}
-	o.send(from, listed{p.upTo})
+	svc.send(from, listed{p.upTo})
 }
 
-func (o *Office) listTaken(from proto.NodeID, p listed) {
-	if l := o.laneTo(Address{ID: from}, true); l != nil && l.told < p.upTo && p.upTo <= o.ledger.changes {
-		l.told, l.silentSince, l.dueAt = p.upTo, proto.Never, o.host.Now()
-		o.wake()
+func (svc *Service) listTaken(from proto.NodeID, p listed) {
+	if q := svc.queueTo(Address{ID: from}, true); q != nil && q.told < p.upTo && p.upTo <= svc.finished.changes {
+		q.told, q.silentSince, q.dueAt = p.upTo, proto.Never, svc.host.Now()
+		svc.wake()
 	}
 }

@@ -25,14 +25,14 @@ type storm struct {
 func (s *storm) submit(from, to string, size int) {
 	body := fmt.Sprint(len(s.sent), " ") + string(noise(size))
 	s.sent[body] = to
-	s.router(from).Messages(func(o *messages.Office) {
-		o.Send(messages.Draft{To: to, Body: []byte(body)}, func(_ messages.Receipt, err error) { s.accepted[body] = err == nil })
+	s.router(from).Messages(func(svc *messages.Service) {
+		svc.Send(messages.Draft{To: to, Body: []byte(body)}, func(_ messages.Receipt, err error) { s.accepted[body] = err == nil })
 	})
 }
 
 func (s *storm) collect(name string) {
-	s.router(name).Messages(func(o *messages.Office) {
-		arrivals, err := o.Lease()
+	s.router(name).Messages(func(svc *messages.Service) {
+		arrivals, err := svc.Lease()
 		s.check(err)
 		ids, bodies := map[messages.ID]bool{}, map[string]bool{}
 		for _, a := range arrivals {
@@ -42,7 +42,7 @@ func (s *storm) collect(name string) {
 			}
 			ids[a.ID], bodies[body], s.read[body] = true, true, true
 		}
-		o.Remove(func(id messages.ID) bool { return ids[id] }, func(err error) {
+		svc.Remove(func(id messages.ID) bool { return ids[id] }, func(err error) {
 			for body := range bodies {
 				s.removed[body] = err == nil
 			}

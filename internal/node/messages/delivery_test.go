@@ -54,9 +54,9 @@ func TestClusterRoutingCountsHowEachMessageWent(t *testing.T) {
 		r.send("a", to, []byte("hello"))
 	}
 	r.await(10*time.Second, "a", messages.Delivered, 3)
-	for to, way := range map[string]proto.Counter{"b": "direct", "c": "within_cluster", "f": "between_clusters"} {
-		if there, back := r.counter(to, "messages_received_"+way), r.counter("a", "messages_delivered_"+way); there != 1 || back != 1 {
-			t.Errorf("%s counts %d as %s, and the sender %d", to, there, way, back)
+	for to, passage := range map[string]proto.Counter{"b": "direct", "c": "within_cluster", "f": "between_clusters"} {
+		if there, back := r.counter(to, "messages_received_"+passage), r.counter("a", "messages_delivered_"+passage); there != 1 || back != 1 {
+			t.Errorf("%s counts %d as %s, and the sender %d", to, there, passage, back)
 		}
 	}
 }
@@ -122,9 +122,9 @@ func TestReaderThatDiesLosesNothing(t *testing.T) {
 	r := newRig(t, pair, sim.Options{})
 	r.send("a", "b", []byte("keep"))
 	r.await(time.Second, "b", messages.Unread, 1)
-	r.router("b").Messages(func(o *messages.Office) {
-		first, _ := o.Lease()
-		if second, _ := o.Lease(); len(first) != 1 || len(second) != 0 {
+	r.router("b").Messages(func(svc *messages.Service) {
+		first, _ := svc.Lease()
+		if second, _ := svc.Lease(); len(first) != 1 || len(second) != 0 {
 			t.Errorf("two readers got %d and %d messages", len(first), len(second))
 		}
 	})

@@ -74,8 +74,8 @@ func ferryExperiment(t *testing.T, path string, seed uint64) (delays []time.Dura
 		body := fmt.Sprint(i%2, " ", i) + string(noise(i%4/2*2000))
 		r.After(time.Duration(i+1)*3*time.Second, func() {
 			sentAt[body] = r.Now()
-			r.router(ends[i%2]).Messages(func(o *messages.Office) {
-				o.Send(messages.Draft{To: ends[1-i%2], Body: []byte(body)}, func(_ messages.Receipt, err error) { r.check(err) })
+			r.router(ends[i%2]).Messages(func(svc *messages.Service) {
+				svc.Send(messages.Draft{To: ends[1-i%2], Body: []byte(body)}, func(_ messages.Receipt, err error) { r.check(err) })
 			})
 		})
 	}

@@ -27,9 +27,9 @@ func golden(t testing.TB) []byte {
 
 func describe(c contents) (lines []string) {
 	for _, it := range c.items {
-		lines = append(lines, fmt.Sprintf("%s %s %s/%s to %s/%s %s %s/%s %t %q", it.box, it.ID, it.From.Name, it.From.ID, it.to.Name, it.to.ID, it.way, it.expires, it.Lifetime, it.Line, it.Body))
+		lines = append(lines, fmt.Sprintf("%s %s %s/%s to %s/%s %s %s/%s %t %q", it.box, it.ID, it.From.Name, it.From.ID, it.to.Name, it.to.ID, it.passage, it.expires, it.Lifetime, it.Line, it.Body))
 	}
-	for _, a := range c.ledger.since(0) {
+	for _, a := range c.finished.since(0) {
 		lines = append(lines, fmt.Sprintf("%x %v %t", a.stream, a.finished, a.ours))
 	}
 	return append(lines, c.clock.String())
@@ -101,14 +101,14 @@ func TestSpansAreSets(t *testing.T) {
 	})
 }
 
-func TestLedgerForgetsHearsayFirst(t *testing.T) {
-	l := ledger{accounts: map[uint64]*account{}}
+func TestFinishedSetForgetsHearsayFirst(t *testing.T) {
+	l := finishedSet{streams: map[uint64]*finishedStream{}}
 	l.add(0, only(1), true)
 	for stream := range uint64(maxStreams + 5) {
 		l.add(stream+1, only(1), false)
 	}
-	if ours := l.trim(); ours != 0 || len(l.accounts) != maxStreams || !l.has(ID{0, 1}) || l.has(ID{6, 1}) || !l.has(ID{7, 1}) {
-		t.Errorf("%d accounts are left, and %d of ours are forgotten", len(l.accounts), ours)
+	if ours := l.trim(); ours != 0 || len(l.streams) != maxStreams || !l.has(ID{0, 1}) || l.has(ID{6, 1}) || !l.has(ID{7, 1}) {
+		t.Errorf("%d streams are left, and %d of ours are forgotten", len(l.streams), ours)
 	}
 }
 
@@ -118,15 +118,15 @@ func TestLargestPacketsFit(t *testing.T) {
 	for i := range uint32(MaxQueue + 1) {
 		sparse = append(sparse, span{i<<21 + 1<<20, i<<21 + 1<<21})
 	}
-	m := Message{ID: id, From: far, To: far, Lifetime: MaxLifetime, Body: make([]byte, MaxSize), settled: sparse}
+	m := Message{ID: id, From: far, To: far, Lifetime: MaxLifetime, Body: make([]byte, MaxSize), finishedBefore: sparse}
 	if _, err := openParcel(m.parcel()); err != nil || maxChunks > math.MaxUint8 {
 		t.Errorf("the largest parcel: %v", err)
 	}
-	o := Office{ledger: ledger{accounts: map[uint64]*account{}}}
+	svc := Service{finished: finishedSet{streams: map[uint64]*finishedStream{}}}
 	for stream := range uint64(5) {
-		o.ledger.add(stream, sparse, false)
+		svc.finished.add(stream, sparse, false)
 	}
-	page := o.page(0)
+	page := svc.page(0)
 	for _, p := range []packet{page, chunk{id, 1, make([]byte, chunkSize)}, offer{id: id, to: far, parcel: make([]byte, 300)}} {
 		if size := len(p.append(nil)); size > proto.MaxPayload || page.upTo == 0 {
 			t.Errorf("%T takes %d bytes", p, size)
@@ -138,7 +138,7 @@ func FuzzPacket(f *testing.F) {
 	id := ID{1, 2}
 	for _, p := range []packet{
 		offer{id: id, to: Address{Name: "b"}, size: 3, left: time.Hour, parcel: []byte("abc")}, chunk{id, 1, []byte("data")},
-		answer{id: id, verdict: wanted, have: bitmap{5}}, hello{true, true, 7}, list{3, []account{{stream: 1, finished: only(4)}}}, listed{3},
+		answer{id: id, verdict: wanted, have: bitmap{5}}, hello{true, true, 7}, list{3, []finishedStream{{stream: 1, finished: only(4)}}}, listed{3},
 	} {
 		f.Add([]byte(p.append(nil)))
 	}
@@ -163,7 +163,7 @@ func FuzzStore(f *testing.F) {
 	f.Add(golden(f))
 	c, _ := readJournal(golden(f))
 	for _, it := range c.items {
-		f.Add(slices.Concat(holdRecord(it), bindRecord(it), finishedRecord(c.ledger.since(0)[0]), removeRecord(c.items[0])))
+		f.Add(slices.Concat(holdRecord(it), bindRecord(it), finishedRecord(c.finished.since(0)[0]), removeRecord(c.items[0])))
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		for _, file := range [][]byte{b, appendFrame(appendHeader(nil, 1), 1, 0, b)} {
@@ -171,8 +171,8 @@ func FuzzStore(f *testing.F) {
 			if err != nil {
 				continue
 			}
-			o := Office{host: stoppedClock{}, items: c.items, ledger: c.ledger, store: store{clockBase: c.clock}}
-			if again, err := readJournal(o.snapshot(2, o.items)); err != nil || again.damaged != 0 || !slices.Equal(describe(again), describe(c)) {
+			svc := Service{host: stoppedClock{}, items: c.items, finished: c.finished, store: store{clockBase: c.clock}}
+			if again, err := readJournal(svc.snapshot(2, svc.items)); err != nil || again.damaged != 0 || !slices.Equal(describe(again), describe(c)) {
 				t.Errorf("%q came back as %q (%v)", describe(c), describe(again), err)
 			}
 		}

@@ -121,8 +121,8 @@ func (r *rig) within(limit time.Duration, what string, holds func() bool) time.D
 func (r *rig) try(from string, d messages.Draft) (receipt messages.Receipt, err error) {
 	r.t.Helper()
 	done := false
-	r.router(from).Messages(func(o *messages.Office) {
-		o.Send(d, func(got messages.Receipt, e error) { receipt, err, done = got, e, true })
+	r.router(from).Messages(func(svc *messages.Service) {
+		svc.Send(d, func(got messages.Receipt, e error) { receipt, err, done = got, e, true })
 	})
 	if _, ok := r.RunUntil(10*time.Second, 5*time.Millisecond, func() bool { return done }); !ok {
 		r.t.Fatalf("the message is neither accepted nor refused")
@@ -168,10 +168,10 @@ func (r *rig) counter(name string, c proto.Counter) uint64 {
 
 // peek returns the bodies in an inbox.
 func (r *rig) peek(name string) (bodies []string) {
-	r.router(name).Messages(func(o *messages.Office) {
-		arrivals, err := o.Lease()
+	r.router(name).Messages(func(svc *messages.Service) {
+		arrivals, err := svc.Lease()
 		r.check(err)
-		o.Release(arrivals)
+		svc.Release(arrivals)
 		for _, a := range arrivals {
 			bodies = append(bodies, string(a.Body))
 		}
@@ -181,7 +181,7 @@ func (r *rig) peek(name string) (bodies []string) {
 
 func (r *rig) drain(name string) []string {
 	bodies := r.peek(name)
-	r.router(name).Messages(func(o *messages.Office) { o.Remove(func(messages.ID) bool { return true }, r.check) })
+	r.router(name).Messages(func(svc *messages.Service) { svc.Remove(func(messages.ID) bool { return true }, r.check) })
 	r.Run(50 * time.Millisecond)
 	return bodies
 }

@@ -25,110 +25,110 @@ type assembly struct {
 	touched proto.Time
 }
 
-func (o *Office) offered(from proto.NodeID, p offer, way Way) {
+func (svc *Service) offered(from proto.NodeID, p offer, passage Passage) {
 	if p.fromCargo {
-		way = ByFerry
+		passage = ByFerry
 	}
-	a := answer{id: p.id, custody: p.custody, stamp: p.stamp, way: way}
+	a := answer{id: p.id, custody: p.custody, stamp: p.stamp, passage: passage}
 	box := Cargo
-	if p.to.means(o.host.Self()) {
+	if p.to.means(svc.host.Self()) {
 		box = Inbox
 	}
-	if a.verdict = o.judge(box, p); a.verdict != wanted {
-		o.send(from, a)
+	if a.verdict = svc.judge(box, p); a.verdict != wanted {
+		svc.send(from, a)
 		return
 	}
-	o.transferring(from)
+	svc.transferring(from)
 	parcel := bytes.Clone(p.parcel)
 	if len(parcel) == 0 {
-		switch part := o.assemblyFor(p); {
+		switch part := svc.assemblyFor(p); {
 		case part == nil:
 			a.verdict = pending
 		case part.have.count(chunksOf(p.size)) < chunksOf(p.size):
 			a.have = part.have
 		default:
 			parcel = part.parcel
-			o.assemblies = slices.DeleteFunc(o.assemblies, func(other *assembly) bool { return other == part })
+			svc.assemblies = slices.DeleteFunc(svc.assemblies, func(other *assembly) bool { return other == part })
 		}
 	}
 	if len(parcel) == 0 {
-		o.send(from, a)
+		svc.send(from, a)
 		return
 	}
-	it, err := newItem(box, parcel, o.clock()+p.left)
+	it, err := newItem(box, parcel, svc.clock()+p.left)
 	if err != nil || it.ID != p.id || it.To != p.to || len(it.Body) != p.bodySize {
-		o.host.Count("messages_malformed")
+		svc.host.Count("messages_malformed")
 		return
 	}
-	it.way = way
-	o.take(it, func(v verdict) {
+	it.passage = passage
+	svc.take(it, func(v verdict) {
 		a.verdict = v
-		o.send(from, a)
+		svc.send(from, a)
 	})
 }
 
-func (o *Office) judge(box Box, p offer) verdict {
-	held := find(o.items, box, p.id)
+func (svc *Service) judge(box Box, p offer) verdict {
+	held := find(svc.items, box, p.id)
 	switch {
 	case held != nil && held.saving:
 		return pending
-	case o.ledger.has(p.id) || held != nil && box == Inbox:
+	case svc.finished.has(p.id) || held != nil && box == Inbox:
 		return finished
-	case box == Cargo && (!p.custody || !o.host.Settings().Ferry):
+	case box == Cargo && (!p.custody || !svc.host.Settings().Ferry):
 		return unwanted
-	case held != nil || box == Cargo && find(o.items, Outbox, p.id) != nil:
+	case held != nil || box == Cargo && find(svc.items, Outbox, p.id) != nil:
 		return carried
-	case o.unusable != nil:
+	case svc.unusable != nil:
 		return noStore
 	}
-	room := o.load(box).plus(p.bodySize).within(o.host.Settings())
+	room := svc.load(box).plus(p.bodySize).within(svc.host.Settings())
 	if !room && box == Cargo {
-		_, room = o.displaced(p.to, p.bodySize, o.clock()-p.age)
+		_, room = svc.displaced(p.to, p.bodySize, svc.clock()-p.age)
 	}
 	if !room {
-		o.host.Count(proto.Counter("messages_" + box.String() + "_full"))
+		svc.host.Count(proto.Counter("messages_" + box.String() + "_full"))
 		return noRoom
 	}
 	return wanted
 }
 
-func (o *Office) take(it *item, done func(verdict)) {
-	if it.box == Cargo && !o.makeRoom(it) {
+func (svc *Service) take(it *item, done func(verdict)) {
+	if it.box == Cargo && !svc.makeRoom(it) {
 		done(noRoom)
 		return
 	}
-	o.hold(it, func(err error) {
+	svc.hold(it, func(err error) {
 		switch {
 		case err != nil:
 			done(noStore)
 		case it.box == Cargo:
-			o.note(proto.Info, "messages_carried", fmt.Sprintf("%s is taken on as cargo", it))
+			svc.note(proto.Info, "messages_carried", fmt.Sprintf("%s is taken on as cargo", it))
 			done(carried)
 		default:
-			o.host.Count(proto.Counter("messages_received_" + it.way.String()))
-			o.note(proto.Debug, "messages_received", fmt.Sprintf("%s has arrived", it))
+			svc.host.Count(proto.Counter("messages_received_" + it.passage.String()))
+			svc.note(proto.Debug, "messages_received", fmt.Sprintf("%s has arrived", it))
 			done(finished)
 		}
 	})
 }
 
-func (o *Office) assemblyFor(p offer) *assembly {
-	now := o.host.Now()
-	for _, a := range o.assemblies {
+func (svc *Service) assemblyFor(p offer) *assembly {
+	now := svc.host.Now()
+	for _, a := range svc.assemblies {
 		if a.id == p.id && len(a.parcel) == p.size {
 			return a
 		}
 	}
-	if len(o.assemblies) == maxAssemblies {
-		at := slices.IndexFunc(o.assemblies, func(a *assembly) bool { return now.Sub(a.touched) > assemblyStall })
+	if len(svc.assemblies) == maxAssemblies {
+		at := slices.IndexFunc(svc.assemblies, func(a *assembly) bool { return now.Sub(a.touched) > assemblyStall })
 		if at < 0 {
 			return nil
 		}
-		o.assemblies = slices.Delete(o.assemblies, at, at+1)
+		svc.assemblies = slices.Delete(svc.assemblies, at, at+1)
 	}
 	a := &assembly{id: p.id, parcel: make([]byte, p.size), touched: now}
-	o.assemblies = append(o.assemblies, a)
-	o.wake()
+	svc.assemblies = append(svc.assemblies, a)
+	svc.wake()
 	return a
 }
 
@@ -136,21 +136,21 @@ func chunkOf(parcel []byte, index int) []byte {
 	return parcel[min(index*chunkSize, len(parcel)):min((index+1)*chunkSize, len(parcel))]
 }
 
-func (o *Office) chunkCame(from proto.NodeID, p chunk) {
-	for _, a := range o.assemblies {
+func (svc *Service) chunkCame(from proto.NodeID, p chunk) {
+	for _, a := range svc.assemblies {
 		if place := chunkOf(a.parcel, int(p.index)); a.id == p.id && len(place) > 0 && len(place) == len(p.data) {
 			copy(place, p.data)
 			a.have.set(int(p.index))
-			a.touched = o.host.Now()
-			o.transferring(from)
+			a.touched = svc.host.Now()
+			svc.transferring(from)
 		}
 	}
 }
 
-func (o *Office) tickAssemblies() proto.Time {
+func (svc *Service) tickAssemblies() proto.Time {
 	next := proto.Never
-	o.assemblies = slices.DeleteFunc(o.assemblies, func(a *assembly) bool { return o.host.Now().Sub(a.touched) >= assemblyLife })
-	for _, a := range o.assemblies {
+	svc.assemblies = slices.DeleteFunc(svc.assemblies, func(a *assembly) bool { return svc.host.Now().Sub(a.touched) >= assemblyLife })
+	for _, a := range svc.assemblies {
 		next = min(next, a.touched.Add(assemblyLife))
 	}
 	return next

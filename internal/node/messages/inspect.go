@@ -33,56 +33,56 @@ type Entry struct {
 	From, To  Address
 	Size      int
 	State     State
-	Problem   string // why it is blocked
-	Way       Way    // if it is unread or delivered
+	Problem   string  // why it is blocked
+	Passage   Passage // if it is unread or delivered
 	Age, Left time.Duration
 
 	born time.Duration
 }
 
 func (it *item) entry(state State) Entry {
-	return Entry{ID: it.ID, Box: it.box, From: it.From, To: it.to, Size: len(it.Body), State: state, Way: it.way, born: it.born()}
+	return Entry{ID: it.ID, Box: it.box, From: it.From, To: it.to, Size: len(it.Body), State: state, Passage: it.passage, born: it.born()}
 }
 
-func (o *Office) remember(it *item, state State) {
-	if len(o.history) == maxHistory {
-		o.history = slices.Delete(o.history, 0, 1)
+func (svc *Service) remember(it *item, state State) {
+	if len(svc.history) == maxHistory {
+		svc.history = slices.Delete(svc.history, 0, 1)
 	}
-	o.history = append(o.history, it.entry(state))
+	svc.history = append(svc.history, it.entry(state))
 }
 
 // Entries lists the messages that have lately left, and then all that are held.
-func (o *Office) Entries() ([]Entry, error) {
-	entries := slices.Clone(o.history)
-	for _, it := range o.items {
-		e, l := it.entry(Sending), o.laneTo(it.to.key(), false)
+func (svc *Service) Entries() ([]Entry, error) {
+	entries := slices.Clone(svc.history)
+	for _, it := range svc.items {
+		e, q := it.entry(Sending), svc.queueTo(it.to.key(), false)
 		switch {
 		case it.saving:
 			e.State = Saving
 		case it.box == Inbox:
 			e.State = Unread
-		case l == nil:
-		case l.problem != "":
-			e.State, e.Problem = Blocked, l.problem
+		case q == nil:
+		case q.problem != "":
+			e.State, e.Problem = Blocked, q.problem
 		case it.ferried && it.box == Outbox:
 			e.State = Ferried
-		case l.noRoute || o.host.Now() >= l.strandsAt():
+		case q.noRoute || svc.host.Now() >= q.strandsAt():
 			e.State = Waiting
 		}
 		if it.box != Inbox {
-			e.Left = max(it.expires-o.clock(), 0)
+			e.Left = max(it.expires-svc.clock(), 0)
 		}
 		entries = append(entries, e)
 	}
 	for i := range entries {
-		entries[i].Age = o.clock() - entries[i].born
+		entries[i].Age = svc.clock() - entries[i].born
 	}
-	return entries, o.unusable
+	return entries, svc.unusable
 }
 
 // Outcome is how a message left the outbox, or empty if it has not, or long ago.
-func (o *Office) Outcome(id ID) State {
-	for _, e := range o.history {
+func (svc *Service) Outcome(id ID) State {
+	for _, e := range svc.history {
 		if e.ID == id && e.Box == Outbox {
 			return e.State
 		}

@@ -56,7 +56,7 @@ func frameAt(b []byte, salt uint32) []byte {
 }
 
 func holdRecord(it *item) []byte {
-	w := appendDuration(wire.Writer{}.Uint8(uint8(it.box)).Uint8(uint8(it.way)), it.expires)
+	w := appendDuration(wire.Writer{}.Uint8(uint8(it.box)).Uint8(uint8(it.passage)), it.expires)
 	return wire.Writer{}.Field(recordHold, w.Uint64(uint64(it.to.ID)).Raw(it.parcel))
 }
 
@@ -68,23 +68,23 @@ func bindRecord(it *item) []byte {
 	return wire.Writer{}.Field(recordBind, it.ID.append(wire.Writer{uint8(it.box)}).Uint64(uint64(it.to.ID)))
 }
 
-func finishedRecord(a *account) []byte {
+func finishedRecord(a *finishedStream) []byte {
 	return wire.Writer{}.Field(recordFinished, a.finished.append(wire.Writer{wire.Flag(a.ours)}.Uint64(a.stream)))
 }
 
 // contents are what a journal amounts to.
 type contents struct {
-	items  []*item
-	ledger ledger
-	clock  time.Duration
-	salt   uint32
-	size   int // up to the end of the last sound frame
+	items    []*item
+	finished finishedSet
+	clock    time.Duration
+	salt     uint32
+	size     int // up to the end of the last sound frame
 	// damaged counts the bytes before size that could not be read.
 	damaged int
 }
 
 func readJournal(file []byte) (contents, error) {
-	c := contents{ledger: ledger{accounts: map[uint64]*account{}}}
+	c := contents{finished: finishedSet{streams: map[uint64]*finishedStream{}}}
 	if len(file) == 0 {
 		return c, nil
 	}
@@ -110,8 +110,8 @@ func readJournal(file []byte) (contents, error) {
 		at += frameHeader + len(content)
 		c.size = at
 	}
-	c.ledger.trim()
-	c.items = slices.DeleteFunc(c.items, func(it *item) bool { return it.box == Cargo && c.ledger.has(it.ID) })
+	c.finished.trim()
+	c.items = slices.DeleteFunc(c.items, func(it *item) bool { return it.box == Cargo && c.finished.has(it.ID) })
 	return c, nil
 }
 
@@ -130,18 +130,18 @@ func (c *contents) replay(kind uint8, record []byte) error {
 	r := wire.NewReader(record)
 	switch kind {
 	case recordHold:
-		box, way, expires, to := Box(r.Uint8()), readWay(&r), readDuration(&r, maxClock), proto.NodeID(r.Uint64())
+		box, passage, expires, to := Box(r.Uint8()), readPassage(&r), readDuration(&r, maxClock), proto.NodeID(r.Uint64())
 		it, err := newItem(box, bytes.Clone(r.Rest()), expires)
 		if err != nil || box > Cargo {
 			return wire.ErrMalformed
 		}
-		if it.way = way; to != 0 {
+		if it.passage = passage; to != 0 {
 			it.to.ID = to
 		}
 		if find(c.items, box, it.ID) == nil {
 			c.items = append(c.items, it)
 		}
-		c.ledger.add(it.ID.Stream, it.proves(), box == Inbox)
+		c.finished.add(it.ID.Stream, it.proves(), box == Inbox)
 	case recordRemove:
 		gone := find(c.items, Box(r.Uint8()), readID(&r))
 		c.items = slices.DeleteFunc(c.items, func(it *item) bool { return it == gone })
@@ -151,7 +151,7 @@ func (c *contents) replay(kind uint8, record []byte) error {
 		}
 	case recordFinished:
 		ours, stream := r.Uint8() != 0, r.Uint64()
-		c.ledger.add(stream, readSpans(&r), ours)
+		c.finished.add(stream, readSpans(&r), ours)
 	default:
 		r.Fail()
 	}

@@ -7,7 +7,7 @@
 // and no duplicate gets in by arriving late. The same ranges are the delivered
 // lists that ferries merge.
 //
-// An Office is a pure state machine: its host owns the clock and the disk.
+// A Service is a pure state machine: its host owns the clock and the disk.
 package messages
 
 import (
@@ -106,7 +106,7 @@ func readDuration(r *wire.Reader, most time.Duration) time.Duration {
 	return time.Duration(ms) * time.Millisecond
 }
 
-// Message is what never changes on the way. Encoded, it is a parcel.
+// Message is what never changes in transit. Encoded, it is a parcel.
 type Message struct {
 	ID       ID
 	From, To Address
@@ -114,32 +114,32 @@ type Message struct {
 	// Line marks text that is to be printed with a newline after it.
 	Line bool
 	Body []byte
-	// settled are the earlier numbers that the sender had seen acknowledged or had given up.
-	settled spans
+	// finishedBefore are the earlier numbers that the sender had seen acknowledged or had given up.
+	finishedBefore spans
 }
 
 func (m *Message) parcel() []byte {
 	w := m.To.append(m.From.append(m.ID.append(nil)))
-	return m.settled.append(appendDuration(w, m.Lifetime).Uint8(wire.Flag(m.Line))).Raw(m.Body)
+	return m.finishedBefore.append(appendDuration(w, m.Lifetime).Uint8(wire.Flag(m.Line))).Raw(m.Body)
 }
 
 // openParcel returns a message whose body points into the parcel.
 func openParcel(parcel []byte) (Message, error) {
 	r := wire.NewReader(parcel)
 	m := Message{ID: readID(&r), From: readAddress(&r), To: readAddress(&r), Lifetime: readDuration(&r, MaxLifetime)}
-	m.Line, m.settled, m.Body = r.Uint8()&1 != 0, readSpans(&r), r.Rest()
-	if len(m.Body) > MaxSize || len(parcel) > maxParcel || m.From.ID == 0 || len(m.settled) > 0 && m.settled[len(m.settled)-1].end > m.ID.Number {
+	m.Line, m.finishedBefore, m.Body = r.Uint8()&1 != 0, readSpans(&r), r.Rest()
+	if len(m.Body) > MaxSize || len(parcel) > maxParcel || m.From.ID == 0 || len(m.finishedBefore) > 0 && m.finishedBefore[len(m.finishedBefore)-1].end > m.ID.Number {
 		r.Fail()
 	}
 	return m, r.Err()
 }
 
-// Way says how a message reached its destination.
-type Way uint8
+// Passage says how a message reached its destination.
+type Passage uint8
 
-// The ways. Their numbers are stored and sent.
+// The passages. Their numbers are stored and sent.
 const (
-	Routed Way = iota
+	Routed Passage = iota
 	Direct
 	WithinCluster
 	BetweenClusters
@@ -147,18 +147,18 @@ const (
 	ByFerry
 )
 
-var wayNames = [...]string{"routed", "direct", "within_cluster", "between_clusters", "flooded", "by_ferry"}
+var passageNames = [...]string{"routed", "direct", "within_cluster", "between_clusters", "flooded", "by_ferry"}
 
-func (w Way) String() string { return wayNames[w] }
+func (w Passage) String() string { return passageNames[w] }
 
-func readWay(r *wire.Reader) Way {
-	if w := Way(r.Uint8()); w <= ByFerry {
+func readPassage(r *wire.Reader) Passage {
+	if w := Passage(r.Uint8()); w <= ByFerry {
 		return w
 	}
 	return Routed // one that a later release knows
 }
 
-func wayOf(d proto.Datagram) Way {
+func passageOf(d proto.Datagram) Passage {
 	if d.Hops <= 1 {
 		return Direct
 	}

@@ -25,13 +25,13 @@ func limitDisk(d *sim.Disk, size int) {
 }
 
 func (r *rig) trouble(name string) (err error) {
-	r.router(name).Messages(func(o *messages.Office) { err = o.Trouble() })
+	r.router(name).Messages(func(svc *messages.Service) { err = svc.Trouble() })
 	return err
 }
 
 func (r *rig) cancel(name string, id messages.ID) error {
 	err := errors.New("no answer")
-	r.router(name).Messages(func(o *messages.Office) { o.Cancel([]string{id.String()}, func(result error) { err = result }) })
+	r.router(name).Messages(func(svc *messages.Service) { svc.Cancel([]string{id.String()}, func(result error) { err = result }) })
 	r.Run(time.Second)
 	return err
 }

@@ -40,7 +40,7 @@ const (
 )
 
 type store struct {
-	depot    Depot
+	platform Platform
 	unusable error // why the file must be left alone
 	failure  error // of the last write
 
@@ -61,122 +61,122 @@ type store struct {
 	checkpointedAt proto.Time
 }
 
-// Open gives the office its disk, and the file's content or the reason why it cannot be read.
-func (o *Office) Open(depot Depot, file []byte, readErr error) {
+// Open gives the service its disk, and the file's content or the reason why it cannot be read.
+func (svc *Service) Open(platform Platform, file []byte, readErr error) {
 	c, err := readJournal(file)
 	if err = errors.Join(readErr, err); err != nil {
-		o.unusable = fmt.Errorf("the message store cannot be used: %w", err)
-		o.note(proto.Warning, "messages_store_errors", o.unusable.Error())
+		svc.unusable = fmt.Errorf("the message store cannot be used: %w", err)
+		svc.note(proto.Warning, "messages_store_errors", svc.unusable.Error())
 		return
 	}
-	now := o.host.Now()
-	o.store = store{depot: depot, salt: c.salt, size: c.size, writeAt: proto.Never, clockBase: c.clock, openedAt: now, checkpointedAt: now}
-	o.items, o.ledger = c.items, c.ledger
+	now := svc.host.Now()
+	svc.store = store{platform: platform, salt: c.salt, size: c.size, writeAt: proto.Never, clockBase: c.clock, openedAt: now, checkpointedAt: now}
+	svc.items, svc.finished = c.items, c.finished
 	if c.damaged > 0 {
-		o.note(proto.Warning, "messages_store_damaged", fmt.Sprintf(
+		svc.note(proto.Warning, "messages_store_damaged", fmt.Sprintf(
 			"%d bytes of the message store are damaged; the rest is in use, but messages may be lost or repeated", c.damaged))
 	}
 	if torn := len(file) - c.size; torn > 0 {
-		o.note(proto.Info, "messages_store_torn", fmt.Sprintf("the message store ends in %d bytes of an unfinished write, which are ignored", torn))
+		svc.note(proto.Info, "messages_store_torn", fmt.Sprintf("the message store ends in %d bytes of an unfinished write, which are ignored", torn))
 	}
-	if len(o.items) > 0 {
-		o.wake()
+	if len(svc.items) > 0 {
+		svc.wake()
 	}
 }
 
-func (o *Office) clock() time.Duration { return o.clockBase + o.host.Now().Sub(o.openedAt) }
+func (svc *Service) clock() time.Duration { return svc.clockBase + svc.host.Now().Sub(svc.openedAt) }
 
-func (o *Office) record(e entry) {
-	o.waiting, o.writeAt = append(o.waiting, e), 0
-	o.wake()
+func (svc *Service) record(e entry) {
+	svc.waiting, svc.writeAt = append(svc.waiting, e), 0
+	svc.wake()
 }
 
-func (o *Office) recordSoon(record []byte) {
-	if o.unusable != nil {
+func (svc *Service) recordSoon(record []byte) {
+	if svc.unusable != nil {
 		return
 	}
 	// While the disk fails, these would pile up without end; a rewrite says the same.
-	if len(o.waiting) > 4*MaxQueue {
-		o.waiting, o.behind = slices.DeleteFunc(o.waiting, func(e entry) bool { return e.done == nil }), true
+	if len(svc.waiting) > 4*MaxQueue {
+		svc.waiting, svc.behind = slices.DeleteFunc(svc.waiting, func(e entry) bool { return e.done == nil }), true
 	}
-	o.waiting, o.writeAt = append(o.waiting, entry{record: record}), min(o.writeAt, o.host.Now().Add(lazyDelay))
-	o.wake()
+	svc.waiting, svc.writeAt = append(svc.waiting, entry{record: record}), min(svc.writeAt, svc.host.Now().Add(lazyDelay))
+	svc.wake()
 }
 
 // Flush starts saving what is unsaved, as before a stop, and reports whether a write is under way.
-func (o *Office) Flush() bool {
-	if o.write == nil && o.unusable == nil && (len(o.waiting) > 0 || o.ageing() && o.host.Now().Sub(o.checkpointedAt) > time.Second) {
-		o.startWrite()
+func (svc *Service) Flush() bool {
+	if svc.write == nil && svc.unusable == nil && (len(svc.waiting) > 0 || svc.ageing() && svc.host.Now().Sub(svc.checkpointedAt) > time.Second) {
+		svc.startWrite()
 	}
-	return o.write != nil
+	return svc.write != nil
 }
 
-func (o *Office) ageing() bool {
-	return slices.ContainsFunc(o.items, func(it *item) bool { return it.box != Inbox })
+func (svc *Service) ageing() bool {
+	return slices.ContainsFunc(svc.items, func(it *item) bool { return it.box != Inbox })
 }
 
-func (o *Office) tickStore() proto.Time {
-	if o.write != nil {
+func (svc *Service) tickStore() proto.Time {
+	if svc.write != nil {
 		return proto.Never
 	}
-	due := o.writeAt
-	if o.ageing() {
-		due = min(due, o.checkpointedAt.Add(min(max(o.checkpointedAt.Sub(o.openedAt), firstCheckpoint), longestCheckpoint)))
+	due := svc.writeAt
+	if svc.ageing() {
+		due = min(due, svc.checkpointedAt.Add(min(max(svc.checkpointedAt.Sub(svc.openedAt), firstCheckpoint), longestCheckpoint)))
 	}
-	if o.host.Now() < due {
+	if svc.host.Now() < due {
 		return due
 	}
-	o.startWrite()
+	svc.startWrite()
 	return proto.Never
 }
 
-func (o *Office) startWrite() {
-	if o.rescue == rescueDue {
-		o.writeSalt = o.host.Rand().Uint32()
-		o.write = &Write{Data: o.snapshot(o.writeSalt, o.savedItems())}
-		o.depot.Save(*o.write)
+func (svc *Service) startWrite() {
+	if svc.rescue == rescueDue {
+		svc.writeSalt = svc.host.Rand().Uint32()
+		svc.write = &Write{Data: svc.snapshot(svc.writeSalt, svc.savedItems())}
+		svc.platform.Save(*svc.write)
 		return
 	}
-	o.writing, o.waiting, o.writeAt, o.checkpointedAt = o.waiting, nil, proto.Never, o.host.Now()
-	if o.behind {
-		o.size, o.behind = 0, false
+	svc.writing, svc.waiting, svc.writeAt, svc.checkpointedAt = svc.waiting, nil, proto.Never, svc.host.Now()
+	if svc.behind {
+		svc.size, svc.behind = 0, false
 	}
-	if o.size == 0 || o.rescue == noRescue && o.size > max(2*o.liveSize(o.items)+slack, o.rewriteAt) {
-		o.writeSalt = o.host.Rand().Uint32()
-		o.write = &Write{Data: o.snapshot(o.writeSalt, o.items)}
+	if svc.size == 0 || svc.rescue == noRescue && svc.size > max(2*svc.liveSize(svc.items)+slack, svc.rewriteAt) {
+		svc.writeSalt = svc.host.Rand().Uint32()
+		svc.write = &Write{Data: svc.snapshot(svc.writeSalt, svc.items)}
 	} else {
 		var records []byte
-		for _, e := range o.writing {
+		for _, e := range svc.writing {
 			records = append(records, e.record...)
 		}
-		o.write, o.writeSalt = &Write{Offset: o.size, Data: appendFrame(nil, o.salt, o.clock(), records)}, o.salt
+		svc.write, svc.writeSalt = &Write{Offset: svc.size, Data: appendFrame(nil, svc.salt, svc.clock(), records)}, svc.salt
 	}
 	// A new message must leave room for a copy of the store, and for the records that end its messages, or the file could never shrink.
-	if slices.ContainsFunc(o.writing, func(e entry) bool { return e.holds != nil }) {
-		o.write.Spare = o.liveSize(o.items) + 32*len(o.items) + margin
+	if slices.ContainsFunc(svc.writing, func(e entry) bool { return e.holds != nil }) {
+		svc.write.Spare = svc.liveSize(svc.items) + 32*len(svc.items) + margin
 	}
-	o.depot.Save(*o.write)
+	svc.platform.Save(*svc.write)
 }
 
 // savedItems leaves out those that wait for their first write.
-func (o *Office) savedItems() []*item {
-	return slices.DeleteFunc(slices.Clone(o.items), func(it *item) bool {
-		return it.saving && slices.ContainsFunc(o.waiting, func(e entry) bool { return e.holds == it })
+func (svc *Service) savedItems() []*item {
+	return slices.DeleteFunc(slices.Clone(svc.items), func(it *item) bool {
+		return it.saving && slices.ContainsFunc(svc.waiting, func(e entry) bool { return e.holds == it })
 	})
 }
 
 // hasDeadWeight reports whether a rewrite would gain enough to be worth the wear.
-func (o *Office) hasDeadWeight() bool {
-	live := o.liveSize(o.savedItems())
-	return o.size > live+live/16+256
+func (svc *Service) hasDeadWeight() bool {
+	live := svc.liveSize(svc.savedItems())
+	return svc.size > live+live/16+256
 }
 
 // Trouble says why the store cannot be used, or why its last write failed.
-func (o *Office) Trouble() error { return cmp.Or(o.unusable, o.failure) }
+func (svc *Service) Trouble() error { return cmp.Or(svc.unusable, svc.failure) }
 
 // liveSize is about the size of a snapshot.
-func (o *Office) liveSize(items []*item) int {
-	size := 32*len(o.ledger.accounts) + 4*o.ledger.spans
+func (svc *Service) liveSize(items []*item) int {
+	size := 32*len(svc.finished.streams) + 4*svc.finished.spans
 	for _, it := range items {
 		size += 40 + len(it.parcel)
 	}
@@ -184,9 +184,9 @@ func (o *Office) liveSize(items []*item) int {
 }
 
 // snapshot has a frame for each record, so that damage to one spares the others.
-func (o *Office) snapshot(salt uint32, items []*item) []byte {
-	w := appendFrame(appendHeader(make(wire.Writer, 0, o.liveSize(items)+64), salt), salt, o.clock(), nil)
-	for _, a := range o.ledger.since(0) {
+func (svc *Service) snapshot(salt uint32, items []*item) []byte {
+	w := appendFrame(appendHeader(make(wire.Writer, 0, svc.liveSize(items)+64), salt), salt, svc.clock(), nil)
+	for _, a := range svc.finished.since(0) {
 		w = appendFrame(w, salt, 0, finishedRecord(a))
 	}
 	for _, it := range items {
@@ -195,42 +195,42 @@ func (o *Office) snapshot(salt uint32, items []*item) []byte {
 	return w
 }
 
-// Saved reports the end of the write that Depot.Save started.
-func (o *Office) Saved(err error) {
-	w, entries := o.write, o.writing
-	o.write, o.writing = nil, nil
-	o.wake()
-	rescue := o.rescue
-	if o.rescue = noRescue; rescue == rescueDue {
-		o.rescue = rescueTried
+// Saved reports the end of the write that Platform.Save started.
+func (svc *Service) Saved(err error) {
+	w, entries := svc.write, svc.writing
+	svc.write, svc.writing = nil, nil
+	svc.wake()
+	rescue := svc.rescue
+	if svc.rescue = noRescue; rescue == rescueDue {
+		svc.rescue = rescueTried
 	}
 	switch {
 	case err == nil:
-		o.host.Count("messages_store_writes")
-		if o.salt, o.size = o.writeSalt, w.Offset+len(w.Data); w.Offset == 0 {
-			o.rewriteAt = 0
+		svc.host.Count("messages_store_writes")
+		if svc.salt, svc.size = svc.writeSalt, w.Offset+len(w.Data); w.Offset == 0 {
+			svc.rewriteAt = 0
 		}
 		if rescue != rescueDue {
-			o.failure = nil
+			svc.failure = nil
 		}
 	case errors.Is(err, ErrUncertain):
-		if o.size = 0; w.Offset > 0 {
-			o.waiting, o.writeAt = append(entries, o.waiting...), 0
+		if svc.size = 0; w.Offset > 0 {
+			svc.waiting, svc.writeAt = append(entries, svc.waiting...), 0
 			return
 		}
-	case w.Offset == 0 && o.size > 0: // there may be room to append, if not for a second copy
-		o.waiting, o.writeAt, o.rewriteAt = append(entries, o.waiting...), 0, o.size+slack
+	case w.Offset == 0 && svc.size > 0: // there may be room to append, if not for a second copy
+		svc.waiting, svc.writeAt, svc.rewriteAt = append(entries, svc.waiting...), 0, svc.size+slack
 		return
 	case w.Offset > 0 && rescue == noRescue:
-		later := o.waiting
-		if o.waiting = append(slices.Clip(entries), later...); o.hasDeadWeight() {
-			o.rescue, o.writeAt = rescueDue, 0
+		later := svc.waiting
+		if svc.waiting = append(slices.Clip(entries), later...); svc.hasDeadWeight() {
+			svc.rescue, svc.writeAt = rescueDue, 0
 			return
 		}
-		o.waiting = later
+		svc.waiting = later
 	}
 	if err != nil {
-		err = o.failed(err, entries)
+		err = svc.failed(err, entries)
 	}
 	for _, e := range entries {
 		if e.done != nil {
@@ -239,12 +239,12 @@ func (o *Office) Saved(err error) {
 	}
 }
 
-func (o *Office) failed(cause error, entries []entry) error {
+func (svc *Service) failed(cause error, entries []entry) error {
 	err := fmt.Errorf("%w: %w; make room, or point state_dir at a writable disk", ErrStore, cause)
-	if o.failure == nil {
-		o.note(proto.Warning, "messages_store_errors", err.Error())
+	if svc.failure == nil {
+		svc.note(proto.Warning, "messages_store_errors", err.Error())
 	} else {
-		o.host.Count("messages_store_errors")
+		svc.host.Count("messages_store_errors")
 	}
 	var again []entry
 	for _, e := range entries {
@@ -252,7 +252,7 @@ func (o *Office) failed(cause error, entries []entry) error {
 			again = append(again, entry{record: e.record})
 		}
 	}
-	o.writeAt = min(o.writeAt, o.host.Now().Add(retryDelay)) // even with nothing to say, to learn when the trouble is over
-	o.waiting, o.failure = append(again, o.waiting...), err
+	svc.writeAt = min(svc.writeAt, svc.host.Now().Add(retryDelay)) // even with nothing to say, to learn when the trouble is over
+	svc.waiting, svc.failure = append(again, svc.waiting...), err
 	return err
 }

@@ -28,97 +28,97 @@ type transfer struct {
 	refusals int
 }
 
-func (l *lane) begin(it *item) {
-	if l.item == it {
+func (q *sendQueue) begin(it *item) {
+	if q.item == it {
 		return
 	}
-	if l.silentSince == proto.Never {
-		l.dueAt = 0
+	if q.silentSince == proto.Never {
+		q.dueAt = 0
 	}
-	l.transfer = transfer{item: it}
+	q.transfer = transfer{item: it}
 }
 
 // stamp is the time in units of 1.024 µs, which wraps after an hour.
-func (o *Office) stamp() uint32 { return uint32(o.host.Now() >> 10) }
+func (svc *Service) stamp() uint32 { return uint32(svc.host.Now() >> 10) }
 
-func (o *Office) push(l *lane) {
-	it := l.item
-	l.lossy = l.lossy || l.asking
-	if !l.asking {
-		l.round, l.asking = o.stamp(), true
+func (svc *Service) push(q *sendQueue) {
+	it := q.item
+	q.lossy = q.lossy || q.asking
+	if !q.asking {
+		q.round, q.asking = svc.stamp(), true
 	}
-	burst := l.invited
-	for i := 0; l.invited && i < chunksOf(len(it.parcel)) && len(l.sent) < l.burst; i++ {
-		if !l.have.has(i) {
-			o.send(l.to.ID, chunk{it.ID, uint8(i), chunkOf(it.parcel, i)})
-			l.sent = append(l.sent, i)
+	burst := q.invited
+	for i := 0; q.invited && i < chunksOf(len(it.parcel)) && len(q.sent) < q.burst; i++ {
+		if !q.have.has(i) {
+			svc.send(q.to.ID, chunk{it.ID, uint8(i), chunkOf(it.parcel, i)})
+			q.sent = append(q.sent, i)
 		}
 	}
-	l.invited = false
+	q.invited = false
 	p := offer{
-		id: it.ID, custody: l.custody, fromCargo: it.box == Cargo, stamp: o.stamp(), to: it.To, size: len(it.parcel), bodySize: len(it.Body),
-		age: min(o.clock()-it.born(), MaxLifetime), left: min(it.expires-o.clock(), MaxLifetime), parcel: it.parcel,
+		id: it.ID, custody: q.custody, fromCargo: it.box == Cargo, stamp: svc.stamp(), to: it.To, size: len(it.parcel), bodySize: len(it.Body),
+		age: min(svc.clock()-it.born(), MaxLifetime), left: min(it.expires-svc.clock(), MaxLifetime), parcel: it.parcel,
 	}
-	if burst && l.lossy { // a second offer costs less than a timeout
-		o.send(l.to.ID, p)
+	if burst && q.lossy { // a second offer costs less than a timeout
+		svc.send(q.to.ID, p)
 	}
-	o.asked(l, o.send(l.to.ID, p))
+	svc.asked(q, svc.send(q.to.ID, p))
 }
 
-func (o *Office) answered(from proto.NodeID, p answer) {
-	l := o.laneTo(Address{ID: from}, p.custody)
-	if l == nil || l.item == nil || l.item.ID != p.id || l.item.gone {
+func (svc *Service) answered(from proto.NodeID, p answer) {
+	q := svc.queueTo(Address{ID: from}, p.custody)
+	if q == nil || q.item == nil || q.item.ID != p.id || q.item.gone {
 		return
 	}
-	now, it := o.host.Now(), l.item
-	if sample := time.Duration(o.stamp()-p.stamp) << 10; sample < longestPause {
-		l.rtt = max(sample, (3*l.rtt+sample)/4)
+	now, it := svc.host.Now(), q.item
+	if sample := time.Duration(svc.stamp()-p.stamp) << 10; sample < longestPause {
+		q.rtt = max(sample, (3*q.rtt+sample)/4)
 	}
-	if p.verdict != finished && p.verdict != carried && (!l.asking || int32(p.stamp-l.round) < 0) {
+	if p.verdict != finished && p.verdict != carried && (!q.asking || int32(p.stamp-q.round) < 0) {
 		return
 	}
-	l.silentSince, l.noRoute, l.dueAt, l.asking = proto.Never, false, now, false
-	o.wake()
+	q.silentSince, q.noRoute, q.dueAt, q.asking = proto.Never, false, now, false
+	svc.wake()
 	switch {
 	case p.verdict == finished:
-		o.transferring(from)
-		l.problem = ""
-		o.acknowledged(it, l.custody, p.way)
+		svc.transferring(from)
+		q.problem = ""
+		svc.acknowledged(it, q.custody, p.passage)
 	case p.verdict == wanted:
-		o.transferring(from)
-		l.resume(p.have)
+		svc.transferring(from)
+		q.resume(p.have)
 	case p.verdict == pending:
-		l.dueAt = now.Add(firstPause)
-	case l.custody:
-		o.ferryAnswered(l, p.verdict)
+		q.dueAt = now.Add(firstPause)
+	case q.custody:
+		svc.ferryAnswered(q, p.verdict)
 	default:
-		l.refusals++
-		l.dueAt = now.Add(min(time.Duration(l.refusals)*time.Second, longestRefusal))
-		o.block(l, p.verdict.problem())
+		q.refusals++
+		q.dueAt = now.Add(min(time.Duration(q.refusals)*time.Second, longestRefusal))
+		svc.block(q, p.verdict.problem())
 	}
 }
 
 // resume sizes the next burst. A queue that overflows cuts a burst's tail off,
 // whereas a radio loses chunks anywhere, which is no reason to slow down.
-func (l *lane) resume(have bitmap) {
-	gap := slices.IndexFunc(l.sent, func(i int) bool { return !have.has(i) })
-	if gap >= 0 && !slices.ContainsFunc(l.sent[gap:], have.has) {
-		l.burst = max(gap-1, leastBurst)
-	} else if len(l.sent) == l.burst {
-		l.burst = min(l.burst+l.burst/2, mostBurst)
+func (q *sendQueue) resume(have bitmap) {
+	gap := slices.IndexFunc(q.sent, func(i int) bool { return !have.has(i) })
+	if gap >= 0 && !slices.ContainsFunc(q.sent[gap:], have.has) {
+		q.burst = max(gap-1, leastBurst)
+	} else if len(q.sent) == q.burst {
+		q.burst = min(q.burst+q.burst/2, mostBurst)
 	}
-	l.have, l.sent, l.invited = have, nil, true
+	q.have, q.sent, q.invited = have, nil, true
 }
 
-func (o *Office) acknowledged(it *item, byFerry bool, way Way) {
+func (svc *Service) acknowledged(it *item, byFerry bool, passage Passage) {
 	if byFerry {
-		way = ByFerry
+		passage = ByFerry
 	}
-	if it.box == Cargo || o.host.Settings().Ferry {
-		o.hear(it.ID.Stream, only(it.ID.Number), way)
+	if it.box == Cargo || svc.host.Settings().Ferry {
+		svc.hear(it.ID.Stream, only(it.ID.Number), passage)
 	}
 	if !it.gone {
-		o.finish(it, way)
+		svc.finish(it, passage)
 	}
 }
 

@@ -98,12 +98,12 @@ type answer struct {
 	custody bool
 	stamp   uint32
 	verdict verdict
-	way     Way
+	passage Passage
 	have    bitmap
 }
 
 func (p answer) append(w wire.Writer) wire.Writer {
-	w = p.id.append(w.Uint8(packetAnswer)).Uint8(wire.Flag(p.custody)).Uint32(p.stamp).Uint8(uint8(p.verdict)).Uint8(uint8(p.way))
+	w = p.id.append(w.Uint8(packetAnswer)).Uint8(wire.Flag(p.custody)).Uint32(p.stamp).Uint8(uint8(p.verdict)).Uint8(uint8(p.passage))
 	if p.verdict == wanted {
 		w = w.Raw(p.have[:])
 	}
@@ -111,7 +111,7 @@ func (p answer) append(w wire.Writer) wire.Writer {
 }
 
 func readAnswer(r *wire.Reader) answer {
-	p := answer{id: readID(r), custody: r.Uint8()&1 != 0, stamp: r.Uint32(), verdict: verdict(r.Uint8()), way: readWay(r)}
+	p := answer{id: readID(r), custody: r.Uint8()&1 != 0, stamp: r.Uint32(), verdict: verdict(r.Uint8()), passage: readPassage(r)}
 	if p.verdict == wanted {
 		copy(p.have[:], r.Take(len(p.have)))
 	}
@@ -128,15 +128,15 @@ func (p hello) append(w wire.Writer) wire.Writer {
 	return w.Uint8(packetHello).Uint8(wire.Flag(p.ferry) | wire.Flag(p.reply)<<1).Uint64(p.session)
 }
 
-// A list is a page of a ferry's ledger, up to one of its changes.
+// A list is a page of a ferry's finished set, up to one of its changes.
 type list struct {
-	upTo     uint64
-	accounts []account
+	upTo    uint64
+	streams []finishedStream
 }
 
 func (p list) append(w wire.Writer) wire.Writer {
 	w = w.Uint8(packetList).Varint(p.upTo)
-	for _, a := range p.accounts {
+	for _, a := range p.streams {
 		w = a.finished.append(w.Uint64(a.stream))
 	}
 	return w
@@ -162,7 +162,7 @@ func readPacket(b []byte) (p packet, err error) {
 	case packetList:
 		l := list{upTo: r.Varint()}
 		for r.More() {
-			l.accounts = append(l.accounts, account{stream: r.Uint64(), finished: readSpans(&r)})
+			l.streams = append(l.streams, finishedStream{stream: r.Uint64(), finished: readSpans(&r)})
 		}
 		p = l
 	case packetListed:

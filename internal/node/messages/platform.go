@@ -6,9 +6,9 @@ import (
 	"hopd/proto"
 )
 
-// Depot is the world beyond the mesh. Its methods must neither block nor call back.
-type Depot interface {
-	// Save starts a write, whose end must be reported to Office.Saved. Only one is under way at a time.
+// Platform is the world beyond the mesh. Its methods must neither block nor call back.
+type Platform interface {
+	// Save starts a write, whose end must be reported to Service.Saved. Only one is under way at a time.
 	Save(Write)
 	// Transferring tells a ferry's vehicle that a transfer with a router has begun, or that all have ended.
 	Transferring(active bool, peer proto.NodeID)

@@ -17,8 +17,8 @@ const (
 	lastWords = 2 * time.Second
 )
 
-// The depot does the slow work of messages, each piece on a goroutine that lasts no longer.
-type depot struct {
+// messageIO does the slow work of messages, each piece on a goroutine that lasts no longer.
+type messageIO struct {
 	agent *agent
 	file  *storefile.File
 	saved chan error // the result of the write under way
@@ -33,31 +33,31 @@ type vehicleState struct {
 	peer    proto.NodeID
 }
 
-func (a *agent) office() *messages.Office { return a.node.Messages(a.now()) }
+func (a *agent) messages() *messages.Service { return a.node.Messages(a.now()) }
 
 func (a *agent) openMessages() {
 	file, content, err := storefile.Open(a.config.StateDir)
-	a.depot = &depot{agent: a, file: file, saved: make(chan error, 1)}
-	a.office().Open(a.depot, content, err)
+	a.messageIO = &messageIO{agent: a, file: file, saved: make(chan error, 1)}
+	a.messages().Open(a.messageIO, content, err)
 	if a.config.Messages.Ferry { // the last agent may have been killed while the vehicle waited
-		a.depot.told.waiting = true
-		a.depot.runHook()
+		a.messageIO.told.waiting = true
+		a.messageIO.runHook()
 	}
 }
 
-func (d *depot) Save(w messages.Write) {
+func (d *messageIO) Save(w messages.Write) {
 	go func() {
 		d.saved <- d.file.Save(w)
-		d.agent.do(func() { d.agent.office().Saved(<-d.saved) })
+		d.agent.do(func() { d.agent.messages().Saved(<-d.saved) })
 	}()
 }
 
-func (d *depot) Transferring(active bool, peer proto.NodeID) {
+func (d *messageIO) Transferring(active bool, peer proto.NodeID) {
 	d.wanted = vehicleState{active, peer}
 	d.runHook()
 }
 
-func (d *depot) runHook() {
+func (d *messageIO) runHook() {
 	if d.hookDone != nil || d.told.waiting == d.wanted.waiting {
 		return
 	}
@@ -76,7 +76,7 @@ func (d *depot) runHook() {
 	}()
 }
 
-func (d *depot) hookEnded() {
+func (d *messageIO) hookEnded() {
 	d.hookDone = nil
 	d.runHook()
 }
@@ -106,13 +106,13 @@ func callHook(program string, state vehicleState) error {
 }
 
 // close saves what is unsaved and releases the vehicle, after the event loop has ended.
-func (d *depot) close() {
+func (d *messageIO) close() {
 	timeout := time.After(lastWords)
 	// A write may be under way, and another may have to follow it.
-	for i := 0; i < 2 && d.agent.office().Flush(); i++ {
+	for i := 0; i < 2 && d.agent.messages().Flush(); i++ {
 		select {
 		case err := <-d.saved:
-			d.agent.office().Saved(err)
+			d.agent.messages().Saved(err)
 		case <-timeout:
 			return
 		}
