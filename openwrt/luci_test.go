@@ -43,17 +43,20 @@ func answers() object {
 	}
 	graph.Links[3].Properties.State = "suspect"
 	return object{
-		"status": encode(control.Status{Name: markup, Interfaces: []control.Interface{{Name: "mesh0", State: "up"}}, Gateways: control.DefaultRoute{Mode: "balanced"}}),
+		"status": encode(control.Status{
+			Name: markup, Interfaces: []control.Interface{{Name: "mesh0", State: "up"}}, Gateways: control.DefaultRoute{Mode: "balanced"},
+			Airtime: []control.Airtime{{Interface: "mesh0", Control: 0.004, Budget: 0.02}},
+		}),
 		"doctor": encode(doctor.Report{Findings: []doctor.Finding{{Problem: markup + " has another key", Mend: "give it ours"}}, Unseen: []string{markup}}),
 		"neighbors": encode(object{"neighbors": encode([]control.Neighbor{
-			{Name: markup, State: "up", Loss: 0.25, LossIn: 0.25, RTTMs: 3.14, LoadBps: 1_234_567, Notes: []string{markup}},
+			{Name: markup, State: "up", Loss: 0.25, LossIn: 0.25, RTTMs: 3.14, AirtimeUs: 412, LoadBps: 1_234_567, Notes: []string{markup}},
 		})}),
 		"routes":    encode(object{"routes": encode(routes[:100]), "next": encode(100)}),
 		"routes100": encode(object{"routes": encode(routes[100:])}),
 		"gateways":  encode(object{"gateways": encode([]control.Gateway{{Name: markup, Via: markup, State: "up", Utilisation: 0.4, CapacityBps: 50e6}})}),
 		"topology":  encode(graph),
 		"why": encode(control.Why{Route: &routes[0], Why: explain.Why{
-			Router: markup, Path: []explain.Leg{{To: markup}}, Rivals: []explain.Rival{{Neighbor: markup, Reason: "costs more"}}, Notes: []string{markup},
+			Router: markup, Path: []explain.Leg{{To: markup}}, Candidates: []explain.Candidate{{Neighbor: markup, Reason: "costs more"}}, Notes: []string{markup},
 		}}),
 		"config":  json.RawMessage(`{"file": "/etc/config/hopd", "problem": "", "keys": ["first"], "networks": ["lan"]}`),
 		"add_key": json.RawMessage(`{"name": "second", "secret": "` + secret + `"}`),
@@ -106,8 +109,7 @@ func TestLuCIPages(t *testing.T) {
 	}
 
 	see(`show('overview')`, markup+" has another key", "give it ours", "75% in, 100% out", "3.1 ms", "1.23 Mbit/s")
-	see(`(answers.neighbors.neighbors[0].airtime_us = 412, answers.status.airtime = [{interface: 'mesh0', control: 0.004, budget: 0.02}], refresh())`,
-		"412 µs", "mesh0: 0.4% of the air; 2.0% allowed")
+	see(`refresh()`, "412 µs", "mesh0: 0.4% of the air; 2.0% allowed")
 	see(`(answers.neighbors = {error: 'no agent <b>here'}, refresh())`, "no agent <b>here")
 	see(`(answers.neighbors = {neighbors: []}, refresh())`, "No neighbour has been heard")
 

@@ -64,8 +64,11 @@ func TestNetworksComeAndGo(t *testing.T) {
 	labtest.Reach(t, r.Router, others[0])
 	r.sh("hopd show status", "192.168.1.0/24", "fd12:0:0:10::/60")
 
-	r.sh("touch /tmp/down.lan; ACTION=ifdown" + hotplug)
+	r.sh("touch /tmp/down.lan; echo carrier >/tmp/down.roof; ACTION=ifdown" + hotplug)
 	r.await("! hopd show status | grep 192.168.1.0")
+	r.sh("hopd show status", "eth0 is up")
+	r.sh(": >/tmp/down.roof; ACTION=ifdown" + hotplug)
+	r.await("hopd show status | grep @roof")
 }
 
 func TestAnExistingFileDecides(t *testing.T) {

@@ -43,7 +43,7 @@ function neighbors(list) {
 		[_('State'), n => [page.state(n.state), el('small', {}, _('for %s').format(page.duration(n.since_s)))]],
 		[_('Link quality'), quality],
 		[_('Round trip'), n => page.milliseconds(n.rtt_ms)],
-		[_('Airtime of a packet'), n => n.airtime_us ? Math.round(n.airtime_us) + ' µs' : '–'],
+		[_('Airtime per frame'), n => n.airtime_us ? Math.round(n.airtime_us) + ' µs' : '–'],
 		[_('Load'), n => [page.rate(n.load_bps), el('small', {}, _('of %s').format(page.rate(n.capacity_bps)))]],
 		[_('Cost'), n => n.cost],
 	], list, _('No neighbour has been heard.'));
