@@ -182,3 +182,30 @@ func TestFirstPacketsAreHeldWithAndWithoutTUN(t *testing.T) {
 		})
 	}
 }
+
+func TestWidePrefixLeavesOthersTheirAddresses(t *testing.T) {
+	t.Parallel()
+	for _, algorithm := range []string{"flooding", "consensus", "cluster"} {
+		t.Run(algorithm, func(t *testing.T) {
+			t.Parallel()
+			mesh := labtest.Build(t, "line:5")
+			wide, client, far := mesh.Routers[0], mesh.Routers[1], mesh.Routers[4]
+			for _, r := range mesh.Routers {
+				extra := fmt.Sprintf("algorithm = %q\n", algorithm)
+				if r == wide {
+					extra += `announce = ["10.77.0.0/24", "fd77::/112"]`
+				}
+				startWith(t, r, extra)
+			}
+			labtest.Reach(t, client, wide)
+			labtest.Reach(t, client, far)
+			labtest.Reach(t, wide, far)
+			for _, address := range far.Addresses() { // which a refusal from the wide router would fail
+				labtest.Eventually(t, func() error { return exchangeUDP(t, client, far, address, 100) })
+			}
+			if refused := ask(t, wide, control.ShowStatus).Counters["packets_unreachable"]; algorithm == "flooding" && refused > 0 {
+				t.Errorf("the wide router has refused %d packets", refused)
+			}
+		})
+	}
+}

@@ -69,13 +69,25 @@ type Host interface {
 	Reporter
 }
 
-// Self describes this router. Only Name and Prefixes change while an algorithm runs.
+// Self describes this router. Only Name, Prefixes and Transit change while an algorithm runs.
 type Self struct {
 	ID       NodeID
 	Boot     uint32 // random at each start
 	Name     string
 	Prefixes []Announcement
+	Transit  Transit
 }
+
+// Transit says whether other routers' paths may lead through this one.
+type Transit uint8
+
+// The kinds of Transit, in rising reluctance.
+const (
+	Relays Transit = iota
+	// LastResort is for a Leaver to tell the others. Any other algorithm sees each link as a backup meanwhile.
+	LastResort
+	NoTransit
+)
 
 // Announcement is a prefix that a router delivers.
 type Announcement struct {

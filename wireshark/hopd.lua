@@ -424,6 +424,7 @@ local record = { "record", shared("record", {
     { "link", id "neighbor", flags("suspect", "backup", "seen_full"), varint "cost", when("seen_full", 1, { rate "capacity" }) },
     { "prefix", announcement },
     { "leaving" },
+    { "leaf" },
   }) },
 }) }
 local record_ack = { "ack", shared("ack", { to_end { group("Record", { id "origin", varint "part", varint "sequence" }) } }) }
@@ -439,7 +440,7 @@ local update_fields = shared("distance_vector", { to_end { tagged("kind", {
     [3] = { "prefix", announcement },
   }) } },
   { "route", id "destination", varint "number", cost "cost", cost "above_bound", varint "hops", u8 "described",
-    unless("described", 0, { hex32 "boot" }) },
+    unless("described", 0, { hex32 "boot" }), optional { varint "tie" } },
   { "retract", id "destination" },
   { "request", id "destination", varint "number" },
   { "recall", id "destination", varint "number", cost "cost" },

@@ -32,6 +32,9 @@ type Config struct {
 	// OnDemand is where algorithms that work on demand look for routes. The others ignore it.
 	OnDemand []netip.Prefix
 
+	// NoRelay keeps other routers' traffic away.
+	NoRelay bool
+
 	Socket      string
 	SocketGroup string // a name or number, not looked up; empty for root alone
 	StateDir    string

@@ -51,6 +51,9 @@ func decode(file *hclfile.File, algorithms []Algorithm, dir folder) (Config, err
 	hclfile.Set(root, "socket_group", &c.SocketGroup, hclfile.Text)
 	hclfile.Set(root, "state_dir", &c.StateDir, dir.parsePath)
 	c.decodeAnnounce(root)
+	relay := true
+	hclfile.Set(root, "relay", &relay, hclfile.Bool)
+	c.NoRelay = !relay
 	c.decodeTimers(root)
 	c.Messages.decode(root, dir)
 	c.decodeInterfaces(root)

@@ -36,6 +36,9 @@ func TestEveryAlgorithmSurvives(t *testing.T) {
 		{name: "backup link", check: sparesBackupLink, exempt: []string{"flooding"}},
 		{name: "filters", check: filtersPrefixes, exempt: []string{"flooding"}},
 		{name: "wide prefixes", check: looksPastWidePrefixes},
+		{name: "leaf", check: leafCarriesNothing},
+		{name: "maintenance", check: drainsForMaintenance},
+		{name: "blocked relay", check: avoidsBlockedRelay, exempt: []string{"flooding"}},
 		{name: "junk", check: outlastsJunk},
 	}
 	for _, fault := range faults {

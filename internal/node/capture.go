@@ -25,7 +25,8 @@ func (n *Node) SetOwnNetworks(networks []policy.Network) {
 // capture reports whether a router's prefix would take addresses from a network of this one.
 func (n *Node) capture(r *proto.Route, p netip.Prefix) (explain.Capture, bool) {
 	network, captured := n.routing.own.Captured(p)
-	if !captured || network.Adjacent && n.neighbors[r.Dest] != nil ||
+	// On demand, the others reach a router's address in our prefix only through us.
+	if !captured || network.Aggregate && p.IsSingleIP() && n.Trap().Needed && n.demand.trapped(p) || network.Adjacent && n.neighbors[r.Dest] != nil ||
 		listed(n.config.AllowLocal, p) || p == network.Prefix && listed(n.config.Anycast, p) {
 		return explain.Capture{}, false
 	}

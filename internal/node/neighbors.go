@@ -69,6 +69,7 @@ func (n *Node) chooseLink(nb *neighbor) {
 		}
 	}
 	now := nb.best.Neighbor()
+	now.Cost += n.reluctance(now.Cost)
 	facts := slowFacts{now.Boot, now.Cost, now.Capacity, now.Contended}
 	// Backups and parallel links take over here, without waiting for the algorithm.
 	if len(nb.links) > 1 || facts.cost.Suspect() != nb.told.cost.Suspect() {

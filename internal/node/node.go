@@ -78,6 +78,9 @@ func New(now proto.Time, id proto.NodeID, cfg config.Config, seed [32]byte, driv
 		routing: routing{formerUntil: proto.Never},
 	}
 	n.sensor = sense.New(n.senseConfig(), n.identity(), (*sensorHost)(n), random)
+	if cfg.NoRelay {
+		n.self.Transit = proto.NoTransit
+	}
 	n.setKeys()
 	n.startServices()
 	n.startAlgorithm()
@@ -138,6 +141,7 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 	} else if renamed || retrapped && n.Trap().Needed {
 		n.describeSelf()
 	}
+	serviceOf[*relaying](n).review()
 	return nil
 }
 

@@ -1,10 +1,12 @@
 package node
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
 	"hopd/internal/base/pace"
+	"hopd/internal/base/seen"
 	"hopd/proto"
 )
 
@@ -55,7 +57,7 @@ func newDemand(n *Node) *demand {
 		// A scan of on_demand must not become a storm of searches.
 		starts: pace.Bucket{Every: 20 * time.Millisecond, Burst: 4 * maxSearches},
 		early:  pace.Bucket{Every: earlyRetryGap, Burst: earlyRetryBurst},
-		trap:   trap{errors: pace.Bucket{Every: 10 * time.Millisecond, Burst: 50}},
+		trap:   trap{errors: pace.Bucket{Every: 10 * time.Millisecond, Burst: 50}, delivered: seen.Set[[2]netip.Addr]{Limit: 1024, Lifetime: time.Minute}},
 	}
 }
 

@@ -30,7 +30,7 @@ type messageHandler struct {
 func (n *Node) startServices() {
 	n.serving.datagrams = map[proto.Service]func(proto.Datagram){}
 	n.post, n.demand = newPost(n), newDemand(n)
-	n.serving.all = []service{n.demand, n.post, newPinger(n), &finder{Node: n}, newGateways(n), newMail(n)}
+	n.serving.all = []service{n.demand, n.post, newPinger(n), &finder{Node: n}, newGateways(n), newMail(n), &relaying{Node: n, drainedAt: proto.Never}}
 }
 
 // serviceOf finds the node's service of one type.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"hopd/internal/base/pace"
+	"hopd/internal/base/seen"
 	"hopd/internal/node/sense"
 	"hopd/internal/routing/ippacket"
 	"hopd/proto"
@@ -41,6 +42,8 @@ type trap struct {
 	outgoing      []Packet
 	outgoingBytes int
 	errors        pace.Bucket
+	// delivered holds the source and destination of packets lately carried to our networks, which the kernel may hand back.
+	delivered seen.Set[[2]netip.Addr]
 }
 
 // Trap is what the driver should set up; it changes only with the configuration.
@@ -70,10 +73,14 @@ func (n *Node) Trapped(now proto.Time, packet []byte) {
 		return // the kernel's own chatter on a new interface
 	}
 	n.counters["packets_trapped"]++
+	// An address that one of our networks does not use may be another router's own.
+	if d.ownBits(h.To) == h.To.BitLen() {
+		d.refusePacket(packet)
+		return
+	}
 	if c, ok := n.algorithm.(proto.PacketCarrier); ok {
-		if d.owns(h.To) {
-			d.refusePacket(packet)
-			return
+		if d.delivered.Has(now, [2]netip.Addr{h.From, h.To}) {
+			return // the flood that brought it goes on to that router
 		}
 		if len(packet) > proto.MaxPacket {
 			n.counters["packets_too_big"]++
@@ -92,9 +99,7 @@ func (n *Node) Trapped(now proto.Time, packet []byte) {
 		}
 		return
 	}
-	if d.owns(h.To) {
-		d.refusePacket(packet)
-	} else if s := d.search(proto.Target{Addr: h.To}); s == nil {
+	if s := d.search(proto.Target{Addr: h.To}); s == nil {
 		d.refusePacket(packet)
 	} else if d.admit(s, len(packet)) {
 		s.packets = append(s.packets, packet)
@@ -108,10 +113,15 @@ func (n *Node) TakePackets() []Packet {
 	return packets
 }
 
-// owns reports whether this router is to deliver an address itself. A prefix
+// ownBits is the length of this router's longest prefix for an address, or zero. A prefix
 // as wide as on_demand says nothing of where in the mesh the address is.
-func (d *demand) owns(addr netip.Addr) bool {
-	return slices.ContainsFunc(d.self.Prefixes, func(a proto.Announcement) bool { return a.Prefix.Contains(addr) && d.trapped(a.Prefix) })
+func (d *demand) ownBits(addr netip.Addr) (bits int) {
+	for _, a := range d.self.Prefixes {
+		if a.Prefix.Contains(addr) && d.trapped(a.Prefix) {
+			bits = max(bits, a.Prefix.Bits())
+		}
+	}
+	return bits
 }
 
 func (d *demand) emit(p Packet) {
@@ -144,7 +154,10 @@ func (d *demand) refusePacket(packet []byte) {
 
 // DeliverPacket lets in only what is for this router's own prefixes.
 func (h *algorithmHost) DeliverPacket(packet []byte, hops int) {
-	if ip, ok := ippacket.Parse(packet); ok && h.demand.owns(ip.To) {
+	if ip, ok := ippacket.Parse(packet); ok && h.demand.ownBits(ip.To) > 0 {
+		if h.demand.ownBits(ip.To) < ip.To.BitLen() {
+			h.demand.delivered.Add(h.now, [2]netip.Addr{ip.From, ip.To})
+		}
 		h.counters["packets_delivered"]++
 		h.demand.emit(Packet{bytes.Clone(packet), true, hops})
 	}

@@ -68,12 +68,13 @@ func inside(p netip.Prefix, wider []netip.Prefix) bool {
 	return slices.ContainsFunc(wider, func(w netip.Prefix) bool { return w.Bits() < p.Bits() && w.Contains(p.Addr()) })
 }
 
-// routeTo returns the longest route to an address that beats the trap, or nil.
+// routeTo returns the longest route to an address that beats the trap and our own prefixes, or nil.
 func (d *demand) routeTo(addr netip.Addr) (best *Route) {
 	d.refresh()
+	bits := d.ownBits(addr)
 	for i := range d.table {
-		if r := &d.table[i]; r.Prefix.Contains(addr) && d.trapped(r.Prefix) && (best == nil || r.Prefix.Bits() > best.Prefix.Bits()) {
-			best = r
+		if r := &d.table[i]; r.Prefix.Contains(addr) && d.trapped(r.Prefix) && r.Prefix.Bits() > bits {
+			best, bits = r, r.Prefix.Bits()
 		}
 	}
 	return best

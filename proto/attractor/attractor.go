@@ -27,6 +27,7 @@ type router struct {
 	host proto.Host
 	self proto.NodeID
 	seq  sequence // the last that this router issued
+	leaf bool     // it tells nobody of its routes
 
 	// The directory holds every router's name and prefixes, and no links.
 	directory       *flood.DB
@@ -68,6 +69,13 @@ func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 	}
 	r.own.Name, r.own.Prefixes = self.Name, self.Prefixes
 	r.publish.Trigger(now)
+	if leaf := self.Transit == proto.NoTransit; leaf != r.leaf {
+		r.leaf = leaf
+		for _, d := range r.table.all() {
+			r.queue(now, d, noticeOffer)
+			r.queue(now, d, noticeRetract)
+		}
+	}
 }
 
 func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) error {

@@ -90,10 +90,10 @@ func (r *router) forward(from proto.NodeID, kind proto.MessageType) {
 	if next == 0 || d.recovery != nil || d.doubted {
 		next = r.mode.choose(d)
 	}
-	if d.retracted {
+	if d.retracted || r.leaf {
 		r.send(from, typeDiscovery, d.notice(noticeRetract).encode(r.buffer))
 	}
-	if next == 0 {
+	if next == 0 || r.leaf {
 		return
 	}
 	if kind == typeControl && r.reduction {

@@ -56,14 +56,15 @@ func (r *router) flush(announce bool) {
 		b.add(notice{kind: noticeFlood, dest: r.self, seq: r.seq})
 	}
 	for _, d := range r.queued {
-		flood := d.via != 0 && d.pending[noticeFlood]
+		leads := d.via != 0 && !r.leaf
+		flood := leads && d.pending[noticeFlood]
 		if flood {
 			b.add(d.notice(noticeFlood))
 		}
 		switch {
-		case d.via != 0 && d.pending[noticeOffer] && (!flood || d.seq != d.flooded):
+		case leads && d.pending[noticeOffer] && (!flood || d.seq != d.flooded):
 			b.add(d.notice(noticeOffer))
-		case d.via == 0 && d.pending[noticeRetract]:
+		case !leads && d.pending[noticeRetract]:
 			b.add(d.notice(noticeRetract))
 		}
 		if d.pending[noticeSeek] {
@@ -81,7 +82,7 @@ func (r *router) sendHints(to proto.NodeID) {
 	b := batch{body: r.buffer, send: func(m proto.Message) { r.host.Send(to, m) }}
 	b.add(notice{kind: noticeHint, dest: r.self, seq: r.seq})
 	for _, d := range r.table.agenda {
-		if d.id == to || !d.troubled() && d.via != to {
+		if d.id == to || !d.troubled() && d.via != to && !r.leaf {
 			b.add(d.notice(noticeHint))
 		}
 	}

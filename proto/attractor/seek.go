@@ -30,7 +30,7 @@ func (r *router) seekDue(now proto.Time, d *destination) {
 }
 
 func (r *router) seekHeard(now proto.Time, d *destination, n notice) {
-	if now < d.quietTill {
+	if now < d.quietTill || r.leaf {
 		return
 	}
 	if d.least != 0 && (n.seq == 0 || d.seq.after(n.seq)) {

@@ -71,9 +71,16 @@ func (r *router) choosePlace() (best place) {
 func (r *router) elect(now proto.Time) {
 	old, next := r.beacon.place, r.choosePlace()
 	var waiting []buffered
+	apart := r.self.Transit != proto.Relays
 	switch {
-	case next.head == 0 && r.leads():
+	case (next.head == 0 || apart) && r.leads() && apart == (old.depth > 0):
 		return
+	case apart:
+		// A cluster of one, which claims such depth that nobody joins it.
+		if r.leads() {
+			waiting = r.resign(now)
+		}
+		next = place{head: r.self.ID, term: r.host.Rand().Uint32(), parent: r.self.ID, depth: maxRadius}
 	case next.head == 0:
 		next = place{head: r.self.ID, term: r.host.Rand().Uint32()}
 	case r.leads():

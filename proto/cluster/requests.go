@@ -67,12 +67,16 @@ func (r *router) fresh(now proto.Time, q request) bool {
 	return r.handled.Add(now, requestCopy{q.id, worst})
 }
 
+func (r *router) passesOn(q request) bool {
+	return r.self.Transit != proto.NoTransit || q.path[0].id == r.self.ID
+}
+
 // hearRequest handles one that does not go by the heads.
 func (r *router) hearRequest(now proto.Time, q request) {
 	if !r.fresh(now, q) {
 		return
 	}
-	if r.answer(now, q); q.reach != everyone {
+	if r.answer(now, q); q.reach != everyone || !r.passesOn(q) {
 		return
 	}
 	if raw, fits := r.encode(&message{kind: typeRequest, request: q}); fits {
@@ -97,7 +101,7 @@ func (r *router) leadRequest(now proto.Time, q request) {
 			r.sendToMember(now, member.id, m)
 		}
 	}
-	if known && q.reach == untilKnown {
+	if known && q.reach == untilKnown || !r.passesOn(q) {
 		return
 	}
 	for _, head := range r.nearbyHeads() {

@@ -29,10 +29,10 @@ type candidate struct {
 
 func (r *router) receiveHandOver(now proto.Time, n *neighbor, m *message) {
 	v, why := r.join(now, n, m)
-	declined := v == nil || v.held && v.caller != n.id
+	declined := v == nil || v.held && v.caller != n.id || !r.leadsFor(v) && !r.isTarget(v.target)
 	r.host.Send(n.id, (&message{kind: typeAck, id: m.id, acked: m.kind, declined: declined, gaps: why}).encode())
 	switch {
-	case v == nil || v.held:
+	case declined || v.held:
 	case r.isTarget(v.target):
 		v.held, v.caller, v.answered = true, n.id, true
 		r.post(now, v.parent, &message{kind: typeOffer, id: v.id, offer: r.table.Offer(v.target, offerRoom)})

@@ -95,12 +95,18 @@ func (r *router) isTarget(t proto.Target) bool {
 	return t.Matches(r.self.ID, r.self.Name, r.self.Prefixes)
 }
 
+// leadsFor reports whether a search's route may go on from this router.
+func (r *router) leadsFor(v *visit) bool { return v.parent == 0 || r.self.Transit != proto.NoTransit }
+
 func (r *router) receiveAsk(now proto.Time, n *neighbor, m *message) {
 	v, why := r.join(now, n, m)
 	ballot := message{kind: typeBallot, id: m.id, gaps: why, distance: maxDistance}
 	if v != nil {
 		ballot.distance, ballot.contact = v.distance, r.meanContact(now)
 		ballot.standing, ballot.onward = r.standingIn(v)
+	}
+	if v != nil && !r.leadsFor(v) {
+		ballot.distance = maxDistance // so that nobody takes it for a parent
 	}
 	r.host.Send(n.id, ballot.encode())
 }
@@ -111,6 +117,8 @@ func (r *router) standingIn(v *visit) (s standing, onward uint8) {
 		return useless, 0
 	case r.isTarget(v.target):
 		return isTarget, 0
+	case !r.leadsFor(v):
+		return useless, 0
 	}
 	for _, n := range r.neighbors {
 		if slices.Contains(v.askers, n.id) {
@@ -129,7 +137,7 @@ func (r *router) standingIn(v *visit) (s standing, onward uint8) {
 func (r *router) revive(now proto.Time, n *neighbor) {
 	revived := 0
 	for _, v := range slices.Backward(r.byAge) {
-		if v.answered || n.tier() > v.tier || !n.mayBe(v.target) || revived == maxRequests {
+		if v.answered || !r.leadsFor(v) || n.tier() > v.tier || !n.mayBe(v.target) || revived == maxRequests {
 			continue
 		}
 		revived++

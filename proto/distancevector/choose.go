@@ -10,6 +10,7 @@ type candidate struct {
 	peer  *peer
 	offer *exchange
 	cost  proto.Cost
+	tie   uint32
 }
 
 func (p *peer) candidate(d *destination, x *exchange) candidate {
@@ -20,16 +21,18 @@ func (p *peer) candidate(d *destination, x *exchange) candidate {
 	if p.theirState&stateLeaving != 0 && !link.Suspect() && d.id != p.id {
 		link += proto.SuspectPenalty
 	}
-	return candidate{p, x, x.cost + link}
+	return candidate{p, x, x.cost + link, x.tie + p.tie}
 }
 
-// beats breaks ties for the present next hop, so that equal paths move no traffic.
+// beats breaks ties as the destination does on the way back, or failing that for the present next hop.
 func (c candidate) beats(other candidate, present proto.NodeID) bool {
 	switch {
 	case other.peer == nil:
 		return true
 	case c.cost != other.cost:
 		return c.cost < other.cost
+	case c.tie != other.tie:
+		return c.tie < other.tie
 	}
 	return c.peer.id == present || other.peer.id != present && c.peer.id < other.peer.id
 }
@@ -66,6 +69,7 @@ func (r *router) choose(now proto.Time, d *destination) {
 	d.route, d.via = route{bound: d.bound}, 0
 	if best.peer != nil {
 		d.tighten(distance{best.cost, best.offer.bound.seq})
+		d.tie = best.tie
 		d.about, d.cost, d.hops, d.via = best.offer.about, best.cost, best.offer.hops+1, best.peer.id
 	}
 	d.backup = r.findBackup(d)

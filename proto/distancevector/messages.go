@@ -126,6 +126,9 @@ func (f *field) readRoute(r *wire.Reader) {
 	if f.described = r.Uint8() != 0; f.described {
 		f.boot = r.Uint32()
 	}
+	if r.More() { // 0.1.0 sends none
+		f.tie = r.Varint32()
+	}
 }
 
 func about(id proto.NodeID) wire.Writer { return make(wire.Writer, 0, 40).Uint64(uint64(id)) }
@@ -133,9 +136,14 @@ func about(id proto.NodeID) wire.Writer { return make(wire.Writer, 0, 40).Uint64
 func routeField(id proto.NodeID, r route, described bool) []byte {
 	w := about(id).Varint(uint64(r.bound.seq)).Varint(uint64(r.cost)).Varint(uint64(r.cost - r.bound.cost)).Varint(uint64(r.hops))
 	if described {
-		return wire.Writer{}.Field(fieldRoute, w.Uint8(1).Uint32(r.about.boot))
+		w = w.Uint8(1).Uint32(r.about.boot)
+	} else {
+		w = w.Uint8(0)
 	}
-	return wire.Writer{}.Field(fieldRoute, w.Uint8(0))
+	if r.tie != 0 {
+		w = w.Varint(uint64(r.tie))
+	}
+	return wire.Writer{}.Field(fieldRoute, w)
 }
 
 func retractField(id proto.NodeID) []byte { return wire.Writer{}.Field(fieldRetract, about(id)) }

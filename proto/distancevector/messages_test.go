@@ -59,7 +59,7 @@ func (r *rig) hear(fields ...[]byte) {
 }
 
 func offerOf(id proto.NodeID) []byte {
-	return routeField(id, route{&description{boot: 9}, distance{200, 5}, 300, 2}, true)
+	return routeField(id, route{&description{boot: 9}, distance{200, 5}, 300, 2, 0}, true)
 }
 
 func partOf(prefixes int) []byte {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hopd/internal/base/pace"
+	"hopd/internal/routing/paths"
 	"hopd/proto"
 )
 
@@ -15,6 +16,7 @@ type peer struct {
 	slot  int
 	boot  uint32
 	cost  proto.Cost
+	tie   uint32
 	boots bootHistory
 
 	theirState uint8
@@ -67,6 +69,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	switch {
 	case p == nil:
 		p = &peer{id: n.ID, slot: slices.Index(r.peers, nil), disputes: pace.Bucket{Every: 250 * time.Millisecond, Burst: 8}}
+		p.tie = paths.Tie(paths.KeyOf(r.own.id), paths.KeyOf(n.ID))
 		if p.slot < 0 {
 			p.slot, r.peers = len(r.peers), append(r.peers, nil)
 		}

@@ -30,6 +30,7 @@ type router struct {
 	suspects    suspects
 	conflictsAt proto.Time // the next check
 	leaving     bool
+	transit     proto.Transit
 	wakeAt      proto.Time
 }
 
@@ -50,6 +51,12 @@ func (settings) New(host proto.Host) proto.Algorithm {
 func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 	if r.own == nil {
 		r.own, r.boot = &destination{id: self.ID, bounded: true}, self.Boot
+	}
+	if r.transit != self.Transit {
+		r.transit = self.Transit
+		for _, d := range r.list {
+			r.announce(d)
+		}
 	}
 	parts := advert.Advert{Name: self.Name, Prefixes: self.Prefixes}.Split(maxPart)
 	parts = slices.DeleteFunc(parts, func(part []byte) bool { return len(part) == 0 })

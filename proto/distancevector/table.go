@@ -51,6 +51,7 @@ type route struct {
 	bound distance
 	cost  proto.Cost
 	hops  uint16
+	tie   uint32 // the sum of paths.Tie along the route
 }
 
 type destination struct {

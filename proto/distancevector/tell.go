@@ -12,7 +12,7 @@ func (r *router) stateFor(p *peer) (state uint8) {
 	if p.cost.Backup() {
 		state |= stateBackup
 	}
-	if r.leaving {
+	if r.leaving || r.transit != proto.Relays {
 		state |= stateLeaving
 	}
 	return state
@@ -57,7 +57,7 @@ func (r *router) tell(p *peer, d *destination) {
 	}
 	x.queued, x.requestDue = false, false
 	// Poisoned reverse: to our own next hop, the route is unreachable.
-	if d.about == nil || d.via == p.id || d.id == p.id || d.hops >= maxHops {
+	if d.about == nil || d.via == p.id || d.id == p.id || d.hops >= maxHops || r.transit == proto.NoTransit && d != r.own {
 		if x.told != nil {
 			x.told, p.fields = nil, append(p.fields, retractField(d.id))
 		}

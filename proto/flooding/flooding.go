@@ -162,7 +162,9 @@ func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) err
 			return nil
 		}
 	}
-	r.spread(from, h, m.Type, payload)
+	if r.self.Transit != proto.NoTransit {
+		r.spread(from, h, m.Type, payload)
+	}
 	return nil
 }
 

@@ -31,7 +31,7 @@ type fencer struct {
 	index map[netip.Prefix]*fib.Route // made when first needed: most routers need no fence
 }
 
-// Fence works out the fences for the mesh's routes. trapped are the networks in which the agent itself refuses unused addresses.
+// Fence works out the fences for the mesh's routes. trapped are the networks in which the agent itself deals with unused addresses.
 func (s *Site) Fence(trapped []netip.Prefix, mesh ...[]fib.Route) Fences {
 	f := fencer{Site: s, mesh: mesh}
 	for _, d := range s.picture.Devices {
@@ -43,8 +43,10 @@ func (s *Site) Fence(trapped []netip.Prefix, mesh ...[]fib.Route) Fences {
 	}
 	for _, p := range s.config.Announce {
 		service, judged := s.Served[p]
-		if judged && !service.local && !service.Dead && s.config.Export.Allows(p) &&
-			!slices.ContainsFunc(trapped, func(network netip.Prefix) bool { return covers(network, p) }) {
+		if !judged || service.local || service.Dead || !s.config.Export.Allows(p) {
+			continue
+		}
+		if r := f.longest(p); r == nil || !slices.Contains(trapped, r.Prefix) {
 			f.endAnnounced(p, service.way)
 		}
 	}

@@ -40,7 +40,7 @@ func (s *Site) Own(redistributed []netip.Prefix) (own []policy.Network) {
 	own = append(own, open...)
 	for _, p := range s.config.Announce {
 		if !isDefault(p) && !p.IsSingleIP() && !s.isMeshRange(p) {
-			own = append(own, policy.Network{Prefix: p, What: "announced network", Longest: p.Addr().BitLen(), Shared: true})
+			own = append(own, policy.Network{Prefix: p, What: "announced network", Longest: p.Addr().BitLen(), Shared: true, Aggregate: true})
 		}
 	}
 	return own

@@ -15,6 +15,8 @@ type Network struct {
 	Shared bool
 	// Adjacent lets a neighbour announce it.
 	Adjacent bool
+	// Aggregate means that it is announced, and not connected.
+	Aggregate bool
 }
 
 // Own finds the network that a route would capture. The zero value has none.

@@ -15,6 +15,7 @@ const (
 	fieldLink
 	fieldPrefix
 	fieldLeaving
+	fieldLeaf
 )
 
 const (
@@ -47,7 +48,8 @@ type Advert struct {
 	Name     string
 	Links    []Link
 	Prefixes []proto.Announcement
-	Leaving  bool // it is about to stop, and wants no transit traffic
+	Leaving  bool // it wants no transit traffic, as when it is about to stop
+	Leaf     bool // it takes none, even as a last resort; 0.1.0 knows only Leaving
 }
 
 // Split encodes the advert in parts of at most size bytes. If one is not
@@ -58,6 +60,9 @@ func (a Advert) Split(size int) [][]byte {
 	even.add(size, fieldName, []byte(a.Name))
 	if a.Leaving {
 		even.add(size, fieldLeaving, nil)
+	}
+	if a.Leaf {
+		even.add(size, fieldLeaf, nil)
 	}
 	for _, l := range a.Links {
 		even.add(size, fieldLink, l.encode())
@@ -156,9 +161,9 @@ func Validate(body []byte) error {
 	return r.Err()
 }
 
-// ReadLinks fills in Links and Leaving from valid parts, reusing a's memory.
+// ReadLinks fills in Links, Leaving and Leaf from valid parts, reusing a's memory.
 func (a *Advert) ReadLinks(parts iter.Seq[[]byte]) {
-	a.Links, a.Leaving = a.Links[:0], false
+	a.Links, a.Leaving, a.Leaf = a.Links[:0], false, false
 	for body := range parts {
 		for r := wire.NewReader(body); r.More(); {
 			switch kind, value := r.Field(); kind {
@@ -167,6 +172,8 @@ func (a *Advert) ReadLinks(parts iter.Seq[[]byte]) {
 				a.Links = append(a.Links, readLink(&field))
 			case fieldLeaving:
 				a.Leaving = true
+			case fieldLeaf:
+				a.Leaf = true
 			}
 		}
 	}

@@ -84,7 +84,7 @@ func (t *Table) live(dest proto.NodeID) *route {
 // sent to the neighbour next. That is zero where the path ends.
 func (t *Table) Accept(now proto.Time, from proto.NodeID, o Offer, next proto.NodeID) (onward Offer, ok bool) {
 	l, linked := t.links[from]
-	if !linked || o.Dest == t.self.ID || o.Hops >= proto.HopLimit {
+	if !linked || o.Dest == t.self.ID || o.Hops >= proto.HopLimit || next != 0 && t.self.Transit == proto.NoTransit {
 		t.host.Count("offers_unusable")
 		return o, false
 	}

@@ -17,8 +17,9 @@ const (
 	maxHeadStart = RenewAge / 2
 )
 
-// SelfChanged withdraws the routes to this router if it has given up a prefix or its name.
-func (t *Table) SelfChanged(_ proto.Time, self proto.Self) {
+// SelfChanged withdraws the routes to this router if it has given up a prefix or its name,
+// and those through it if it has become less willing to relay.
+func (t *Table) SelfChanged(now proto.Time, self proto.Self) {
 	kept := make(map[proto.Announcement]bool, len(self.Prefixes))
 	for _, a := range self.Prefixes {
 		kept[a] = true
@@ -29,6 +30,9 @@ func (t *Table) SelfChanged(_ proto.Time, self proto.Self) {
 		for _, id := range slices.Sorted(maps.Keys(t.links)) {
 			t.withdraw(id, []proto.NodeID{self.ID})
 		}
+	}
+	if self.Transit > t.self.Transit {
+		t.removeIf(now, func(r *route) bool { return len(r.users) > 0 })
 	}
 	t.self = self
 	t.self.Prefixes = slices.Clone(self.Prefixes)

@@ -15,7 +15,7 @@ import (
 type view struct {
 	origins []*flood.Origin // by node number, which is by rising ID
 	changed []*flood.Origin // since then
-	leaving []bool
+	toll    []proto.Cost    // for passing through each router
 	graph   paths.Graph
 	search  paths.Search
 	scratch advert.Advert
@@ -69,10 +69,10 @@ func (r *router) updateGraph() {
 		}
 	} else {
 		v.origins = append(v.origins[:0], origins...)
-		v.leaving = slices.Grow(v.leaving[:0], len(origins))[:len(origins)]
+		v.toll = slices.Grow(v.toll[:0], len(origins))[:len(origins)]
 		v.graph.Reset()
 		for _, o := range origins {
-			v.graph.AddNode()
+			v.graph.AddNode(paths.KeyOf(o.ID))
 			v.graph.SetEdges(o.Index(), r.readEdges(o))
 		}
 	}
@@ -83,7 +83,7 @@ func (r *router) updateGraph() {
 func (r *router) readEdges(o *flood.Origin) []paths.Edge {
 	v, said := &r.view, &r.view.scratch
 	said.ReadLinks(o.Bodies())
-	v.leaving[o.Index()], v.edges = said.Leaving, v.edges[:0]
+	v.toll[o.Index()], v.edges = tollOf(said), v.edges[:0]
 	for _, l := range said.Links {
 		if to := r.db.Origin(l.To); to != nil && to != o {
 			v.edges = append(v.edges, paths.Edge{To: to.Index(), Stated: l.Cost, Limit: l.Limit})
@@ -141,8 +141,11 @@ func (v *view) cost(from, root int32, own, other proto.Cost) proto.Cost {
 	if own.Backup() || other.Backup() {
 		cost += proto.BackupPenalty
 	}
-	if own.Suspect() || other.Suspect() || v.leaving[from] && from != root {
+	if own.Suspect() || other.Suspect() {
 		cost += proto.SuspectPenalty
+	}
+	if from != root {
+		cost |= v.toll[from] // which makes a link suspect only once
 	}
 	return cost
 }

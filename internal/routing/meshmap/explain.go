@@ -45,13 +45,15 @@ func (r *router) Candidates(dest proto.NodeID) (list []proto.Candidate) {
 			continue
 		}
 		c := proto.Candidate{Via: v.origins[first.To].ID}
-		for e := first; ; e = v.onward(&toEnd, e.To, end) {
+		var limit uint32
+		for e := first; ; e = v.onward(&toEnd, e.To) {
+			limit = max(limit, e.Limit)
 			c.Path = append(c.Path, proto.Leg{To: v.origins[e.To].ID, Cost: e.Cost})
 			if c.Cost, c.Hops = c.Cost+e.Cost, c.Hops+1; e.To == end {
 				break
 			}
 		}
-		if !v.search.LoopFree(paths.Path{Cost: c.Cost, First: first.To}, v.search.Paths(end)[0]) {
+		if !v.search.LoopFree(paths.Path{Cost: c.Cost, First: first.To, Limit: limit}, v.search.Paths(end)[0]) {
 			c.Objection = "it is no backup, since it may send the packets back here"
 		}
 		list = append(list, c)
@@ -63,7 +65,7 @@ func (r *router) Candidates(dest proto.NodeID) (list []proto.Candidate) {
 func (v *view) reversedWithout(avoided int32) *paths.Graph {
 	var g paths.Graph
 	for node := range int32(v.graph.Len()) {
-		g.AddNode()
+		g.AddNode(paths.KeyOf(v.origins[node].ID))
 		for _, e := range v.graph.Edges(node) {
 			if e.To != avoided {
 				g.AddEdge(paths.Edge{To: e.To, Cost: e.Back, Back: e.Cost})
@@ -73,12 +75,8 @@ func (v *view) reversedWithout(avoided int32) *paths.Graph {
 	return &g
 }
 
-// onward is the link that a router takes towards end. Of equal ones it takes
-// the first, as its own search does.
-func (v *view) onward(toEnd *paths.Search, node, end int32) paths.Edge {
-	left, edges := toEnd.Paths(node)[0].Cost, v.graph.Edges(node)
-	return edges[slices.IndexFunc(edges, func(e paths.Edge) bool {
-		rest := toEnd.Paths(e.To)
-		return e.Cost != paths.Unusable && (e.To == end && e.Cost == left || len(rest) > 0 && e.Cost+rest[0].Cost == left)
-	})]
+// onward is the link that a router takes towards the root of a search over the reversed graph.
+func (v *view) onward(toEnd *paths.Search, node int32) paths.Edge {
+	next, edges := toEnd.Paths(node)[0].Prev, v.graph.Edges(node)
+	return edges[slices.IndexFunc(edges, func(e paths.Edge) bool { return e.To == next && e.Cost != paths.Unusable })]
 }

@@ -3,6 +3,7 @@ package meshmap
 import (
 	"time"
 
+	"hopd/internal/routing/advert"
 	"hopd/internal/routing/flood"
 	"hopd/proto"
 )
@@ -18,13 +19,28 @@ const (
 
 type leavers struct {
 	holdUntil proto.Time
+	stopping  bool // this router is
+}
+
+// leafToll marks a path through a router that does not relay. Such a path gives no route, but
+// stays in the search: the leaf passes on the adverts from beyond it, so they must count as reachable.
+const leafToll = 64 * proto.SuspectPenalty
+
+func tollOf(said *advert.Advert) proto.Cost {
+	switch {
+	case said.Leaf:
+		return leafToll
+	case said.Leaving:
+		return proto.SuspectPenalty
+	}
+	return 0
 }
 
 func (r *router) Leave(now proto.Time) time.Duration {
 	if len(r.own.Links) < 2 {
 		return 0 // it carries nobody's traffic
 	}
-	r.own.Leaving = true
+	r.own.Leaving, r.leavers.stopping = true, true
 	r.publish.Force(now)
 	return (orderedHops + 2) * orderedStep
 }
@@ -34,7 +50,7 @@ func (r *router) noticeLeaver(now proto.Time, o *flood.Origin) {
 	if v.scratch.ReadLinks(o.Bodies()); !v.scratch.Leaving || now < r.leavers.holdUntil {
 		return
 	}
-	if node, known := v.find(o.ID); known && !v.leaving[node] {
+	if node, known := v.find(o.ID); known && v.toll[node] == 0 {
 		if ways := v.search.Paths(node); len(ways) > 0 {
 			r.leavers.holdUntil = now.Add(time.Duration(max(orderedHops-ways[0].Hops, 0)) * orderedStep)
 		}

@@ -45,6 +45,7 @@ func (r *router) SelfChanged(now proto.Time, self proto.Self) {
 		r.self, r.db = self.ID, flood.New(r.host, r, self)
 	}
 	r.own.Name, r.own.Prefixes = self.Name, self.Prefixes
+	r.own.Leaving, r.own.Leaf = r.leavers.stopping || self.Transit != proto.Relays, self.Transit == proto.NoTransit
 	r.publish.Trigger(now)
 }
 

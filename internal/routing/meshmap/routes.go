@@ -24,7 +24,7 @@ func (r *router) Routes() iter.Seq[proto.Route] {
 		via := make([]proto.NextHop, 0, maxShares)
 		for node, o := range v.origins {
 			ways := v.search.Paths(int32(node))
-			if len(ways) == 0 {
+			if len(ways) == 0 || ways[0].Cost >= leafToll {
 				continue
 			}
 			said.ReadPrefixes(o.Bodies())

@@ -23,13 +23,16 @@ type Edge struct {
 type Graph struct {
 	ends  []int32
 	edges []Edge
+	keys  []Key
 }
 
 // Reset empties the graph.
-func (g *Graph) Reset() { g.ends, g.edges = g.ends[:0], g.edges[:0] }
+func (g *Graph) Reset() { g.ends, g.edges, g.keys = g.ends[:0], g.edges[:0], g.keys[:0] }
 
 // AddNode starts the next node.
-func (g *Graph) AddNode() { g.ends = append(g.ends, int32(len(g.edges))) }
+func (g *Graph) AddNode(key Key) {
+	g.ends, g.keys = append(g.ends, int32(len(g.edges))), append(g.keys, key)
+}
 
 // AddEdge adds an edge from the latest node.
 func (g *Graph) AddEdge(e Edge) {

@@ -15,12 +15,12 @@ type Path struct {
 	Prev  int32 // the node before the last
 	Limit uint32
 	Hops  int32
+	tie   uint32
 }
 
-// before orders paths. Ties go to the lower neighbour, so that the choice
-// depends on the graph alone.
+// before orders paths. The choice depends on the graph alone.
 func (p *Path) before(q *Path) bool {
-	return p.Cost < q.Cost || p.Cost == q.Cost && p.First < q.First
+	return p.Cost < q.Cost || p.Cost == q.Cost && (p.tie < q.tie || p.tie == q.tie && p.First < q.First)
 }
 
 // Search holds the result of Run, and its memory for the next.
@@ -69,7 +69,7 @@ func (s *Search) extend(p *Path, from int32, e *Edge) {
 	if e.Cost == Unusable || e.To == s.root {
 		return
 	}
-	next := Path{Cost: p.Cost + e.Cost, First: p.First, Prev: from, Limit: p.Limit, Hops: p.Hops + 1}
+	next := Path{Cost: p.Cost + e.Cost, First: p.First, Prev: from, Limit: p.Limit, Hops: p.Hops + 1, tie: p.tie + Tie(s.graph.keys[from], s.graph.keys[e.To])}
 	held := s.Paths(e.To)
 	at := 0
 	for at < len(held) && held[at].First != next.First {
@@ -135,6 +135,10 @@ func (s *Search) remaining(p Path) proto.Cost {
 // traffic back through the root (RFC 5286, inequality 1). One router at a time
 // may use such a path without telling the others.
 func (s *Search) LoopFree(p, best Path) bool {
+	// Where its path is full, the neighbour also sends to routers that are nearer than itself.
+	if p.Limit != 0 && s.remaining(p) > best.Cost {
+		return false
+	}
 	return s.remaining(p) < s.toRoot[p.First]+best.Cost
 }
 

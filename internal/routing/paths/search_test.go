@@ -46,7 +46,7 @@ func randomGraph(t *rapid.T) (*Graph, [][]proto.Cost) {
 	}
 	g := &Graph{}
 	for i := range n {
-		g.AddNode()
+		g.AddNode(0)
 		for j, c := range cost[i] {
 			if c != far {
 				g.AddEdge(Edge{To: int32(j), Cost: c, Back: cost[j][i]})
@@ -89,7 +89,7 @@ func TestSearchAgreesWithTheSlowWay(t *testing.T) {
 func TestLimitIsTheNarrowestOnThePath(t *testing.T) {
 	var g Graph
 	for node, limit := range []uint32{0, 20, 5, 10, 0} {
-		g.AddNode()
+		g.AddNode(0)
 		if node < 4 {
 			g.AddEdge(Edge{To: int32(node + 1), Cost: 1, Back: 1, Limit: limit})
 		}
@@ -99,6 +99,30 @@ func TestLimitIsTheNarrowestOnThePath(t *testing.T) {
 	for node, want := range []uint32{0, 20, 5, 5} {
 		if got := s.Paths(int32(node + 1))[0]; got.Limit != want || got.Hops != int32(node+1) || got.Prev != int32(node) {
 			t.Errorf("to %d: %+v, want the limit %d", node+1, got, want)
+		}
+	}
+}
+
+func TestNeighbourThatSharesLoadWithUsIsNoBackup(t *testing.T) {
+	const s, n, d = 0, 1, 2
+	for _, c := range []struct {
+		cost  proto.Cost
+		limit uint32
+		want  bool
+	}{{150, 0, true}, {150, 10, false}, {100, 10, true}} {
+		var g Graph
+		for _, edges := range [][]Edge{
+			s: {{To: n, Cost: 100, Back: 100}, {To: d, Cost: 100, Back: 100}},
+			n: {{To: s, Cost: 100, Back: 100}, {To: d, Cost: c.cost, Back: c.cost, Limit: c.limit}},
+			d: {{To: s, Cost: 100, Back: 100}, {To: n, Cost: c.cost, Back: c.cost}},
+		} {
+			g.AddNode(0)
+			g.SetEdges(int32(g.Len()-1), edges)
+		}
+		var search Search
+		search.Run(&g, s, 3)
+		if found := search.Paths(d); search.LoopFree(found[1], found[0]) != c.want {
+			t.Errorf("%+v", c)
 		}
 	}
 }
