@@ -37,7 +37,7 @@ type Packet struct {
 
 type trap struct {
 	working       bool
-	table         []Route // all routes, veiled or not
+	table         []Route // all routes, withheld or not
 	uses          map[netip.Prefix]use
 	outgoing      []Packet
 	outgoingBytes int
@@ -92,7 +92,7 @@ func (n *Node) Trapped(now proto.Time, packet []byte) {
 	packet = bytes.Clone(packet)
 	if r := d.routeTo(h.To); r != nil {
 		// If the kernel has refused the route, the packet comes back here until its TTL ends.
-		if d.uses[r.Prefix].veiled || ippacket.Age(packet) {
+		if d.uses[r.Prefix].withheld || ippacket.Age(packet) {
 			d.resend(r, packet)
 		} else {
 			n.counters["packets_expired"]++

@@ -8,11 +8,11 @@ import (
 )
 
 // The kernel does not say which routes it uses. So after each UseInterval an
-// on-demand route is veiled: kept from the kernel, until a packet for it falls
+// on-demand route is withheld from the kernel, until a packet for it falls
 // into the trap, brings it back and is sent on.
 type use struct {
-	veilAt proto.Time
-	veiled bool
+	withholdAt proto.Time
+	withheld   bool
 }
 
 // refresh brings table and uses up to date with the algorithm.
@@ -39,7 +39,7 @@ func (d *demand) refresh() {
 		}
 		u, known := old[r.Prefix]
 		if !known {
-			u.veilAt = d.now.Add(proto.UseInterval)
+			u.withholdAt = d.now.Add(proto.UseInterval)
 		}
 		d.uses[r.Prefix] = u
 	}
@@ -83,25 +83,25 @@ func (d *demand) routeTo(addr netip.Addr) (best *Route) {
 func (d *demand) markUsed(r *Route) {
 	if u, tracked := d.uses[r.Prefix]; tracked {
 		next := d.now.Add(proto.UseInterval)
-		d.uses[r.Prefix], d.dueAt = use{veilAt: next}, min(d.dueAt, next)
-		d.routing.changed = d.routing.changed || u.veiled
+		d.uses[r.Prefix], d.dueAt = use{withholdAt: next}, min(d.dueAt, next)
+		d.routing.changed = d.routing.changed || u.withheld
 	}
 	if s, ok := d.algorithm.(proto.Searcher); ok {
 		s.Used(d.now, r.Dest)
 	}
 }
 
-// testUse veils the routes that are due, and returns when the next is.
+// testUse withholds the routes that are due, and returns when the next is.
 func (d *demand) testUse() proto.Time {
 	d.refresh()
 	next := proto.Never
 	for prefix, u := range d.uses {
 		switch {
-		case u.veiled:
-		case d.now >= u.veilAt:
-			d.uses[prefix], d.routing.changed = use{veiled: true}, true
+		case u.withheld:
+		case d.now >= u.withholdAt:
+			d.uses[prefix], d.routing.changed = use{withheld: true}, true
 		default:
-			next = min(next, u.veilAt)
+			next = min(next, u.withholdAt)
 		}
 	}
 	return next
@@ -114,5 +114,5 @@ func (n *Node) Routes() []Route {
 	if len(n.demand.uses) == 0 {
 		return routes
 	}
-	return slices.DeleteFunc(routes, func(r Route) bool { return n.demand.uses[r.Prefix].veiled })
+	return slices.DeleteFunc(routes, func(r Route) bool { return n.demand.uses[r.Prefix].withheld })
 }

@@ -128,7 +128,7 @@ func (v View) routeToRouter(id proto.NodeID) (best *Route) {
 }
 
 // Withheld reports whether an on-demand route is kept from the kernel, to see if it is in use.
-func (v View) Withheld(p netip.Prefix) bool { return v.n.demand.uses[p].veiled }
+func (v View) Withheld(p netip.Prefix) bool { return v.n.demand.uses[p].withheld }
 
 // WithWithheld adds those routes to what Node.Routes has just returned.
 func (v View) WithWithheld(routes []Route) []Route {

@@ -116,7 +116,7 @@ func TestSendCostsThreeAndAcknowledgementEarnsFour(t *testing.T) {
 			t.Fatalf("the score is %d, want %d; the highway is now %+v", h.score, want, b.at(1).highwayTo(2))
 		}
 	}
-	step(6, 6, true) // 6 × (4 − 3), although it was 18 in debt meanwhile
+	step(6, 6, true) // 6 × (4 − 3), although it fell to −18 meanwhile
 	b.lose = func(f flight) bool { return f.Type == typeDatagram && f.from == 11 }
 	step(6, -12, true)
 	step(1, -15, false)
