@@ -12,9 +12,9 @@ import (
 
 // announcer is what follows from the router's own addresses.
 type announcer struct {
-	source4, source6 netip.Addr
-	warned           bool
-	redistribution   redistribution
+	sources        sources
+	warned         bool
+	redistribution redistribution
 }
 
 // announce tells the node what this router delivers, and picks the source of its own packets.
@@ -47,11 +47,10 @@ func (a *agent) announce() {
 	}
 	a.node.Announce(a.now(), announced)
 
-	// Replies find their way back only to an address that is announced.
 	an := &a.announcer
-	source4, source6 := a.source(a.config.Kernel.Source4, announced, netip.Addr.Is4), a.source(a.config.Kernel.Source6, announced, netip.Addr.Is6)
-	if source4 != an.source4 || source6 != an.source6 {
-		an.source4, an.source6 = source4, source6
+	if found := a.findSources(announced); !found.equal(an.sources) {
+		an.sources = found
+		a.judgeExits()
 		a.installRoutes()
 	}
 
@@ -77,20 +76,4 @@ func (a *agent) ownAddresses() []netip.Prefix {
 		}
 	}
 	return prefixes
-}
-
-func (a *agent) source(configured netip.Addr, announced []proto.Announcement, inFamily func(netip.Addr) bool) netip.Addr {
-	if configured.IsValid() {
-		return configured
-	}
-	for _, an := range announced {
-		for _, iface := range a.interfaces {
-			for _, addr := range iface.Addresses {
-				if inFamily(addr) && !an.External && an.Prefix.Bits() > 0 && an.Prefix.Contains(addr) {
-					return addr
-				}
-			}
-		}
-	}
-	return netip.Addr{}
 }

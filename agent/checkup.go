@@ -43,6 +43,7 @@ func (a *agent) configuredCheckup() control.Checkup {
 }
 
 func (a *agent) describeSite(c *control.Checkup) {
+	c.Exits = a.describeExits()
 	c.LANs, c.OpaqueTunnels = a.site.LANs(c.Announced), a.site.OpaqueTunnels()
 	for _, p := range a.config.Announce {
 		switch service := a.site.Served[p]; {
@@ -82,7 +83,7 @@ func Foresee(cfg config.Config) (control.Checkup, error) {
 	}
 	c.Announced = slices.DeleteFunc(c.Announced, func(p netip.Prefix) bool { return !cfg.Export.Allows(p) })
 	picture, err := localnet.Read(a.owner())
-	a.site.Site = localnet.NewSite(picture, interfaces, &cfg, nil)
+	a.site.Site, a.site.picture = localnet.NewSite(picture, interfaces, &cfg, nil), picture
 	a.describeSite(&c)
 	return c, err
 }

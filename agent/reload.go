@@ -56,6 +56,7 @@ func (a *agent) apply(next config.Config) error {
 		return err
 	}
 	a.config = next
+	a.forgetLost()
 	if !next.Kernel.Sysctls {
 		a.reportSettings(a.restoreSettings())
 	} else if next.Kernel != old.Kernel {

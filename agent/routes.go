@@ -6,6 +6,7 @@ import (
 	"hopd/fib"
 	"hopd/internal/config"
 	"hopd/internal/node"
+	"hopd/internal/node/gateway"
 )
 
 func (a *agent) installRoutes() {
@@ -25,12 +26,16 @@ func (a *agent) installRoutes() {
 		routes = slices.DeleteFunc(routes, func(r node.Route) bool { return r.External })
 	}
 	state := a.wanted(routes)
-	state.Routes = append(state.Routes, a.trapping.routes()...)
+	for _, r := range a.trapping.routes() {
+		r.Source = a.announcer.sources.choose(r.Prefix)
+		state.Routes = append(state.Routes, r)
+	}
 	a.installWithExits(state)
 }
 
 func (a *agent) wanted(routes []node.Route) fib.State {
-	state := fib.State{Routes: make([]fib.Route, len(routes)), Source4: a.announcer.source4, Source6: a.announcer.source6}
+	state := fib.State{Routes: make([]fib.Route, len(routes))}
+	state.Source4, state.Source6 = a.announcer.sources.ipv4, a.announcer.sources.choose(gateway.IPv6.Default())
 	// Thousands of routes have only a few next hops between them.
 	single := map[node.Hop][]fib.Hop{}
 	for i, r := range routes {
@@ -41,7 +46,7 @@ func (a *agent) wanted(routes []node.Route) fib.State {
 		if !known && len(r.Via) == 1 {
 			single[r.Via[0]] = hops
 		}
-		state.Routes[i] = fib.Route{Prefix: r.Prefix, Hops: hops}
+		state.Routes[i] = fib.Route{Prefix: r.Prefix, Hops: hops, Source: a.announcer.sources.choose(r.Prefix)}
 	}
 	return state
 }

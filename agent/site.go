@@ -63,6 +63,7 @@ func (a *agent) watchSite() {
 			if s.watcher == watcher {
 				s.picture = p
 				a.survey()
+				a.judgeExits()
 				a.announce()
 			}
 		})

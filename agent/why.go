@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"hopd/fib"
 	"hopd/internal/config"
 	"hopd/internal/host/control"
 	"hopd/internal/host/rtnl"
@@ -45,8 +46,8 @@ func (a *agent) why(_ context.Context, subject string, send func(control.Why) er
 			return fmt.Errorf("cannot read the kernel's routes: %w", err)
 		}
 	}
-	// A default route may come in halves.
-	leaves := w.Route == nil && w.Kernel != nil && !w.Kernel.Foreign && w.Kernel.Prefix.Bits() <= 1
+	// A default route may come in halves or quarters.
+	leaves := w.Route == nil && w.Kernel != nil && !w.Kernel.Foreign && w.Kernel.Prefix.Bits() <= 2
 	w.Gateways = slices.DeleteFunc(w.Gateways, func(g control.Gateway) bool {
 		return !leaves || (g.Family == gateway.IPv4.String()) != w.Address.Is4()
 	})
@@ -77,7 +78,7 @@ func askKernel(addr netip.Addr, ours config.Kernel, wanted *control.Route) (*con
 	k := &control.KernelRoute{
 		Prefix: r.Prefix, Type: cmp.Or(routeTypes[r.Type], "other"), Via: []control.KernelHop{}, Table: r.Table, Protocol: r.Protocol, Metric: r.Metric,
 		// The next protocol number marks what came from outside the mesh; see tables.
-		Foreign: r.Table != ours.Table && r.Table != freeTables+uint32(ours.Protocol) || r.Protocol != ours.Protocol && r.Protocol != ours.Protocol+1,
+		Foreign: r.Table != ours.Table && !fib.IsLane(freeTables+uint32(ours.Protocol), r.Table) || r.Protocol != ours.Protocol && r.Protocol != ours.Protocol+1,
 	}
 	for _, h := range r.Hops {
 		k.Via = append(k.Via, control.KernelHop{Gateway: h.Gateway, Interface: conn.LinkName(h.Interface)})

@@ -45,6 +45,7 @@ type Status struct {
 	Subtrees               bool   // it has source-specific IPv6 routes; true until it has refused one
 	Pins                   bool   // the kernel has resilient next-hop groups
 	PinOwnFailed           bool   // it lacks the nftables that State.PinOwn needs
+	Screens                bool   // State.ScreenMark is in force
 	Installed              int    // our routes in the kernel
 	Failed                 int    // wanted routes that are not there
 	Repairs                uint64 // routes and neighbour entries found missing or altered

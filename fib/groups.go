@@ -26,25 +26,25 @@ type policyKernel interface {
 }
 
 const (
-	// A FIB's objects have a block of IDs: a group for each family, then the members.
-	objectIDs, firstMember = 256, 2
+	// A FIB's objects have a block of IDs: a group for each family, the members, and the lanes' groups.
+	objectIDs, firstMember, firstLaneGroup = 256, 2, objectIDs - 2*Lanes
 	// settling keeps inherited groups whole while a new agent learns the gateways again.
 	settling = 3 * time.Second
 )
 
-// groups keeps a resilient next-hop group for each family.
+// groups keeps a resilient next-hop group for each family and lane.
 type groups struct {
 	kernel    policyKernel // nil if it has no such groups
 	base      uint32
 	held      map[uint32]rtnl.Object
-	wanted    [2]bool // by this pass
+	wanted    map[uint32]bool // by this pass
 	inherited bool
 }
 
 func newGroups(k kernel, config Config, f features) *groups {
 	hash := fnv.New32a()
 	hash.Write(binary.BigEndian.AppendUint32([]byte{config.Protocol}, uint32(config.Table)))
-	g := &groups{base: 'h'<<24 | hash.Sum32()&0xffff<<8, held: map[uint32]rtnl.Object{}}
+	g := &groups{base: 'h'<<24 | hash.Sum32()&0xffff<<8, held: map[uint32]rtnl.Object{}, wanted: map[uint32]bool{}}
 	if f.resilient {
 		g.kernel, _ = k.(policyKernel)
 	}
@@ -65,17 +65,20 @@ func bucketCount() uint16 {
 	}
 }
 
-// pin installs a route through its family's group, and reports whether it could.
+// pin installs a route through the group of its family and lane, and reports whether it could.
 func (r *reconciler) pin(route Route, e *entry) bool {
 	g, f := r.groups, familyOf(route.Prefix.Addr())
-	if g.kernel == nil {
+	if g.kernel == nil || route.From.IsValid() { // the kernel gives such a route no group
 		return false
 	}
 	id := g.base + uint32(f)
-	if kept := g.held[id].ID != 0 && r.settling(); !g.wanted[f] && !kept && !r.putGroup(id, f, route.Hops) {
+	if route.Lane > 0 {
+		id += firstLaneGroup + 2*uint32(route.Lane-1)
+	}
+	if kept := g.held[id].ID != 0 && r.settling(); !g.wanted[id] && !kept && !r.putGroup(id, f, route.Hops) {
 		return false
 	}
-	g.wanted[f] = true
+	g.wanted[id] = true
 	source := r.source(route)
 	if r.badSources[source] {
 		source, r.troubled = e.source, true
@@ -146,7 +149,7 @@ func (r *reconciler) putGroup(id uint32, f family, hops []Hop) bool {
 }
 
 func (g *groups) member(o rtnl.Object) (uint32, error) {
-	for id := g.base + firstMember; id < g.base+objectIDs; id++ {
+	for id := g.base + firstMember; id < g.base+firstLaneGroup; id++ {
 		if held, taken := g.held[id]; !taken {
 			o.ID = cmp.Or(o.ID, id)
 		} else if held.Hop == o.Hop && held.IPv6 == o.IPv6 {
@@ -185,7 +188,8 @@ func (g *groups) audit(protocol uint8, first bool) error {
 
 // sweep removes the groups that no route uses, and then the members that no group does.
 func (g *groups) sweep(used map[uint32]bool) (failure error) {
-	for _, id := range slices.Sorted(maps.Keys(g.held)) {
+	groupsFirst := func(a, b uint32) int { return cmp.Or(len(g.held[b].Members)-len(g.held[a].Members), cmp.Compare(a, b)) }
+	for _, id := range slices.SortedFunc(maps.Keys(g.held), groupsFirst) {
 		if used[id] {
 			for _, m := range g.held[id].Members {
 				used[m.ID] = true

@@ -86,7 +86,7 @@ func TestLanesHaveTablesAndRulesOfTheirOwn(t *testing.T) {
 	f := openDetours(t, "a")
 	state := detours("a")
 	for i := range state.Detours {
-		state.Detours[i].Turns = []Turn{{From: a, Lane: 2}}
+		state.Detours[i].Turns = []Turn{{Interface: a.Interface, MAC: a.MAC, Lane: 2}}
 	}
 	state.Routes, state.Reassemble = []Route{{Prefix: default6, Hops: []Hop{b}, Lane: 2}}, true
 	f.Set(state)
@@ -98,4 +98,35 @@ func TestLanesHaveTablesAndRulesOfTheirOwn(t *testing.T) {
 	if routes, _ := netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: 26616}, netlink.RT_FILTER_TABLE); len(routes) > 0 {
 		t.Errorf("%v are left", routes)
 	}
+}
+
+func TestTurnsOutlastAChangeOfTheRulesAfterThem(t *testing.T) {
+	t.Parallel()
+	nt.Isolate(t)
+	a := via(nt.Veth(t, "a").Attrs().Index, 1)
+	f := openDetours(t)
+	for _, guard := range []string{"a", "b", "a"} {
+		state := detours(guard)
+		for i := range state.Detours {
+			state.Detours[i].Lane = 1
+			state.Detours[i].Turns = []Turn{{Interface: a.Interface, MAC: a.MAC, Lane: 1}, {Name: "c", Lane: 1}, {Name: "d"}}
+		}
+		f.Set(state)
+		awaitRules(t, ">254", ">26360", "d>26104", guard+">254", ">26360")
+	}
+	nt.Must(t, f.Close())
+	awaitRules(t)
+}
+
+func TestPlainRouteServesOtherSourcesOfAnyPrefix(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t)
+	to := netip.MustParsePrefix("2001:db8:5::/48")
+	r.Set(State{Routes: []Route{{Prefix: to, Hops: []Hop{r.viaA}}, {Prefix: to, From: delegated, Hops: []Hop{r.viaB}}}})
+	nt.Await(t, [2]string{"b", "a"}, func() (got [2]string) {
+		for i, from := range []netip.Addr{delegated.Addr().Next(), source6} {
+			got[i] = exitFor(to.Addr().Next(), netlink.RouteGetOptions{SrcAddr: from.AsSlice()})
+		}
+		return got
+	})
 }

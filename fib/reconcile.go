@@ -148,8 +148,10 @@ func (r *reconciler) apply() {
 	r.pass = max(r.pass+1, 1)
 	clear(r.links)
 	clear(r.sources)
-	r.groups.wanted = [2]bool{}
-	for _, route := range r.wanted.Routes {
+	clear(r.groups.wanted)
+	// Groups are slow to change, and a flow that began before its rule came would be drawn again.
+	r.applyRules()
+	for _, route := range withMirrors(r.wanted.Routes) {
 		route.Prefix, route.From = route.Prefix.Masked(), route.From.Masked()
 		if !route.Prefix.IsValid() || len(route.Hops) == 0 && route.Kind == Unicast || !r.supports(route) {
 			continue
@@ -166,7 +168,7 @@ func (r *reconciler) apply() {
 			r.complainOfRemoval(r.uninstall(r.keyFor(route), e))
 		}
 	}
-	r.applyRules()
+	r.steer()
 	r.complainOfRemoval(r.prune())
 }
 

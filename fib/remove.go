@@ -112,6 +112,7 @@ func (r *reconciler) clear(now time.Time) error {
 	}
 	r.wanted = State{}
 	r.applyRules()
+	r.steer()
 	if err := cmp.Or(r.prune(), unread); err != nil {
 		return fmt.Errorf("routes of protocol %d may be left in table %d: %w", r.config.Protocol, r.config.Table, err)
 	}

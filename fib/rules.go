@@ -15,6 +15,7 @@ const (
 	rulePriority = 32765
 	// oldestRulePriority is where 0.1.0 began its rules.
 	oldestRulePriority = 32760
+	unusedGroup        = 0x686f7064
 )
 
 // Detour has a FIB's table serve instead of the main table's default route,
@@ -25,6 +26,8 @@ type Detour struct {
 	Guarded []string
 	// Turns are exceptions to Guarded.
 	Turns []Turn
+	// Lane, unless it is zero, serves all other packets.
+	Lane uint8
 }
 
 // RulesLeft reports whether an earlier FIB of this protocol has left rules behind.
@@ -57,19 +60,26 @@ func (r *reconciler) wantedRules() (rules []rtnl.Rule) {
 		rule := rtnl.Rule{IPv6: d.IPv6, Protocol: r.config.Protocol, Priority: rulePriority, Table: DefaultTable}
 		specific := rule
 		specific.NoDefault = true
-		rules = append(append(rules, specific), r.laneRules(d, rule)...)
+		rules = append(append(rules, specific), r.turnRules(d, rule)...)
 		for _, rule.Incoming = range d.Guarded {
 			rules = append(rules, rule)
 		}
-		rule.Incoming, rule.Table = "", uint32(r.config.Table)
+		rule.Incoming, rule.Table = "", r.laneTable(d.Lane)
+		// A deletion takes the first rule that has what it names, so this one needs something that the narrower ones lack.
+		if slices.ContainsFunc(d.Turns, func(t Turn) bool { return t.Lane == d.Lane && t.MAC != [6]byte{} }) {
+			rule.NotGroup = unusedGroup
+		}
 		rules = append(rules, rule)
 	}
 	return rules
 }
 
+// mayChangePolicy leaves inherited rules alone while a new agent learns the gateways again.
+func (r *reconciler) mayChangePolicy() bool { return r.config.Rules && (len(r.rules) == 0 || !r.settling()) }
+
 func (r *reconciler) applyRules() {
 	k := r.groups.kernel
-	if k == nil || !r.config.Rules || len(r.rules) > 0 && r.settling() {
+	if k == nil || !r.mayChangePolicy() {
 		return
 	}
 	wanted := r.wantedRules()
@@ -83,7 +93,6 @@ func (r *reconciler) applyRules() {
 		}
 		r.rules = append(r.rules, rule)
 	}
-	r.steer()
 	inGrace := r.groups.inherited && !r.graceEnd.IsZero()
 	for _, rule := range slices.Backward(surplus) {
 		if inGrace && !slices.Contains(wanted, rule) {
@@ -125,6 +134,7 @@ func ruleFamily(rule rtnl.Rule) family {
 }
 
 func (r *reconciler) auditRules() error {
+	r.steering = rtnl.Steering{}
 	if r.groups.kernel == nil || !r.config.Rules {
 		return nil
 	}
@@ -141,7 +151,7 @@ func (r *reconciler) auditRules() error {
 		}
 	})
 	if err == nil {
-		if r.rules, r.steering = found, (rtnl.Steering{}); r.counts.Audits == 1 && len(found) > 0 {
+		if r.rules = found; r.counts.Audits == 1 && len(found) > 0 {
 			r.groups.inherited, r.steers = true, true
 		}
 	}

@@ -17,6 +17,8 @@ type State struct {
 	PinOwn []int32
 	// Reassemble has fragments joined before they are routed, so that they take their flow's hop. It needs Config.Rules.
 	Reassemble bool
+	// ScreenMark, unless it is zero, marks ICMP errors of this machine's that may leave only if they belong to a known connection. It needs Config.Rules.
+	ScreenMark uint32
 }
 
 // Route is a wanted route. The first hop is the primary; several share the
@@ -25,7 +27,7 @@ type Route struct {
 	Prefix netip.Prefix
 	Hops   []Hop
 	// Pinned keeps each flow on its hop while weights change, if Status.Pins.
-	// The pinned routes of a family all take the hops of the first.
+	// The pinned routes of a family and Lane all take the hops of the first.
 	Pinned bool
 	// Kind, unless it is Unicast, takes the place of Hops.
 	Kind Kind
@@ -33,7 +35,7 @@ type Route struct {
 	From netip.Prefix
 	// Source, if valid, is preferred to the State's.
 	Source netip.Addr
-	// Lane, from 1 to Lanes, confines the route to the packets of a Turn. It needs Config.Rules.
+	// Lane, from 1 to Lanes, confines the route to the packets that a Detour sends there. It needs Config.Rules.
 	Lane uint8
 }
 

@@ -34,6 +34,8 @@ type Interface struct {
 	Addresses []netip.Addr
 	linkLocal []netip.Addr
 	members   []member // of a bridge: its ports that can send
+	// Deprecated are those of them that new connections should not come from.
+	Deprecated []netip.Addr
 	// Changes counts the kernel's news of it. A change that is already undone may still have reset its groups and settings.
 	Changes uint32
 }
@@ -180,7 +182,9 @@ func (w *Watcher) listOnce() ([]Interface, error) {
 		case ip.IsLinkLocalUnicast():
 			list[i].linkLocal = append(list[i].linkLocal, ip)
 		case a.Scope == unix.RT_SCOPE_UNIVERSE && ip.IsGlobalUnicast():
-			list[i].Addresses = append(list[i].Addresses, ip)
+			if list[i].Addresses = append(list[i].Addresses, ip); a.Flags&unix.IFA_F_DEPRECATED != 0 {
+				list[i].Deprecated = append(list[i].Deprecated, ip)
+			}
 		}
 	}
 	return list, nil

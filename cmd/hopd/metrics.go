@@ -132,8 +132,12 @@ func (e *exposition) addGateways(ways []control.Gateway) {
 	seen := map[string]bool{} // a gateway is listed once for each next hop
 	for _, g := range ways {
 		labels := []string{"gateway", g.Name, "id", g.ID, "family", g.Family}
-		if share.add(g.Share, labels...); !seen[g.ID+g.Family] {
-			seen[g.ID+g.Family] = true
+		if g.Source.IsValid() {
+			labels = append(labels, "source", g.Source.String())
+		}
+		key := g.ID + g.Family + g.Source.String()
+		if share.add(g.Share, labels...); !seen[key] {
+			seen[key] = true
 			up.add(truth(g.State != "down"), labels...)
 			capacity.add(float64(g.CapacityBps)/8, labels...)
 			utilisation.add(g.Utilisation, labels...)

@@ -86,9 +86,13 @@ func writeGatewayCases(out io.Writer, cases []gatewayCase, asJSON bool) error {
 }
 
 func gatewayPolicies(base gatewaysim.Trial) []gatewayCase {
-	sticky, nearest, greedy := base, base, base
+	spread, sticky, nearest, greedy := base, base, base, base
+	spread.Settings.Step = 0 // so that P stays 0
 	sticky.Sticky, nearest.Settings.Policy, greedy.Settings.Policy = true, gateway.Nearest, gateway.Greedy
-	return []gatewayCase{{Name: "ralb", trial: base}, {Name: "ralb, sticky", trial: sticky}, {Name: "nearest", trial: nearest}, {Name: "greedy", trial: greedy}}
+	return []gatewayCase{
+		{Name: "ralb", trial: base}, {Name: "ralb, switching off", trial: spread},
+		{Name: "ralb, sticky", trial: sticky}, {Name: "nearest", trial: nearest}, {Name: "greedy", trial: greedy},
+	}
 }
 
 // gatewaySweep varies one parameter at a time around the defaults.

@@ -12,7 +12,7 @@ import (
 	"hopd/internal/node/gateway"
 )
 
-const maxChecks = 8
+const maxChecks, maxExcluded = 8, 64
 
 // Gateway is the uplink that a router offers.
 type Gateway struct {
@@ -20,6 +20,9 @@ type Gateway struct {
 	Capacity  uint64 // bit/s
 	// Checks are reached by TCP, or by ICMP where the port is zero.
 	Checks []netip.AddrPort
+	// Sources are the IPv6 prefixes that the provider accepts. If there are none, the kernel's routes tell.
+	Sources  []netip.Prefix
+	Affinity gateway.Affinity
 }
 
 // DefaultRoute says how a router uses the mesh's gateways.
@@ -29,6 +32,8 @@ type DefaultRoute struct {
 	Sticky bool
 	// FlowIdle is how long a silent connection is sure to keep its gateway.
 	FlowIdle time.Duration
+	// Exclude are networks that no default route is to serve.
+	Exclude []netip.Prefix
 }
 
 func defaultDefaultRoute() DefaultRoute {
@@ -44,12 +49,17 @@ func (c *Config) decodeGateways(root *hclfile.Block) {
 	hclfile.Set(b, "sticky", &d.Sticky, hclfile.Bool)
 	// The router's own UDP sockets show as busy only once a minute.
 	hclfile.Set(b, "flow_idle", &d.FlowIdle, hclfile.Duration(2*time.Minute, 24*time.Hour))
+	hclfile.SetList(b, "exclude", &d.Exclude, maxExcluded, parseExcluded)
 
 	b, g := root.Single("gateway"), &c.Gateway
 	hclfile.Set(b, "interface", &g.Interface, parseUplink)
 	hclfile.Set(b, "capacity", &g.Capacity, parseUplinkRate)
 	hclfile.SetList(b, "check", &g.Checks, maxChecks, parseCheck)
+	hclfile.SetList(b, "sources", &g.Sources, gateway.MaxOffered, parseSourcePrefix)
+	g.Sources, g.Affinity = withoutRepeats(g.Sources), gateway.ByFlow
+	hclfile.Set(b, "affinity", &g.Affinity, hclfile.OneOf(gateway.ByFlow, gateway.ByClient))
 	if b.Line() == 0 {
+		*g = Gateway{}
 		return
 	}
 	if !b.Has("interface") {
@@ -58,6 +68,22 @@ func (c *Config) decodeGateways(root *hclfile.Block) {
 	if !b.Has("capacity") {
 		g.Capacity = 10_000_000
 	}
+}
+
+func parseSourcePrefix(text string) (netip.Prefix, error) {
+	p, err := parseRoutablePrefix(text)
+	if err == nil && p.Addr().Is4() {
+		err = fmt.Errorf(`%q is IPv4, which Linux cannot route by source; list IPv6 prefixes, such as "2001:db8:100::/56"`, text)
+	}
+	return p, err
+}
+
+func parseExcluded(text string) (netip.Prefix, error) {
+	p, err := parseRoutablePrefix(text)
+	if err == nil && p.Bits() <= 2 {
+		err = fmt.Errorf(`%q is much of the Internet; list the mesh's networks, or set policy = "none"`, text)
+	}
+	return p, err
 }
 
 func positiveUpTo(most float64) hclfile.Parser[float64] {

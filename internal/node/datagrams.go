@@ -14,6 +14,7 @@ const typeDatagram proto.MessageType = 16
 const (
 	serviceEchoRequest proto.Service = iota + 1
 	serviceEchoReply
+	serviceFlowError
 	// ServiceMessages is the first of the numbers, up to 15, that messages use.
 	ServiceMessages proto.Service = 8
 )

@@ -2,6 +2,7 @@ package node
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 
 	"hopd/internal/node/gateway"
@@ -9,15 +10,16 @@ import (
 	"hopd/proto"
 )
 
-// gateways joins a Balancer for each family to the node.
+// gateways joins a gateway.Router to the node.
 type gateways struct {
-	node      *Node
-	balancers [2]*gateway.Balancer
-	local     [2]gateway.Local
-	settings  gateway.Settings
-	filtered  [2]bool // the import filter refuses the default route
-	former    [2]formerExit
-	changed   bool
+	node     *Node
+	router   *gateway.Router
+	local    [2]gateway.Local
+	settings gateway.Settings
+	filtered [2]bool // the import filter refuses the default route
+	former   [2]formerExit
+	changed  bool
+	errors   [][]byte // see ShareError
 	// links keeps each next hop on one of its parallel links, since its flows would move with it.
 	links map[proto.NodeID]*sense.Link
 }
@@ -30,12 +32,9 @@ type formerExit struct {
 
 func newGateways(n *Node) service {
 	g := &gateways{node: n, settings: n.config.DefaultRoute.Settings, links: map[proto.NodeID]*sense.Link{}}
-	for f := range g.balancers {
-		g.balancers[f] = gateway.New(n.now, g, gateway.Family(f), g.settings)
-	}
-	n.handleMessages(gateway.FirstType, gateway.LastType, func(from proto.NodeID, m proto.Message) error {
-		return g.balancers[gateway.FamilyOf(m.Type)].Receive(from, m)
-	})
+	g.router = gateway.New(n.now, g, g.settings)
+	n.handleMessages(gateway.FirstType, gateway.LastType, g.router.Receive)
+	n.handleDatagrams(serviceFlowError, g.receiveError)
 	return g
 }
 
@@ -43,24 +42,22 @@ func (g *gateways) deadline() proto.Time {
 	if g.settings != g.node.config.DefaultRoute.Settings {
 		return 0
 	}
-	return min(g.balancers[0].Deadline(), g.balancers[1].Deadline())
+	return g.router.Deadline()
 }
 
 func (g *gateways) tick() {
 	g.settings = g.node.config.DefaultRoute.Settings
-	for f, b := range g.balancers {
-		if g.configure(f); g.node.now >= b.Deadline() {
-			b.Tick(g.node.now)
-		}
-	}
+	g.configure(gateway.IPv4)
+	g.configure(gateway.IPv6)
+	g.router.Tick(g.node.now)
 }
 
-func (g *gateways) configure(f int) {
+func (g *gateways) configure(f gateway.Family) {
 	settings := g.settings
 	if g.filtered[f] {
 		settings.Policy = gateway.None
 	}
-	g.balancers[f].Configure(settings, g.local[f])
+	g.router.Configure(f, settings, g.local[f])
 }
 
 func (g *gateways) neighborChanged(id proto.NodeID) {
@@ -68,10 +65,8 @@ func (g *gateways) neighborChanged(id proto.NodeID) {
 	if nb == nil || !slices.Contains(nb.links, held) || held.Cost()/4 > nb.best.Cost() {
 		delete(g.links, id)
 	}
-	for _, b := range g.balancers {
-		b.NeighborChanged(g.node.now, id)
-		g.changed = g.changed || b.Active()
-	}
+	g.router.NeighborChanged(g.node.now, id)
+	g.changed = g.changed || g.router.Active()
 }
 
 func (g *gateways) ID() proto.NodeID                      { return g.node.self.ID }
@@ -91,66 +86,67 @@ func (g *gateways) Link(id proto.NodeID) (gateway.Link, bool) {
 		former[f] = exit == formerExit{nb.best.Port().ID, nb.best.Addr().MAC, true}
 	}
 	return gateway.Link{
-		Boot: facts.Boot, Cost: facts.Cost, Capacity: d.Capacity, Load: max(d.LoadIn, d.LoadOut),
+		Boot: facts.Boot, Legacy: nb.best.Peer().Capabilities == 0, Cost: facts.Cost, Capacity: d.Capacity, Load: max(d.LoadIn, d.LoadOut),
 		Latency: d.BaseRTT / 2, Reliability: 1 - max(d.LossIn, d.LossOut), Former: former,
 	}, true
-}
-
-// Exit is how the kernel should send one family's packets to the Internet; see gateway.Plan.
-type Exit struct {
-	Down, Free []Hop
-	Guarded    []*sense.Port
-	Pinned     bool
 }
 
 // SetLocal tells the choice of gateways about the kernel and the uplink.
 func (n *Node) SetLocal(f gateway.Family, local gateway.Local) {
 	g := serviceOf[*gateways](n)
 	g.local[f], g.filtered[f] = local, !n.config.Import.Allows(f.Default())
-	g.configure(int(f))
+	g.configure(f)
 }
+
+// SetSources does the same for source-specific routes.
+func (n *Node) SetSources(s gateway.Sources) { serviceOf[*gateways](n).router.SetSources(s) }
 
 // SetFormerExit names the next hop of the default route that an earlier agent left.
 func (n *Node) SetFormerExit(f gateway.Family, port sense.PortID, mac [6]byte) {
 	serviceOf[*gateways](n).former[f] = formerExit{port, mac, true}
 }
 
-// ExitsChanged reports whether Exit may differ since it last said so.
-func (n *Node) ExitsChanged() bool {
-	g := serviceOf[*gateways](n)
-	changed := g.changed
-	g.changed = false
-	return changed
-}
+// KnowsOtherGateways reports whether the mesh has any besides this router, working or not.
+func (n *Node) KnowsOtherGateways() bool { return serviceOf[*gateways](n).router.KnowsOthers() }
 
-// Exit is the present choice of gateways.
-func (n *Node) Exit(f gateway.Family) Exit {
-	g := serviceOf[*gateways](n)
-	plan := g.balancers[f].Plan()
-	exit := Exit{Down: g.resolve(plan.Down), Free: g.resolve(plan.Free), Pinned: plan.Pinned}
-	for l := range n.sensor.Links() {
-		if slices.Contains(plan.Guarded, l.Peer().ID) && !slices.Contains(exit.Guarded, l.Port()) {
-			exit.Guarded = append(exit.Guarded, l.Port())
-		}
-	}
-	return exit
-}
-
-func (g *gateways) resolve(via []proto.NextHop) (hops []Hop) {
-	for _, h := range via {
-		if nb := g.node.neighbors[h.Neighbor]; nb != nil {
-			if g.links[h.Neighbor] == nil {
-				g.links[h.Neighbor] = nb.best
-			}
-			hops = append(hops, Hop{g.links[h.Neighbor], h.Weight})
-		}
-	}
-	return hops
-}
-
-// Gateways lists the ways to each gateway, nearest first.
+// Gateways lists the ways to each gateway, by source and then nearest first.
 func (n *Node) Gateways(f gateway.Family) []gateway.Entry {
-	return serviceOf[*gateways](n).balancers[f].Entries()
+	router := serviceOf[*gateways](n).router
+	entries := router.Family(f).Entries()
+	if f == gateway.IPv6 {
+		for _, b := range router.Specific() {
+			entries = append(entries, b.Entries()...)
+		}
+	}
+	return entries
+}
+
+// maxErrors bounds those that wait for TakeErrors.
+const maxErrors = 64
+
+// ShareError sends an ICMP error to the other working gateways that may hold a client's flow.
+func (n *Node) ShareError(now proto.Time, client netip.Addr, message []byte) {
+	n.now = now
+	told := []proto.NodeID{n.self.ID}
+	for _, e := range n.Gateways(gateway.FamilyOf(client)) {
+		if e.Up && e.Source.Contains(client) && !slices.Contains(told, e.Gateway) {
+			told = append(told, e.Gateway)
+			_ = n.sendDatagram(e.Gateway, serviceFlowError, message) // which counts what it drops
+		}
+	}
+}
+
+func (g *gateways) receiveError(d proto.Datagram) {
+	if len(g.errors) < maxErrors {
+		g.errors = append(g.errors, d.Body)
+	}
+}
+
+// TakeErrors returns those that other gateways have shared, unchecked.
+func (n *Node) TakeErrors() (messages [][]byte) {
+	g := serviceOf[*gateways](n)
+	messages, g.errors = g.errors, nil
+	return messages
 }
 
 // GatewayName is a router's name, or its ID if the algorithm does not know it.

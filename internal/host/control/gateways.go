@@ -1,5 +1,11 @@
 package control
 
+import (
+	"net/netip"
+
+	"hopd/internal/host/uplink"
+)
+
 // ShowGateways lists each gateway, once for each family and next hop.
 const ShowGateways Endpoint[None, []Gateway] = "gateways"
 
@@ -8,7 +14,9 @@ type Gateway struct {
 	Name   string `json:"name"`
 	ID     string `json:"id"`
 	Family string `json:"family"` // "IPv4" or "IPv6"
-	Via    string `json:"via"`    // empty for this router's own uplink
+	// Source is the IPv6 prefix that it accepts; none if it accepts any.
+	Source netip.Prefix `json:"source,omitzero"`
+	Via    string       `json:"via"` // empty for this router's own uplink
 	// State is "up", "down", or "unused" if the ranks or the policy rule this way out.
 	State string `json:"state"`
 
@@ -30,5 +38,22 @@ type DefaultRoute struct {
 	// Mode is "balanced" (flows are spread, and keep their gateway), "sticky", "nearest" or "off".
 	Mode   string `json:"mode"`
 	Reason string `json:"reason,omitempty"` // why it is sticky
-	Uplink string `json:"uplink,omitempty"` // the state of the router's own
+	// Affinity is "flow" or "client": what keeps to one gateway while the mode is balanced.
+	Affinity string `json:"affinity"`
+	Uplink   string `json:"uplink,omitempty"` // the state of the router's own
+}
+
+// Exits is what the doctor needs to know of the ways to the Internet.
+type Exits struct {
+	uplink.Question
+	// Down completes "the uplink ", for each family that is on offer and does not work.
+	Down [2]string
+	// AnySource says that IPv6 is offered for every source, though the operator has not said so.
+	AnySource bool
+	// Home are the private networks on the uplink.
+	Home []netip.Prefix
+	// NoSubtrees says that the kernel cannot hold the source-specific routes on offer.
+	NoSubtrees bool
+	// Narrow is an interface of a small MTU, if no gateway would take this router's ICMPv6 errors.
+	Narrow string
 }

@@ -68,6 +68,8 @@ type Checkup struct {
 	Unconsulted []string `json:"unconsulted"`
 	Table       uint32   `json:"table"`
 
+	Exits Exits `json:"exits"`
+
 	// Remote holds some addresses of other routers.
 	Remote        []netip.Addr `json:"remote"`
 	RoutesRefused int          `json:"routes_refused"`

@@ -52,6 +52,7 @@ func Examine(c control.Checkup, socket string, fileErr error) Report {
 	e.checkSite()
 	e.checkSettings()
 	e.checkFirewall()
+	e.checkExits()
 	if c.Running {
 		e.checkLinks()
 		e.checkRoutes()

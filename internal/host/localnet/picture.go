@@ -39,12 +39,14 @@ type Picture struct {
 // Route is one next hop of a route that is not hopd's.
 type Route struct {
 	Prefix    netip.Prefix
+	From      netip.Prefix // if valid, it is only for packets from there
 	Gateway   netip.Addr
 	Interface int
 	Table     uint32
 	Metric    uint32
 	Type      uint8 // unix.RTN_UNICAST and its kin
-	System    bool  // no routing daemon made it
+	Protocol  uint8
+	System    bool // no routing daemon made it
 }
 
 // isDefault includes the halves with which a VPN beats a default route.
@@ -84,7 +86,7 @@ func read(conn *rtnl.Conn, owner Owner) (p Picture, err error) {
 			r.Type == unix.RTN_THROW || !addr.IsGlobalUnicast() && !addr.IsUnspecified() {
 			return
 		}
-		route := Route{Prefix: r.Prefix, Table: r.Table, Metric: r.Metric, Type: r.Type, System: slices.Contains(systemProtocols, r.Protocol)}
+		route := Route{Prefix: r.Prefix, From: r.From, Protocol: r.Protocol, Table: r.Table, Metric: r.Metric, Type: r.Type, System: slices.Contains(systemProtocols, r.Protocol)}
 		if len(r.Hops) == 0 {
 			p.Routes = append(p.Routes, route)
 		}
@@ -102,7 +104,7 @@ func read(conn *rtnl.Conn, owner Owner) (p Picture, err error) {
 
 func (p *Picture) trim() {
 	rank := func(r Route) int {
-		if r.System {
+		if r.System || isDefault(r.Prefix) {
 			return r.Prefix.Bits()
 		}
 		return 256 + r.Prefix.Bits()
@@ -112,7 +114,7 @@ func (p *Picture) trim() {
 }
 
 // Watcher follows the Picture. A routing daemon's changes, which may be
-// endless, do not wake it, and are seen within a minute.
+// endless, do not wake it unless they are of default routes, and are seen within a minute.
 type Watcher struct {
 	events *rtnl.Events
 	closed atomic.Bool
@@ -121,7 +123,7 @@ type Watcher struct {
 
 // Watch returns the present Picture, and calls changed with each later one, from a goroutine of its own.
 func Watch(owner Owner, changed func(Picture)) (*Watcher, Picture, error) {
-	events, err := rtnl.Subscribe(rtnl.Filter{Protocols: systemProtocols, Policy: owner.Table != unix.RT_TABLE_MAIN})
+	events, err := rtnl.Subscribe(rtnl.Filter{Protocols: systemProtocols, Defaults: true, Policy: owner.Table != unix.RT_TABLE_MAIN})
 	if err != nil {
 		return nil, Picture{}, err
 	}

@@ -14,6 +14,7 @@ type Filter struct {
 	IgnorePort uint32         // drop what this Conn caused
 	Protocols  []uint8        // pass routes of these protocols,
 	Metric     uint32         // and of this metric, unless it is zero,
+	Defaults   bool           // and default routes,
 	Replacing  bool           // and those that overwrite another, whose end is not announced
 	Policy     bool           // pass changes of rules, and deletions of next-hop objects
 	Neighbors  []netip.Prefix // pass entries within these, judged by 32 bits at most
@@ -23,6 +24,7 @@ const (
 	typeOffset     = 4
 	flagsOffset    = 6
 	portOffset     = 12
+	lengthOffset   = unix.SizeofNlMsghdr + 1
 	protocolOffset = unix.SizeofNlMsghdr + 5
 	stateOffset    = unix.SizeofNlMsghdr + 8
 )
@@ -87,6 +89,9 @@ func (f Filter) routes() program {
 	for _, protocol := range f.Protocols {
 		p = append(p, when(uint32(protocol), pass)...)
 	}
+	if f.Defaults {
+		p = append(append(p, bpf.LoadAbsolute{Off: lengthOffset, Size: 1}), when(0, pass)...)
+	}
 	if f.Replacing {
 		p = append(p, bpf.LoadAbsolute{Off: flagsOffset, Size: 2},
 			bpf.JumpIf{Cond: bpf.JumpBitsSet, Val: loaded16(unix.NLM_F_REPLACE), SkipFalse: 1}, pass)
@@ -107,8 +112,11 @@ func (f Filter) neighbors() program {
 	return append(p, drop)
 }
 
-func (f Filter) attach(fd int) error {
-	raw, err := bpf.Assemble(f.program())
+func (f Filter) attach(fd int) error { return AttachFilter(fd, f.program()) }
+
+// AttachFilter gives any socket a filter.
+func AttachFilter(fd int, p []bpf.Instruction) error {
+	raw, err := bpf.Assemble(p)
 	if err != nil {
 		return err
 	}

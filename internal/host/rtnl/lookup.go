@@ -44,10 +44,27 @@ func (c *Conn) Lookup(to netip.Addr) (Route, error) {
 	return best, err
 }
 
-func (c *Conn) resolve(to netip.Addr) (answer Route, err error) {
+func (c *Conn) resolve(to netip.Addr) (Route, error) {
 	b := append(c.begin(unix.RTM_GETROUTE, unix.NLM_F_ACK), familyOf(to), uint8(to.BitLen()), 0, 0, 0, 0, 0, 0)
 	b = appendAddress(native.AppendUint32(b, unix.RTM_F_LOOKUP_TABLE), unix.RTA_DST, to)
-	err = c.exchange(b, func(body []byte) {
+	return c.getRoute(b)
+}
+
+// Forward asks where the kernel would send a packet that has come in by an interface. The answer has no Hops if it would not.
+func (c *Conn) Forward(in int32, from, to netip.Addr) (Route, error) {
+	bits := uint8(to.BitLen())
+	b := append(c.begin(unix.RTM_GETROUTE, unix.NLM_F_ACK), familyOf(to), bits, bits, 0, 0, 0, 0, 0)
+	b = appendAddress(native.AppendUint32(b, unix.RTM_F_LOOKUP_TABLE), unix.RTA_DST, to)
+	answer, err := c.getRoute(appendNumber(appendAddress(b, unix.RTA_SRC, from), unix.RTA_IIF, uint32(in)))
+	errno, _ := errors.AsType[unix.Errno](err)
+	if _, refused := refusals[errno]; refused || errno == unix.ENETUNREACH || err == nil && answer.Type != unix.RTN_UNICAST {
+		return Route{}, nil
+	}
+	return answer, err
+}
+
+func (c *Conn) getRoute(request []byte) (answer Route, err error) {
+	err = c.exchange(request, func(body []byte) {
 		if len(body) >= unix.SizeofRtMsg {
 			// It comes as a cached route, for one source, which decode would pass over.
 			body[2] = 0

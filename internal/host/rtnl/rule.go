@@ -11,6 +11,7 @@ type Rule struct {
 	Incoming   string // an interface; empty for any
 	IPProtocol uint8  // zero for any
 	Mark       uint32 // zero for any
+	NotGroup   uint32 // unless it is zero, routes by interfaces of this group do not count
 	NoDefault  bool   // the table's default routes do not count
 }
 
@@ -39,6 +40,9 @@ func (c *Conn) changeRule(kind, flags uint16, r Rule) error {
 	if r.Mark != 0 {
 		b = appendNumber(b, unix.FRA_FWMARK, r.Mark)
 	}
+	if r.NotGroup != 0 {
+		b = appendNumber(b, unix.FRA_SUPPRESS_IFGROUP, r.NotGroup)
+	}
 	if r.NoDefault {
 		b = appendNumber(b, unix.FRA_SUPPRESS_PREFIXLEN, 0)
 	}
@@ -60,6 +64,8 @@ func (c *Conn) Rules(visit func(Rule)) error {
 					r.Protocol = value[0]
 				case kind == unix.FRA_IP_PROTO && len(value) > 0:
 					r.IPProtocol = value[0]
+				case kind == unix.FRA_SUPPRESS_IFGROUP:
+					r.NotGroup = number(value)
 				case kind == unix.FRA_FWMARK:
 					r.Mark = number(value)
 				case kind == unix.FRA_IIFNAME:

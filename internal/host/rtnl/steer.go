@@ -1,7 +1,6 @@
 package rtnl
 
 import (
-	"encoding/binary"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -25,23 +24,28 @@ type Steering struct {
 	Reroute []int32
 	// Reassemble has fragments joined before they are routed, since they show no ports.
 	Reassemble bool
-	Markings   []Marking
+	// Screen, unless it is zero, is the mark of packets of this machine's that are dropped if they are related to no connection.
+	Screen   uint32
+	Markings []Marking
 }
 
 // Marking marks a neighbour's packets while they are routed, unless they have a mark already.
 type Marking struct {
 	IPv6      bool
 	Interface int32
-	MAC       [6]byte // zero for all that comes in by Interface
+	MAC       [6]byte
 	Mark      uint32
 }
 
 // Empty reports whether s needs no table.
-func (s Steering) Empty() bool { return len(s.Reroute)+len(s.Markings) == 0 && !s.Reassemble }
+func (s Steering) Empty() bool { return len(s.Reroute)+len(s.Markings) == 0 && !s.Tracks() }
+
+// Tracks reports whether s needs connection tracking.
+func (s Steering) Tracks() bool { return s.Reassemble || s.Screen != 0 }
 
 // Equal reports whether the two make the same table.
 func (s Steering) Equal(t Steering) bool {
-	return slices.Equal(s.Reroute, t.Reroute) && s.Reassemble == t.Reassemble && slices.Equal(s.Markings, t.Markings)
+	return slices.Equal(s.Reroute, t.Reroute) && s.Reassemble == t.Reassemble && s.Screen == t.Screen && slices.Equal(s.Markings, t.Markings)
 }
 
 // Steer replaces an nftables table, or removes it if s is empty.
@@ -63,7 +67,11 @@ func Steer(table string, s Steering) error {
 	if s.Reassemble {
 		// No packet enters this chain. That a rule mentions connections is what turns reassembly on.
 		b.add(unix.NFT_MSG_NEWCHAIN, text(unix.NFTA_CHAIN_NAME, "reassemble"))
-		b.rule("reassemble", expression("ct", bigEndian(unix.NFTA_CT_KEY, unix.NFT_CT_DIRECTION), bigEndian(unix.NFTA_CT_DREG, unix.NFT_REG_1)), equals([]byte{0}))
+		b.rule("reassemble", untracked())
+	}
+	if s.Screen != 0 {
+		b.chain("screen", "filter", unix.NF_INET_LOCAL_OUT, reroutePriority)
+		b.rule("screen", metaIs(unix.NFT_META_MARK, word(s.Screen)), untracked(), dropPacket())
 	}
 	native.PutUint16(b.bytes[b.last+flagsOffset:], unix.NLM_F_REQUEST|unix.NLM_F_CREATE|unix.NLM_F_ACK)
 	b.frame(unix.NFNL_MSG_BATCH_END)
@@ -92,14 +100,11 @@ func (b *batch) mark(markings []Marking) {
 	b.chain("relay", "filter", unix.NF_INET_FORWARD, unmarkPriority)
 	b.chain("deliver", "filter", unix.NF_INET_LOCAL_IN, unmarkPriority)
 	for i, m := range markings {
-		family, sender := []byte{unix.NFPROTO_IPV4}, []byte(nil)
+		family := []byte{unix.NFPROTO_IPV4}
 		if m.IPv6 {
 			family[0] = unix.NFPROTO_IPV6
 		}
-		if m.MAC != [6]byte{} {
-			sender = sourceMACIs(m.MAC)
-		}
-		b.rule("arrive", metaIs(unix.NFT_META_IIF, word(uint32(m.Interface))), metaIs(unix.NFT_META_NFPROTO, family), sender,
+		b.rule("arrive", metaIs(unix.NFT_META_IIF, word(uint32(m.Interface))), metaIs(unix.NFT_META_NFPROTO, family), sourceMACIs(m.MAC),
 			metaIs(unix.NFT_META_MARK, word(0)), setMark(m.Mark))
 		if !slices.ContainsFunc(markings[:i], func(earlier Marking) bool { return earlier.Mark == m.Mark }) {
 			b.rule("relay", metaIs(unix.NFT_META_MARK, word(m.Mark)), setMark(0))
@@ -107,76 +112,3 @@ func (b *batch) mark(markings []Marking) {
 		}
 	}
 }
-
-// A batch is applied whole or not at all.
-type batch struct {
-	table, bytes []byte
-	last         int // where the latest message starts
-}
-
-func (b *batch) message(kind, flags uint16, body []byte) {
-	b.last = len(b.bytes)
-	b.bytes = native.AppendUint32(b.bytes, uint32(unix.SizeofNlMsghdr+len(body)))
-	b.bytes = native.AppendUint16(native.AppendUint16(b.bytes, kind), flags|unix.NLM_F_REQUEST)
-	b.bytes = append(native.AppendUint64(b.bytes, 0), body...)
-}
-
-func (b *batch) frame(kind uint16) { b.message(kind, 0, []byte{0, 0, 0, unix.NFNL_SUBSYS_NFTABLES}) }
-
-func (b *batch) add(kind uint16, attributes ...[]byte) {
-	b.message(unix.NFNL_SUBSYS_NFTABLES<<8|kind, unix.NLM_F_CREATE, slices.Concat([]byte{unix.NFPROTO_INET, 0, 0, 0}, b.table, slices.Concat(attributes...)))
-}
-
-func (b *batch) chain(name, kind string, hook uint32, priority int32) {
-	b.add(unix.NFT_MSG_NEWCHAIN, text(unix.NFTA_CHAIN_NAME, name), text(unix.NFTA_CHAIN_TYPE, kind),
-		nest(unix.NFTA_CHAIN_HOOK, bigEndian(unix.NFTA_HOOK_HOOKNUM, hook), bigEndian(unix.NFTA_HOOK_PRIORITY, uint32(priority))))
-}
-
-func (b *batch) rule(chain string, expressions ...[]byte) {
-	b.add(unix.NFT_MSG_NEWRULE, text(unix.NFTA_RULE_CHAIN, chain), nest(unix.NFTA_RULE_EXPRESSIONS, expressions...))
-}
-
-func metaIs(key uint32, value []byte) []byte {
-	return slices.Concat(
-		expression("meta", bigEndian(unix.NFTA_META_KEY, key), bigEndian(unix.NFTA_META_DREG, unix.NFT_REG_1)),
-		equals(value))
-}
-
-func sourceMACIs(mac [6]byte) []byte {
-	const offset = 6
-	return slices.Concat(
-		metaIs(unix.NFT_META_IIFTYPE, native.AppendUint16(nil, unix.ARPHRD_ETHER)),
-		expression("payload", bigEndian(unix.NFTA_PAYLOAD_DREG, unix.NFT_REG_1), bigEndian(unix.NFTA_PAYLOAD_BASE, unix.NFT_PAYLOAD_LL_HEADER),
-			bigEndian(unix.NFTA_PAYLOAD_OFFSET, offset), bigEndian(unix.NFTA_PAYLOAD_LEN, uint32(len(mac)))),
-		equals(mac[:]))
-}
-
-func equals(value []byte) []byte {
-	return expression("cmp", bigEndian(unix.NFTA_CMP_SREG, unix.NFT_REG_1), bigEndian(unix.NFTA_CMP_OP, unix.NFT_CMP_EQ), data(unix.NFTA_CMP_DATA, value))
-}
-
-func setMark(mark uint32) []byte {
-	return slices.Concat(
-		expression("immediate", bigEndian(unix.NFTA_IMMEDIATE_DREG, unix.NFT_REG_1), data(unix.NFTA_IMMEDIATE_DATA, word(mark))),
-		expression("meta", bigEndian(unix.NFTA_META_KEY, unix.NFT_META_MARK), bigEndian(unix.NFTA_META_SREG, unix.NFT_REG_1)))
-}
-
-func expression(name string, attributes ...[]byte) []byte {
-	return nest(unix.NFTA_LIST_ELEM, text(unix.NFTA_EXPR_NAME, name), nest(unix.NFTA_EXPR_DATA, attributes...))
-}
-
-func data(kind uint16, value []byte) []byte {
-	return nest(kind, appendAttribute(nil, unix.NFTA_DATA_VALUE, value))
-}
-
-func nest(kind uint16, attributes ...[]byte) []byte {
-	return appendAttribute(nil, kind|unix.NLA_F_NESTED, slices.Concat(attributes...))
-}
-
-func text(kind uint16, s string) []byte { return appendAttribute(nil, kind, append([]byte(s), 0)) }
-
-func bigEndian(kind uint16, n uint32) []byte {
-	return appendAttribute(nil, kind, binary.BigEndian.AppendUint32(nil, n))
-}
-
-func word(n uint32) []byte { return native.AppendUint32(nil, n) }

@@ -3,13 +3,18 @@ package sysctl
 // PinFlows makes a flow's hash depend on its addresses and ports alone. Policy 1
 // prefers a hash that the packet brings along, and one from a socket on the same
 // machine, as in a container, changes with each retransmission timeout.
-func (s *Settings) PinFlows() []error {
-	const addressesAndPorts, byFields = 0x37, 3
-	const otherwise = "connections from containers on this machine may change gateway"
+// With byClient it depends on the source address alone.
+func (s *Settings) PinFlows(byClient bool) []error {
+	const source, addressesAndPorts, byFields = 0x1, 0x37, 3
+	wanted, otherwise := addressesAndPorts, "connections from containers on this machine may change gateway"
+	if byClient {
+		wanted, otherwise = source, "a client's connections take different gateways"
+	}
 	for _, family := range []string{"ipv4", "ipv6"} {
 		policy, fields := family+"/fib_multipath_hash_policy", family+"/fib_multipath_hash_fields"
-		if s.is(policy, 1) && !s.gone(fields) {
-			if s.set(fields, addressesAndPorts, otherwise); s.is(fields, addressesAndPorts) {
+		pinned := s.is(policy, byFields) && (s.is(fields, source) || s.is(fields, addressesAndPorts))
+		if pinned || s.is(policy, 1) && !s.gone(fields) {
+			if s.set(fields, wanted, otherwise); s.is(fields, wanted) {
 				s.set(policy, byFields, otherwise)
 			}
 		}

@@ -22,6 +22,8 @@ const (
 	fork = `{"client": {"a": 1}, "a": {"b": 1}, "b": {"g1": 1, "g2": 1}}`
 	// a reaches g2 only by b, which has the same rank.
 	lopsided = `{"client": {"a": 1}, "a": {"g1": 1, "b": 1}, "b": {"g2": 1}}`
+	// The client reaches g2 only by going up the ranks.
+	nearAndFar = `{"client": {"g1": 1, "a": 1}, "a": {"b": 1}, "b": {"c": 1}, "c": {"g2": 1}}`
 )
 
 func through(calls []call, gateway int) []call {
@@ -43,6 +45,7 @@ func (w *world) restart(r *lab.Router, calls []call) {
 func TestConnectionsKeepTheirGateway(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, lopsided, "", 2, 2)
+	w.awaitGateways("b", 1, 2) // by when the ranks have settled
 	calls := w.awaitGateways("client", 1, 2)
 	calls = append(calls, w.awaitGateways("b", 1, 2)...)
 	w.awaitGateways("g1", 1)
@@ -125,4 +128,61 @@ func TestStickyModeLeavesAGatewayOnlyWhenItFails(t *testing.T) {
 	w.awaitGateways(name, first.gateway)
 	w.restart(w.Router("client"), calls)
 	w.awaitGateways("client", other)
+}
+
+func TestFartherGatewayIsReachedOnSharedSegments(t *testing.T) {
+	t.Parallel()
+	w := buildWorld(t, `{"client": {}, "leaf": {}, "a": {}, "b": {}, "g1": {}, "g2": {}}`, "", 5, 20)
+	// One radio each, and only the next in line is heard.
+	line := []*lab.Router{w.Router("g1"), w.Router("client"), w.Router("a"), w.Router("b"), w.Router("g2")}
+	leaf := w.Router("leaf")
+	air, err := w.AddSegment(append(line, leaf)...)
+	labtest.Check(t, err)
+	labtest.Check(t, air.SetLosses(func(from, to *lab.Router) float64 {
+		i, j := slices.Index(line, from), slices.Index(line, to)
+		if min(i, j) >= 0 && (i == j+1 || j == i+1) || min(i, j) < 0 && max(i, j) == 1 {
+			return 0
+		}
+		return 1
+	}))
+	w.start()
+	w.awaitGateways("leaf", 1, 2)
+	calls := append(w.awaitGateways("client", 1, 2), w.awaitGateways("leaf", 1, 2)...)
+	w.restart(w.Router("a"), calls)
+}
+
+func TestWithoutNftablesARouterKeepsToOneGateway(t *testing.T) {
+	t.Parallel()
+	w := buildWorld(t, `{"client": {"g1": 1, "g2": 1}}`, "", 2, 2)
+	// A table that another program owns refuses every change, as a kernel without nftables does.
+	owner := w.Router("client").Command(t.Context(), "nft", "-i")
+	commands, err := owner.StdinPipe()
+	labtest.Check(t, err)
+	labtest.Require(t, owner.Start())
+	t.Cleanup(func() { commands.Close(); _ = owner.Wait() })
+	fmt.Fprintln(commands, "add table inet hopd104 { flags owner; }")
+	w.awaitOutput("client", "nft list ruleset", "flags owner")
+	w.start()
+	w.awaitOutput("client", "show status", "sticky: one at a time, because the kernel lacks nftables")
+	w.awaitOutput("client", "ip rule", "!32765")
+	w.awaitOutput("client", "ip nexthop", "!group")
+	first, err := w.dial("client", server4, labtest.Patience)
+	labtest.Check(t, err)
+	calls, err := w.sample("client", server4, 16, []int{first.gateway})
+	labtest.Check(t, err)
+	w.checkAlive(calls, "in sticky mode")
+	labtest.Check(t, w.uplinks[fmt.Sprint("g", first.gateway)].Down())
+	w.awaitGateways("client", 3-first.gateway)
+}
+
+func TestFirstReleaseStillBalancesAndRelays(t *testing.T) {
+	t.Parallel()
+	w := buildWorld(t, `{"client": {"a": 1}, "a": {"b": 1}, "b": {"g1": 1, "g2": 1}, "old": {"b": 1}}`, "", 2, 2)
+	w.released = map[string]bool{"a": true, "g1": true, "old": true}
+	w.start()
+	calls := append(w.awaitGateways("client", 1, 2), w.awaitGateways("old", 1, 2)...)
+	labtest.Check(t, w.uplinks["g2"].Down())
+	w.awaitGateways("client", 1)
+	w.awaitGateways("g2", 1)
+	w.checkAlive(through(calls, 1), "when the other uplink died")
 }

@@ -26,42 +26,70 @@ type probe struct {
 	token  []byte // of an echo: its identifier, sequence number and data
 }
 
-func send(now proto.Time, device string, target netip.AddrPort) (p probe, err error) {
-	p = probe{target: target, sentAt: now}
-	addr, port := target.Addr(), int(target.Port())
-	family, protocol, request := unix.AF_INET6, unix.IPPROTO_ICMPV6, byte(echoRequest6)
-	var to unix.Sockaddr = &unix.SockaddrInet6{Addr: addr.As16(), Port: port}
-	if addr.Is4() {
-		family, protocol, request = unix.AF_INET, unix.IPPROTO_ICMP, echoRequest4
-		to = &unix.SockaddrInet4{Addr: addr.As4(), Port: port}
-	}
-	kind := unix.SOCK_RAW
-	if port != 0 {
-		kind, protocol = unix.SOCK_STREAM, unix.IPPROTO_TCP
-	}
-	if p.fd, err = unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocol); err != nil {
-		return p, err
-	}
-	if err = unix.BindToDevice(p.fd, device); err == nil {
-		err = unix.Connect(p.fd, to)
-	}
-	if err == nil && port == 0 {
-		p.token = binary.BigEndian.AppendUint64(nil, rand.Uint64())
-		_, err = unix.Write(p.fd, echo(request, p.token))
-	}
-	if err != nil && err != unix.EINPROGRESS {
-		p.close()
-		return p, err
-	}
-	return p, nil
+// Way is how packets are made to leave by the uplink.
+type Way struct {
+	Device string
+	Source netip.Addr // if valid; source-specific routes need one
 }
 
-// echo makes a request with IPv4's checksum; the kernel overwrites it for IPv6.
-func echo(request byte, token []byte) []byte {
-	message := append([]byte{request, 0, 0, 0}, token...)
+// connect makes a socket for TCP, or for ICMP if the port is zero.
+func (w Way) connect(target netip.AddrPort, mark int) (int, error) {
+	family, kind, protocol := unix.AF_INET6, unix.SOCK_RAW, unix.IPPROTO_ICMPV6
+	if target.Addr().Is4() {
+		family, protocol = unix.AF_INET, unix.IPPROTO_ICMP
+	}
+	if target.Port() != 0 {
+		kind, protocol = unix.SOCK_STREAM, unix.IPPROTO_TCP
+	}
+	fd, err := unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocol)
+	if err != nil {
+		return -1, err
+	}
+	if err = unix.BindToDevice(fd, w.Device); err == nil && mark != 0 {
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MARK, mark)
+	}
+	if err == nil && w.Source.IsValid() {
+		err = unix.Bind(fd, socketAddress(netip.AddrPortFrom(w.Source, 0)))
+	}
+	if err == nil {
+		err = unix.Connect(fd, socketAddress(target))
+	}
+	if err != nil && err != unix.EINPROGRESS {
+		unix.Close(fd)
+		return -1, err
+	}
+	return fd, nil
+}
+
+func socketAddress(a netip.AddrPort) unix.Sockaddr {
+	if a.Addr().Is4() {
+		return &unix.SockaddrInet4{Addr: a.Addr().As4(), Port: int(a.Port())}
+	}
+	return &unix.SockaddrInet6{Addr: a.Addr().As16(), Port: int(a.Port())}
+}
+
+func send(now proto.Time, way Way, target netip.AddrPort) (p probe, err error) {
+	p = probe{target: target, sentAt: now}
+	if p.fd, err = way.connect(target, 0); err != nil || target.Port() != 0 {
+		return p, err
+	}
+	request := byte(echoRequest6)
+	if target.Addr().Is4() {
+		request = echoRequest4
+	}
+	p.token = binary.BigEndian.AppendUint64(nil, rand.Uint64())
+	if _, err = unix.Write(p.fd, withChecksum(append([]byte{request, 0, 0, 0}, p.token...))); err != nil {
+		p.close()
+	}
+	return p, err
+}
+
+// withChecksum sets that of an ICMP message for IPv4; the kernel overwrites it for IPv6.
+func withChecksum(message []byte) []byte {
+	message[2], message[3] = 0, 0
 	var sum uint32
-	for i := 0; i < len(message); i += 2 {
-		sum += uint32(binary.BigEndian.Uint16(message[i:]))
+	for i, b := range message {
+		sum += uint32(b) << (8 * (1 - i%2))
 	}
 	sum = sum>>16 + sum&0xffff
 	binary.BigEndian.PutUint16(message[2:], ^uint16(sum+sum>>16))

@@ -30,6 +30,7 @@ func TestRigThroughput(t *testing.T) {
 	}{
 		{"10+10", fork, "", []uint64{10, 10}, 16},
 		{"5+20", fork, "", []uint64{5, 20}, 20},
+		{"5+20 one and four hops away", nearAndFar, "", []uint64{5, 20}, 20},
 		{"10+10 lopsided distance-vector", lopsided, `algorithm = "distance-vector"`, []uint64{10, 10}, 16},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -39,7 +40,7 @@ func TestRigThroughput(t *testing.T) {
 			time.Sleep(5 * time.Second)
 			goodput, err := flows.Goodput(5 * time.Second)
 			labtest.Check(t, err)
-			t.Logf("16 flows get %.1f Mbit/s from 5 s to 10 s\n%s", goodput.Total/1e6, w.query("b", "show", "gateways"))
+			t.Logf("16 flows get %.1f Mbit/s from 5 s to 10 s\n%s", goodput.Total/1e6, w.query("client", "show", "gateways"))
 			labtest.Check(t, flows.Stop())
 			if goodput.Total < c.least*1e6 {
 				t.Errorf("want at least %g Mbit/s", c.least)

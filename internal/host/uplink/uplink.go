@@ -1,9 +1,10 @@
-// Package uplink checks a gateway's uplink and measures its load.
+// Package uplink checks a gateway's uplink, measures its load, and finds out what becomes of the mesh's packets there.
 package uplink
 
 import (
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"hopd/internal/host/rtnl"
@@ -33,6 +34,15 @@ type Reading struct {
 	Running  bool
 	Load     uint64 // bit/s in the busier direction
 	Verdicts [2]Verdict
+	// Untranslated is the verdict on Sources.Untranslated.
+	Untranslated Verdict
+}
+
+// Sources are the addresses that checks come from, where the kernel's choice will not do.
+type Sources struct {
+	IPv6 netip.Addr
+	// Untranslated is an IPv4 address in the mesh that no NAT hides. The checks are made from there as well.
+	Untranslated netip.Addr
 }
 
 // Monitor watches one uplink.
@@ -41,7 +51,10 @@ type Monitor struct {
 	conn    *rtnl.Conn
 	started time.Time
 	checks  [2]checks
+	sources atomic.Pointer[Sources]
 	stop    chan struct{}
+
+	untranslated checks
 
 	traffic   rtnl.Traffic
 	trafficAt proto.Time
@@ -51,26 +64,28 @@ type checks struct {
 	targets []netip.AddrPort // the one that last answered first
 	probes  []probe
 	health  gateway.Health
+	began   proto.Time
 	heardAt proto.Time // when the last answered probe was sent; zero if none was
 }
 
 // Watch calls report, from a goroutine of its own, with each Reading that differs from the last.
-func Watch(device string, targets []netip.AddrPort, report func(Reading)) (*Monitor, error) {
+func Watch(device string, targets []netip.AddrPort, sources Sources, report func(Reading)) (*Monitor, error) {
 	conn, err := rtnl.Dial()
 	if err != nil {
 		return nil, err
 	}
 	m := &Monitor{device: device, conn: conn, started: time.Now(), stop: make(chan struct{})}
 	for _, t := range targets {
-		c := &m.checks[gateway.IPv4]
-		if t.Addr().Is6() {
-			c = &m.checks[gateway.IPv6]
-		}
+		c := &m.checks[gateway.FamilyOf(t.Addr())]
 		c.targets = append(c.targets, t)
 	}
+	m.SetSources(sources)
 	go m.run(report)
 	return m, nil
 }
+
+// SetSources takes effect with the next check.
+func (m *Monitor) SetSources(s Sources) { m.sources.Store(&s) }
 
 // Close stops the Monitor without waiting, so one more report may come.
 func (m *Monitor) Close() { close(m.stop) }
@@ -85,21 +100,39 @@ func (m *Monitor) run(report func(Reading)) {
 		if round%2 == 0 {
 			m.measure(now, &reading)
 		}
-		for f := range m.checks {
-			reading.Verdicts[f] = m.checks[f].step(now, m.device, round%2 == 0)
-		}
+		m.check(now, round%2 == 0, &reading)
 		if reading != last || round == 0 {
 			report(reading)
 		}
 		select {
 		case <-ticker.C:
 		case <-m.stop:
-			for _, p := range slices.Concat(m.checks[0].probes, m.checks[1].probes) {
-				p.close()
-			}
+			m.checks[0].reset()
+			m.checks[1].reset()
+			m.untranslated.reset()
 			return
 		}
 	}
+}
+
+func (m *Monitor) check(now proto.Time, routine bool, r *Reading) {
+	sources := m.sources.Load()
+	r.Verdicts[gateway.IPv4] = m.checks[gateway.IPv4].step(now, Way{Device: m.device}, routine)
+	r.Verdicts[gateway.IPv6] = m.checks[gateway.IPv6].step(now, Way{m.device, sources.IPv6}, routine)
+	// An uplink that answers nobody says nothing about the mesh's addresses.
+	if !sources.Untranslated.IsValid() || r.Verdicts[gateway.IPv4] == Silent {
+		m.untranslated.reset()
+	} else if m.untranslated.targets == nil {
+		m.untranslated = checks{targets: slices.Clone(m.checks[gateway.IPv4].targets), began: now}
+	}
+	r.Untranslated = m.untranslated.step(now, Way{m.device, sources.Untranslated}, routine)
+}
+
+func (c *checks) reset() {
+	for _, p := range c.probes {
+		p.close()
+	}
+	*c = checks{}
 }
 
 func (m *Monitor) measure(now proto.Time, r *Reading) {
@@ -113,7 +146,7 @@ func (m *Monitor) measure(now proto.Time, r *Reading) {
 	m.traffic, m.trafficAt = t, now
 }
 
-func (c *checks) step(now proto.Time, device string, routine bool) Verdict {
+func (c *checks) step(now proto.Time, way Way, routine bool) Verdict {
 	if len(c.targets) == 0 {
 		return Unchecked
 	}
@@ -125,14 +158,14 @@ func (c *checks) step(now proto.Time, device string, routine bool) Verdict {
 		due = c.targets[:1]
 	}
 	for _, target := range due {
-		if p, err := send(now, device, target); err == nil { // a check that cannot leave has failed
+		if p, err := send(now, way, target); err == nil { // a check that cannot leave has failed
 			c.probes = append(c.probes, p)
 		}
 	}
 	switch {
 	case c.health.Up(now):
 		return Answering
-	case now.Sub(0) < gateway.Silence:
+	case now.Sub(c.began) < gateway.Silence:
 		return Pending
 	case c.heardAt != 0 && now.Sub(c.heardAt) < gateway.Silence:
 		return HeldDown

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -34,12 +35,24 @@ type world struct {
 	hopd     lab.Hopd
 	internet *lab.Router
 	uplinks  map[string]*lab.Link
+	mesh     []*lab.Router
+	blocks   map[string]string // more HCL, by router
+	seen     chan string       // the sources of datagrams
+	released map[string]bool   // those that run 0.1.0
 }
 
 // newWorld takes the uplinks' Mbit/s, and more HCL for each router. g1 checks by ICMP, the others by TCP.
 func newWorld(t *testing.T, shape, extra string, megabits ...uint64) *world {
 	t.Helper()
-	w := &world{Lab: labtest.New(t), t: t, hopd: labtest.Hopd(t), uplinks: map[string]*lab.Link{}}
+	w := buildWorld(t, shape, extra, megabits...)
+	w.start()
+	return w
+}
+
+// buildWorld starts no agent yet.
+func buildWorld(t *testing.T, shape, extra string, megabits ...uint64) *world {
+	t.Helper()
+	w := &world{Lab: labtest.New(t), t: t, hopd: labtest.Hopd(t), uplinks: map[string]*lab.Link{}, blocks: map[string]string{}, released: map[string]bool{}, seen: make(chan string, 64)}
 	g, err := topology.Parse([]byte(shape))
 	labtest.Check(t, err)
 	labtest.Check(t, w.Build(g))
@@ -49,7 +62,6 @@ func newWorld(t *testing.T, shape, extra string, megabits ...uint64) *world {
 		labtest.Check(t, w.internet.AddAddress(netip.PrefixFrom(addr, addr.BitLen())))
 	}
 	w.serve()
-	blocks := map[string]string{}
 	for i, rate := range megabits {
 		name := fmt.Sprint("g", i+1)
 		w.addUplink(w.Router(name), i+1, rate*1e6)
@@ -57,15 +69,67 @@ func newWorld(t *testing.T, shape, extra string, megabits ...uint64) *world {
 		if i > 0 {
 			checks = fmt.Sprintf("%q, %q", netip.AddrPortFrom(server4, echoPort), netip.AddrPortFrom(server6, echoPort))
 		}
-		blocks[name] = fmt.Sprintf("gateway {\ninterface = \"wan\"\ncapacity = \"%dmbit\"\ncheck = [%s]\n}\n", rate, checks)
+		w.blocks[name] = fmt.Sprintf("gateway {\ninterface = \"wan\"\ncapacity = \"%dmbit\"\ncheck = [%s]\n}\n", rate, checks)
 	}
-	w.hopd.Extra, w.hopd.PerRouter = extra, func(r *lab.Router) string { return blocks[r.Name] }
-	for _, r := range w.Routers[:len(g.Nodes)] {
-		_, err := r.Start(w.hopd)
-		labtest.Check(t, err)
-	}
-	labtest.Reach(t, w.Routers[:len(g.Nodes)]...)
+	w.hopd.Extra, w.hopd.PerRouter = extra, func(r *lab.Router) string { return w.blocks[r.Name] }
+	w.mesh = w.Routers[:len(g.Nodes)]
 	return w
+}
+
+func (w *world) start() {
+	w.t.Helper()
+	for _, r := range w.mesh {
+		hopd := w.hopd
+		if w.released[r.Name] {
+			hopd.Binary = labtest.Released(w.t).Binary
+		}
+		_, err := r.Start(hopd)
+		labtest.Check(w.t, err)
+	}
+	labtest.Reach(w.t, w.mesh...)
+}
+
+// set adds a line to a router's gateway block.
+func (w *world) set(gateway, line string) {
+	w.blocks[gateway] = strings.Replace(w.blocks[gateway], "}\n", line+"\n}\n", 1)
+}
+
+func (w *world) reload(router string) {
+	w.t.Helper()
+	labtest.Check(w.t, w.hopd.WriteConfig(w.Router(router)))
+	w.query(router, "reload")
+}
+
+// run gives each command to ip or nft on a router.
+func (w *world) run(router, program string, commands ...string) {
+	w.t.Helper()
+	_, err := exec.LookPath(program)
+	labtest.Require(w.t, err)
+	cmd := w.Router(router).Command(w.t.Context(), program, map[string]string{"ip": "-batch", "nft": "-f"}[program], "-")
+	cmd.Stdin = strings.NewReader(strings.Join(commands, "\n") + "\n")
+	if out, err := cmd.CombinedOutput(); err != nil {
+		w.t.Fatalf("%s: %s %q: %v: %s", router, program, commands, err, out)
+	}
+}
+
+// awaitOutput waits until what a command prints holds a phrase, or with "!" before it, until it does not.
+func (w *world) awaitOutput(router, command, phrase string) {
+	w.t.Helper()
+	phrase, negated := strings.CutPrefix(phrase, "!")
+	labtest.Eventually(w.t, func() error {
+		r, words := w.Router(router), strings.Fields(command)
+		cmd := r.Command(w.t.Context(), words[0], words[1:]...)
+		if words[0] == "doctor" {
+			cmd = w.hopd.Client(w.t.Context(), r, "doctor", "--config", r.ConfigPath())
+		} else if words[0] == "show" {
+			cmd = w.hopd.Client(w.t.Context(), r, words...)
+		}
+		if out, _ := cmd.CombinedOutput(); strings.Contains(string(out), phrase) == negated { // findings and refusals are failures
+			time.Sleep(200 * time.Millisecond)
+			return fmt.Errorf("%s: %q should hold %q: %t\n%s", router, command, phrase, !negated, out)
+		}
+		return nil
+	})
 }
 
 func (w *world) addUplink(r *lab.Router, number int, rate uint64) {
@@ -133,9 +197,17 @@ type call struct {
 	gateway int
 }
 
-func (w *world) dial(from string, server netip.Addr, patience time.Duration) (c call, err error) {
-	err = w.Router(from).Do(func() (err error) {
-		c.Conn, err = net.DialTimeout("tcp", netip.AddrPortFrom(server, echoPort).String(), patience)
+func (w *world) dial(from string, server netip.Addr, patience time.Duration) (call, error) {
+	return w.dialFrom(from, netip.Addr{}, server, patience)
+}
+
+func (w *world) dialFrom(router string, source, server netip.Addr, patience time.Duration) (c call, err error) {
+	dialer := net.Dialer{Timeout: patience}
+	if source.IsValid() {
+		dialer.LocalAddr = &net.TCPAddr{IP: source.AsSlice()}
+	}
+	err = w.Router(router).Do(func() (err error) {
+		c.Conn, err = dialer.Dial("tcp", netip.AddrPortFrom(server, echoPort).String())
 		return err
 	})
 	if err != nil {

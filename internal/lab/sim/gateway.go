@@ -9,3 +9,8 @@ import (
 func (r *Router) SetLocal(local gateway.Local) {
 	r.act(func(proto.Time) { r.node.SetLocal(gateway.IPv4, local) })
 }
+
+// SetSources tells it about its source-specific routes.
+func (r *Router) SetSources(s gateway.Sources) {
+	r.act(func(proto.Time) { r.node.SetSources(s) })
+}

@@ -3,10 +3,10 @@ package gateway
 import (
 	"cmp"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
-	"hopd/internal/base/wire"
 	"hopd/proto"
 )
 
@@ -24,11 +24,11 @@ const (
 	suspicion = 2 * time.Second
 )
 
-// Balancer keeps one family's entries, and decides among them. Until it hears
+// Balancer keeps one default route's entries, and decides among them. Until it hears
 // of a gateway it sends nothing and has no deadline.
 type Balancer struct {
 	host     Host
-	family   Family
+	source   netip.Prefix
 	settings Settings
 	local    Local
 	own      status
@@ -65,12 +65,23 @@ type neighbor struct {
 	asking              bool // we may lack its advert, while it thinks that we have it
 }
 
-// New makes a Balancer that knows no neighbour.
-func New(now proto.Time, host Host, family Family, settings Settings) *Balancer {
-	b := &Balancer{host: host, family: family, settings: settings, epochAt: proto.Never, dueAt: proto.Never}
+func newBalancer(started proto.Time, host Host, source netip.Prefix, settings Settings) *Balancer {
+	b := &Balancer{host: host, source: source, settings: settings, epochAt: proto.Never, dueAt: proto.Never}
 	b.ranking = ranking{rank: unreachable, floor: unreachable, distance: unreachable}
-	b.speaker = speaker{said: advert{rank: unreachable}, silentUntil: now.Add(firstWords), sendAt: proto.Never, repeatAt: proto.Never}
+	b.speaker = speaker{said: advert{rank: unreachable}, silentUntil: started.Add(firstWords), sendAt: proto.Never, repeatAt: proto.Never, receiptsAt: proto.Never}
 	return b
+}
+
+// Source is the prefix whose packets take this route. Its length is zero for those of no longer one.
+func (b *Balancer) Source() netip.Prefix { return b.source }
+
+func (b *Balancer) family() Family { return FamilyOf(b.source.Addr()) }
+func (b *Balancer) specific() bool { return b.source.Bits() > 0 }
+
+// link leaves 0.1.0 out of source-specific routes, whose packets it would send anywhere.
+func (b *Balancer) link(id proto.NodeID) (Link, bool) {
+	link, present := b.host.Link(id)
+	return link, present && (!link.Legacy || !b.specific())
 }
 
 // Active reports whether any gateway is known.
@@ -79,8 +90,7 @@ func (b *Balancer) Active() bool { return len(b.gateways) > 0 }
 // Plan is the present decision. The caller must not change it.
 func (b *Balancer) Plan() Plan { return b.plan }
 
-// Configure takes new settings and facts, and is cheap if they have hardly changed.
-func (b *Balancer) Configure(settings Settings, local Local) {
+func (b *Balancer) configure(settings Settings, local Local) {
 	const noticeable = 0.04
 	if math.Abs(local.Uplink.Utilisation-b.local.Uplink.Utilisation) < noticeable {
 		local.Uplink.Utilisation = b.local.Uplink.Utilisation
@@ -105,11 +115,10 @@ func (b *Balancer) neighbor(id proto.NodeID) *neighbor {
 	return b.neighbors[at]
 }
 
-// NeighborChanged reports a neighbour that has come, changed or gone.
-func (b *Balancer) NeighborChanged(now proto.Time, id proto.NodeID) {
+func (b *Balancer) neighborChanged(now proto.Time, id proto.NodeID) {
 	b.stale = b.stale || b.Active()
 	at, known := b.find(id)
-	link, present := b.host.Link(id)
+	link, present := b.link(id)
 	if !present {
 		if known {
 			b.neighbors = slices.Delete(b.neighbors, at, at+1)
@@ -125,7 +134,7 @@ func (b *Balancer) NeighborChanged(now proto.Time, id proto.NodeID) {
 	}
 	if !known || link.Boot != n.link.Boot {
 		n.asking = true
-		b.greet(n)
+		b.greet(id)
 	}
 	if n.link = link; !link.Cost.Suspect() {
 		n.suspectAt = proto.Never
@@ -134,53 +143,43 @@ func (b *Balancer) NeighborChanged(now proto.Time, id proto.NodeID) {
 	}
 }
 
-// Receive takes a message of this family. It changes nothing if that is malformed.
-func (b *Balancer) Receive(from proto.NodeID, m proto.Message) error {
+func (b *Balancer) receive(from proto.NodeID, p parcel) {
 	at, known := b.find(from)
 	if !known {
-		return nil
+		return
 	}
-	n := b.neighbors[at]
-	if m.Type != b.family.advertType() {
-		r := wire.NewReader(m.Body)
-		if version := r.Uint32(); r.Err() == nil && version == b.said.version && !n.acknowledged {
-			n.acknowledged, n.knowsRank, n.asking, b.stale = true, true, false, true
-		}
-		return r.Err()
+	n, a := b.neighbors[at], p.advert
+	if slices.Contains(p.receipts, receipt{b.host.ID(), b.said.version}) && !n.acknowledged {
+		n.acknowledged, n.knowsRank, n.asking, b.stale = true, true, false, true
 	}
-	if len(m.Body) == 0 {
-		return wire.ErrMalformed
+	if a == nil || n.forgetAt == proto.Never && n.advert.version != 0 && newer(n.advert.version, a.version) {
+		return
 	}
-	a, err := decodeAdvert(m.Body[1:])
-	if err != nil || n.forgetAt == proto.Never && n.advert.version != 0 && newer(n.advert.version, a.version) {
-		return err
+	// One source's advert does not say that we have those of the others.
+	n.advert, n.forgetAt, n.asking, b.stale = *a, proto.Never, n.asking && b.specific(), true
+	if p.flags&wantAdvert != 0 {
+		b.greet(from)
 	}
-	n.advert, n.forgetAt, n.asking, b.stale = a, proto.Never, false, true
-	if m.Body[0]&wantAdvert != 0 {
-		b.greet(n)
+	if p.flags&wantReceipt != 0 {
+		b.receipts = append(slices.DeleteFunc(b.receipts, func(r receipt) bool { return r.to == from }), receipt{from, a.version})
 	}
-	if m.Body[0]&wantReceipt != 0 {
-		b.receipts = append(b.receipts, receipt{from, a.version})
-	}
-	return nil
 }
 
-// Deadline is when Tick must next be called.
-func (b *Balancer) Deadline() proto.Time {
+func (b *Balancer) deadline() proto.Time {
 	if b.stale {
 		return 0
 	}
-	return min(b.dueAt, b.epochAt, b.sendAt, b.repeatAt)
+	return min(b.dueAt, b.epochAt, b.sendAt, b.repeatAt, b.receiptsAt)
 }
 
-// Tick does all the work, so that a burst of events costs one decision.
-func (b *Balancer) Tick(now proto.Time) {
+func (b *Balancer) tick(now proto.Time) {
 	b.stale, b.dueAt = false, proto.Never
 	epoch := now >= b.epochAt
 	b.refreshNeighbors(now, epoch)
 	b.learnStatuses()
 	b.buildEntries(now)
 	b.updateRank(now)
+	b.traceEntries()
 	b.feasible = feasible{}
 	listening := b.Active() && !b.reached(now, b.silentUntil)
 	if !listening {
@@ -202,7 +201,7 @@ func (b *Balancer) adopt(plan Plan) {
 func (b *Balancer) refreshNeighbors(now proto.Time, epoch bool) {
 	// A change of algorithm drops neighbours without a word.
 	b.neighbors = slices.DeleteFunc(b.neighbors, func(n *neighbor) bool {
-		link, present := b.host.Link(n.id)
+		link, present := b.link(n.id)
 		if epoch || n.step == 0 {
 			n.link = link
 		}

@@ -1,10 +1,10 @@
 // Package gateway chooses the paths to the Internet. Like the rest of a node it
-// is a pure state machine; a router runs one Balancer for each IP family.
+// is a pure state machine; a Router has one Balancer for each default route.
 //
 // Packets carry no mark of their gateway, so safety cannot rest on neighbours
 // choosing alike. Instead every router has a rank, its distance from the nearest
-// working gateway, and forwards only down the ranks. Load never changes a rank:
-// it only sets the weights among next hops that are already safe.
+// working gateway, and a packet that has gone down the ranks never goes up them. Load never
+// changes a rank: it only sets the weights among next hops that are already safe.
 package gateway
 
 import (
@@ -30,6 +30,23 @@ func (f Family) String() string { return [...]string{"IPv4", "IPv6"}[f] }
 func (f Family) Default() netip.Prefix {
 	return netip.PrefixFrom([...]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}[f], 0)
 }
+
+// FamilyOf is an address's.
+func FamilyOf(a netip.Addr) Family {
+	if a.Is4() {
+		return IPv4
+	}
+	return IPv6
+}
+
+// Affinity says what keeps to one gateway. It is empty where only 0.1.0 has told of a gateway.
+type Affinity string
+
+// The affinities.
+const (
+	ByFlow   Affinity = "flow"
+	ByClient Affinity = "client"
+)
 
 // Policy says how a router chooses.
 type Policy string
@@ -71,11 +88,13 @@ type Uplink struct {
 	Up          bool
 	Capacity    uint64  // bit/s
 	Utilisation float64 // 0 to 1
+	Affinity    Affinity
 }
 
 // Link is the best link to a neighbour.
 type Link struct {
 	Boot           uint32
+	Legacy         bool // the neighbour runs 0.1.0
 	Cost           proto.Cost
 	Capacity, Load uint64        // bit/s
 	Latency        time.Duration // one way
@@ -103,6 +122,17 @@ type Plan struct {
 	// It is empty unless Local.Sideways is set.
 	Free    []proto.NextHop
 	Guarded []proto.NodeID
+	// Own adds those of higher rank, for packets that enter the mesh here or come from one of Branches.
+	// It comes with Free, as do Lanes.
+	Own      []proto.NextHop
+	Branches []proto.NodeID
+	Lanes    []Lane
+	// Refuse says that neighbours may still send packets that now have no next hop. Any other route could return them.
+	Refuse bool
+	// Others says that the router knows of a gateway besides itself.
+	Others bool
+	// ByClient says that a gateway asks for that Affinity.
+	ByClient bool
 	// Pinned asks that flows keep their next hop. Otherwise Down has one at most.
 	Pinned bool
 }

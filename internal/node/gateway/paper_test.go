@@ -68,7 +68,7 @@ func TestPathMetrics(t *testing.T) {
 	}
 	// 0.45 × 8 Mbit/s / 25 ms, and then with 5 Mbit/s left of the uplink.
 	for utilisation, want := range map[float64]float64{0: 144e6, 0.75: 90e6, 1: 0} {
-		if e := (Entry{Uplink: Uplink{true, 20e6, utilisation}, Path: path}); math.Abs(e.Quality()-want) > 1 {
+		if e := (Entry{Uplink: Uplink{true, 20e6, utilisation, ByFlow}, Path: path}); math.Abs(e.Quality()-want) > 1 {
 			t.Errorf("at %g the quality is %g, want %g", utilisation, e.Quality(), want)
 		}
 	}

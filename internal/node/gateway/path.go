@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"net/netip"
 	"time"
 
 	"hopd/proto"
@@ -28,6 +29,7 @@ func (p Path) over(l Link) Path {
 
 // Entry is the paper's routing table entry: one gateway, through one next hop.
 type Entry struct {
+	Source       netip.Prefix // that the gateway accepts; of length zero for any
 	Gateway, Via proto.NodeID // Via is zero for this router's own uplink
 	Uplink
 	Path Path
@@ -39,7 +41,7 @@ type Entry struct {
 	Share float64
 
 	distance distance
-	onward   float64 // the part of Via's flows that ends at Gateway
+	onward   float64 // the part of our flows to Via that ends at Gateway
 }
 
 type entryKey struct{ gateway, via proto.NodeID }

@@ -19,14 +19,16 @@ func (e *Entry) share(hops []proto.NextHop) float64 {
 
 // Entries returns a copy of the table, nearest first.
 func (b *Balancer) Entries() []Entry {
-	hops := b.plan.Free
+	hops := b.plan.Own
 	if len(hops) == 0 {
 		hops = b.plan.Down
 	}
 	entries := slices.Clone(b.entries)
 	for i := range entries {
 		e := &entries[i]
-		e.Usable, e.Share = slices.Contains(b.feasible.free, &b.entries[i]), e.share(hops)
+		if e.Source, e.Usable = b.source, slices.Contains(b.feasible.own, &b.entries[i]); e.Usable {
+			e.Share = e.share(hops)
+		}
 		if e.Probability = b.gateways[e.Gateway].probability; e.Via == 0 && e.Up {
 			e.Usable, e.Share = true, 1
 		}
@@ -39,11 +41,19 @@ func (b *Balancer) relayedShare(id proto.NodeID) uint8 {
 	if b.exits() && id == b.host.ID() {
 		return 255
 	}
+	if !b.plan.Pinned && !slices.ContainsFunc(b.feasible.down, func(e *Entry) bool { return e.Gateway == id && e.share(b.plan.Down) > 0 }) {
+		return 0
+	}
+	return shareOf(id, b.feasible.down, b.plan.Down)
+}
+
+// shareOf is zero only if none of the entries leads to the gateway.
+func shareOf(gateway proto.NodeID, entries []*Entry, hops []proto.NextHop) uint8 {
 	var share float64
 	var least uint8
-	for _, e := range b.feasible.down {
-		if e.Gateway == id && (b.plan.Pinned || e.share(b.plan.Down) > 0) {
-			share, least = share+e.share(b.plan.Down), 1
+	for _, e := range entries {
+		if e.Gateway == gateway {
+			share, least = share+e.share(hops), 1
 		}
 	}
 	return max(part(share), least)

@@ -37,7 +37,7 @@ func (b *Balancer) chooseSingle(now proto.Time, epoch bool) {
 // incumbent is the entry in use, or another to the same gateway, which keeps the connections; or else the nearest.
 func (b *Balancer) incumbent() *Entry {
 	down, held := b.feasible.down, b.single
-	inherited := func(e *Entry) bool { return b.neighbor(e.Via).link.Former[b.family] }
+	inherited := func(e *Entry) bool { return b.neighbor(e.Via).link.Former[b.family()] }
 	if at := slices.IndexFunc(down, inherited); held == (entryKey{}) && at >= 0 {
 		return down[at]
 	}

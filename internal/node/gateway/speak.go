@@ -9,36 +9,47 @@ import (
 	"hopd/proto"
 )
 
+// These times are for a few neighbours; see paced.
 const (
 	shapeGap   = 30 * time.Millisecond  // between adverts that change the paths
 	measureGap = 500 * time.Millisecond // between those that only bring measurements
 	// An advert that is not acknowledged is repeated at doubling intervals.
 	firstRepeat, lastRepeat = 200 * time.Millisecond, 10 * time.Second
+	// few neighbours need no more pacing than one.
+	few = 4
 )
 
 type speaker struct {
 	said     advert
-	body     []byte    // said, encoded; nil before the first
+	body     []byte    // as last broadcast; nil before the first
 	unsent   bool      // this version has not been broadcast
 	receipts []receipt // to be sent
 	patience time.Duration
 
-	silentUntil, sentAt, sendAt, repeatAt proto.Time
+	silentUntil, sentAt, sendAt, repeatAt, receiptsAt proto.Time
 }
 
-type receipt struct {
-	to      proto.NodeID
-	version uint32
+// paced stretches a time with the crowd, so that a channel's routers together say no more than a few would.
+func (b *Balancer) paced(d time.Duration) time.Duration {
+	return d * time.Duration(max(len(b.neighbors), few)) / few
 }
 
 // compose lists the shortest path to each gateway, working ones first.
 func (b *Balancer) compose() advert {
-	a := advert{version: b.said.version, rank: b.rank}
+	a := advert{version: b.said.version, rank: b.rank, branch: b.isBranch()}
 	for _, up := range [...]bool{true, false} {
 		for _, e := range b.entries {
-			listed := slices.ContainsFunc(a.offers, func(o offer) bool { return o.gateway == e.Gateway })
-			if e.Up == up && !listed && len(a.offers) < maxGateways && (e.Via == 0 || b.relays()) {
-				a.offers = append(a.offers, offer{e.Gateway, e.Via, b.gateways[e.Gateway].status, e.distance, e.Path, b.relayedShare(e.Gateway)})
+			if e.Up == up && a.place(e.Gateway) < 0 && len(a.offers) < maxGateways && (e.Via == 0 || b.relays()) {
+				a.offers = append(a.offers, offer{
+					gateway: e.Gateway, via: e.Via, status: b.gateways[e.Gateway].status, distance: e.distance, path: e.Path, share: b.relayedShare(e.Gateway),
+				})
+			}
+		}
+	}
+	for _, lane := range b.feasible.lanes {
+		if home := a.place(lane.home); home >= 0 {
+			for i := range a.offers {
+				a.offers[i].uphill[home] = shareOf(a.offers[i].gateway, lane.entries, b.plan.lane(lane.home).Hops)
 			}
 		}
 	}
@@ -47,11 +58,7 @@ func (b *Balancer) compose() advert {
 
 // speak sends what is due. Acknowledgements wait until here, when the plan has been changed to match.
 func (b *Balancer) speak(now proto.Time, epoch bool) {
-	for _, r := range b.receipts {
-		b.host.Send(r.to, proto.Message{Type: b.family.advertType() + 1, Body: wire.Writer(nil).Uint32(r.version)})
-	}
-	b.receipts = b.receipts[:0]
-
+	b.acknowledge(now)
 	a := b.compose()
 	if !a.sameShape(b.said) {
 		a.version, b.unsent = a.version+1, true
@@ -59,51 +66,88 @@ func (b *Balancer) speak(now proto.Time, epoch bool) {
 			n.acknowledged = false
 		}
 	}
-	if b.said = a; a.version == 0 {
+	if b.said = a; b.body == nil && !b.unsent {
 		return
 	}
-	body := a.encode()
-	// The calm epoch repeats the advert, in case the last measurements were lost.
+	body := a.message(b.source, 0).Body
+	// The calm epoch repeats the advert, in case the last measurements were lost. No choice among a source's gateways needs more.
 	if b.unsent {
-		b.sendAt = max(b.sentAt.Add(shapeGap), b.silentUntil)
-	} else if !bytes.Equal(body, b.body) || epoch && now.Sub(b.sentAt) >= calmEpoch/2 {
-		b.sendAt = min(b.sendAt, b.sentAt.Add(measureGap))
+		b.sendAt = max(b.sentAt.Add(b.paced(shapeGap)), b.silentUntil)
+	} else if !bytes.Equal(body, b.body) && !b.specific() || epoch && now.Sub(b.sentAt) >= calmEpoch/2 {
+		b.sendAt = min(b.sendAt, b.sentAt.Add(b.paced(measureGap)))
 	}
 	if now >= b.sendAt {
-		b.host.Broadcast(b.message(body, b.unsent, slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return n.asking })))
-		if b.unsent {
-			b.patience, b.repeatAt = firstRepeat, now.Add(firstRepeat)
+		if b.broadcast(); b.unsent {
+			b.patience = b.paced(firstRepeat)
+			b.repeatAt = now.Add(b.patience)
 		}
 		b.body, b.unsent, b.sentAt, b.sendAt = body, false, now, proto.Never
 	}
 	if now >= b.repeatAt {
-		b.repeat(now, body)
+		b.repeat(now)
 	}
 }
 
-func (b *Balancer) repeat(now proto.Time, body []byte) {
+func (b *Balancer) broadcast() {
+	var flags uint8
+	if b.unsent {
+		flags = wantReceipt | wantAdvert*wire.Flag(slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return n.asking }))
+	}
+	for _, legacy := range [...]bool{false, true} {
+		if slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return n.link.Legacy == legacy }) {
+			b.host.Broadcast(b.message(legacy, flags))
+		}
+	}
+}
+
+func (b *Balancer) repeat(now proto.Time) {
 	b.patience, b.repeatAt = min(2*b.patience, lastRepeat), proto.Never
 	for _, n := range b.neighbors {
 		if !n.acknowledged {
-			b.host.Send(n.id, b.message(body, true, n.asking))
+			b.host.Send(n.id, b.message(n.link.Legacy, wantReceipt|wantAdvert*wire.Flag(n.asking)))
 			b.repeatAt = now.Add(b.patience)
 		}
 	}
 }
 
-// greet brings a new neighbour up to date, if there has ever been anything to say.
-func (b *Balancer) greet(n *neighbor) {
-	if n.acknowledged = false; b.body != nil {
-		b.patience, b.repeatAt = firstRepeat/2, 0
+// greet brings a neighbour up to date, if there has ever been anything to say.
+func (b *Balancer) greet(id proto.NodeID) {
+	if at, known := b.find(id); known {
+		if b.neighbors[at].acknowledged = false; b.body != nil {
+			b.patience, b.repeatAt = b.paced(firstRepeat)/2, 0
+		}
 	}
 }
 
-func (b *Balancer) message(body []byte, acknowledge, ask bool) proto.Message {
-	flags := []byte{0}
-	if acknowledge {
-		if flags[0] = wantReceipt; ask {
-			flags[0] |= wantAdvert
+func (b *Balancer) message(legacy bool, flags uint8) proto.Message {
+	if legacy {
+		return b.said.legacyMessage(b.family(), flags)
+	}
+	return b.said.message(b.source, flags)
+}
+
+// acknowledge lets a crowd's receipts gather, since one broadcast is cheaper than a frame for each.
+func (b *Balancer) acknowledge(now proto.Time) {
+	if len(b.receipts) == 0 {
+		return
+	}
+	if b.receiptsAt = min(b.receiptsAt, now.Add(b.paced(shapeGap)-shapeGap)); now < b.receiptsAt {
+		return
+	}
+	var gathered []receipt
+	for _, r := range b.receipts {
+		switch at, known := b.find(r.to); {
+		case !known:
+		case b.neighbors[at].link.Legacy:
+			b.host.Send(r.to, r.legacyMessage(b.family()))
+		case len(b.receipts) <= few:
+			b.host.Send(r.to, receiptsMessage(b.source, []receipt{r}))
+		default:
+			gathered = append(gathered, r)
 		}
 	}
-	return proto.Message{Type: b.family.advertType(), Body: append(flags, body...)}
+	for some := range slices.Chunk(gathered, maxReceipts) {
+		b.host.Broadcast(receiptsMessage(b.source, some))
+	}
+	b.receipts, b.receiptsAt = b.receipts[:0], proto.Never
 }

@@ -25,8 +25,13 @@ func (b *Balancer) learnStatuses() {
 			g := cmp.Or(b.gateways[o.gateway], old[o.gateway])
 			if g == nil {
 				g = &gateway{status: o.status}
-			} else if newer(o.sequence, g.sequence) {
-				g.status = o.status
+			} else if !newer(g.sequence, o.sequence) {
+				// 0.1.0 passes on a status without its affinity.
+				affinity := cmp.Or(o.Affinity, g.Affinity)
+				if newer(o.sequence, g.sequence) {
+					g.status = o.status
+				}
+				g.Affinity = affinity
 			}
 			b.gateways[o.gateway] = g
 		}
@@ -60,7 +65,7 @@ func (b *Balancer) buildEntries(now proto.Time) {
 			if o.gateway != self && o.via != self && o.path.Hops < maxHops {
 				b.entries = append(b.entries, Entry{
 					Gateway: o.gateway, Via: n.id, Uplink: b.gateways[o.gateway].Uplink, Path: o.path.over(n.link),
-					distance: o.distance.plus(step), onward: float64(o.share) / 255,
+					distance: o.distance.plus(step),
 				})
 			}
 		}
@@ -68,6 +73,20 @@ func (b *Balancer) buildEntries(now proto.Time) {
 	slices.SortFunc(b.entries, func(x, y Entry) int {
 		return cmp.Or(cmp.Compare(x.distance, y.distance), cmp.Compare(x.Gateway, y.Gateway), cmp.Compare(x.Via, y.Via))
 	})
+}
+
+// traceEntries works out where flows end, which depends on the ranks.
+func (b *Balancer) traceEntries() {
+	var home proto.NodeID
+	if e := b.nearest(); e != nil {
+		home = e.Gateway
+	}
+	for i := range b.entries {
+		if e := &b.entries[i]; e.Via != 0 {
+			n := b.neighbor(e.Via)
+			e.onward = b.onward(n, n.advert.offers[n.advert.place(e.Gateway)], home)
+		}
+	}
 }
 
 // riseWait bounds the wait for a neighbour that does not acknowledge. By then it has given up on the link too.
@@ -89,15 +108,15 @@ func (b *Balancer) relays() bool { return b.settings.Policy != None && !b.local.
 
 func (b *Balancer) updateRank(now proto.Time) {
 	b.distance = unreachable
-	if at := slices.IndexFunc(b.entries, func(e Entry) bool { return e.Up }); at >= 0 {
-		b.distance = b.entries[at].distance
+	if e := b.nearest(); e != nil {
+		b.distance = e.distance
 	}
 	rank := b.distance
 	if !b.relays() && !b.exits() {
 		rank = unreachable
 	}
 	if rank != b.rank {
-		b.rank, b.riseAt = rank, now.Add(riseWait)
+		b.rank, b.riseAt = rank, now.Add(b.paced(riseWait))
 		for _, n := range b.neighbors {
 			n.knowsRank = false
 		}

@@ -77,9 +77,7 @@ func (m *machine) step(e expression) verdict {
 	case "meta":
 		m.store(e.number(unix.NFTA_META_DREG), m.meta(e.number(unix.NFTA_META_KEY)))
 	case "ct":
-		m.store(e.number(unix.NFTA_CT_DREG), map[uint32][]byte{
-			unix.NFT_CT_STATE: native.AppendUint32(nil, m.packet.state()), unix.NFT_CT_STATUS: make([]byte, 4), unix.NFT_CT_DIRECTION: {0},
-		}[e.number(unix.NFTA_CT_KEY)])
+		m.store(e.number(unix.NFTA_CT_DREG), m.connection(e.number(unix.NFTA_CT_KEY)))
 	case "payload":
 		m.store(e.number(unix.NFTA_PAYLOAD_DREG), m.payload(e))
 	case "bitwise":
@@ -100,6 +98,8 @@ func (m *machine) step(e expression) verdict {
 		return m.verdict(e.nested(unix.NFTA_IMMEDIATE_DATA))
 	case "reject":
 		return verdict{ends: dropped}
+	case "masq", "nat":
+		return verdict{ends: translated}
 	case "queue":
 		return verdict{ends: accepted | dropped}
 	case "match":
@@ -110,6 +110,20 @@ func (m *machine) step(e expression) verdict {
 		m.applies, m.known = maybe, [16]bool{}
 	}
 	return verdict{ends: goesOn}
+}
+
+func (m *machine) connection(key uint32) []byte {
+	switch answer := m.packet.Answer; {
+	case key == unix.NFT_CT_STATE:
+		return native.AppendUint32(nil, m.packet.state())
+	case key == unix.NFT_CT_DIRECTION && answer:
+		return []byte{1}
+	case key == unix.NFT_CT_DIRECTION:
+		return []byte{0}
+	case key == unix.NFT_CT_STATUS && !answer:
+		return make([]byte, 4)
+	}
+	return nil
 }
 
 func (m *machine) meta(key uint32) []byte {

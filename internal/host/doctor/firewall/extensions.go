@@ -6,6 +6,7 @@ import "golang.org/x/sys/unix"
 // data is the structure of that name in the kernel's linux/netfilter/xt_*.h.
 func matchExtension(p *Packet, name string, revision uint8, data []byte) truth {
 	word := func(at int) uint16 { return native.Uint16(data[at:]) }
+	port := p.port()
 	switch {
 	case name == "comment":
 		return yes
@@ -52,6 +53,8 @@ func targetExtension(name string) ends {
 	switch name {
 	case "REJECT", "TARPIT":
 		return dropped
+	case "MASQUERADE", "SNAT", "NETMAP":
+		return translated
 	case "NFQUEUE", "SYNPROXY":
 		return accepted | dropped
 	}

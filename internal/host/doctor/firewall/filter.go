@@ -10,6 +10,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
+
+	"golang.org/x/sys/unix"
 )
 
 // Fate is what becomes of a packet.
@@ -70,6 +73,8 @@ const (
 	dropped
 	returned
 	goesOn
+	// translated ends a chain of NAT, where nothing is dropped.
+	translated = dropped
 )
 
 // A verdict ends as it says. With a chain, that is how it ends if the chain returns.
@@ -79,13 +84,26 @@ type verdict struct {
 }
 
 // Read returns the filters of the calling thread's network namespace, and says which it could not read.
-func Read() (filters []*Filter, errs []error) {
-	filters, err := readNftables()
+func Read() (filters []*Filter, errs []error) { return read(unix.NF_INET_FORWARD) }
+
+// NAT is the chains that may translate a packet's source.
+type NAT []*Filter
+
+// ReadNAT is as Read.
+func ReadNAT() (NAT, []error) { return read(unix.NF_INET_POST_ROUTING) }
+
+// MayTranslate is false only if the packet is sure to keep its source.
+func (n NAT) MayTranslate(p Packet) bool {
+	return slices.ContainsFunc(n, func(f *Filter) bool { fate, _ := f.Judge(p); return fate != Passed })
+}
+
+func read(hook uint32) (filters []*Filter, errs []error) {
+	filters, err := readNftables(hook)
 	if err != nil {
 		errs = append(errs, fmt.Errorf("the rules of nftables are not checked: %w", needsRoot(err)))
 	}
 	for _, family := range legacyFamilies {
-		more, err := family.read()
+		more, err := family.read(hook)
 		if filters = append(filters, more...); err != nil {
 			errs = append(errs, fmt.Errorf("the rules of legacy %s are not checked: %w", family.command, needsRoot(err)))
 		}

@@ -44,7 +44,7 @@ func counterAlignment(size int) int {
 }
 
 // read asks only for tables that are loaded, since asking for another would load it.
-func (f legacyFamily) read() (filters []*Filter, err error) {
+func (f legacyFamily) read(hook uint32) (filters []*Filter, err error) {
 	loaded, err := os.ReadFile("/proc/thread-self/net/" + f.list)
 	if errors.Is(err, fs.ErrNotExist) {
 		loaded, err = os.ReadFile("/proc/net/" + f.list) // before Linux 3.17
@@ -52,9 +52,13 @@ func (f legacyFamily) read() (filters []*Filter, err error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	for _, table := range []string{"mangle", "filter"} {
+	tables := []string{"nat"}
+	if hook == unix.NF_INET_FORWARD {
+		tables = []string{"mangle", "filter"}
+	}
+	for _, table := range tables {
 		if slices.Contains(strings.Fields(string(loaded)), table) {
-			filter, err := f.readTable(table)
+			filter, err := f.readTable(table, hook)
 			if err != nil {
 				return filters, err
 			}
@@ -64,7 +68,7 @@ func (f legacyFamily) read() (filters []*Filter, err error) {
 	return filters, err
 }
 
-func (f legacyFamily) readTable(table string) (*Filter, error) {
+func (f legacyFamily) readTable(table string, hook uint32) (*Filter, error) {
 	fd, err := unix.Socket(f.domain, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
@@ -83,7 +87,7 @@ func (f legacyFamily) readTable(table string) (*Filter, error) {
 	if err := get(getInfo, info); err != nil {
 		return nil, err
 	}
-	start, policy, size := native.Uint32(info[36+4*unix.NF_INET_FORWARD:]), native.Uint32(info[56+4*unix.NF_INET_FORWARD:]), native.Uint32(info[80:])
+	start, policy, size := native.Uint32(info[36+4*hook:]), native.Uint32(info[56+4*hook:]), native.Uint32(info[80:])
 	header := counterAlignment(36)
 	entries := make([]byte, header+int(size))
 	native.PutUint32(entries[32:], size)

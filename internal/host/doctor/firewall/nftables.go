@@ -71,7 +71,7 @@ func (t *table) dump(kind uint16, names ...string) (list []fields, err error) {
 	return list, err
 }
 
-func readNftables() (filters []*Filter, err error) {
+func readNftables(hook uint32) (filters []*Filter, err error) {
 	conn, err := netlink.Dial(unix.NETLINK_NETFILTER, nil)
 	if errors.Is(err, unix.EPROTONOSUPPORT) {
 		return nil, nil
@@ -87,7 +87,7 @@ func readNftables() (filters []*Filter, err error) {
 		for _, f := range tables {
 			if f.number(unix.NFTA_TABLE_FLAGS)&unix.NFT_TABLE_F_DORMANT == 0 && err == nil {
 				var more []*Filter
-				more, err = (&table{conn, family, f.text(unix.NFTA_TABLE_NAME), map[string]*chain{}, map[string][]fields{}}).read()
+				more, err = (&table{conn, family, f.text(unix.NFTA_TABLE_NAME), map[string]*chain{}, map[string][]fields{}}).read(hook)
 				filters = append(filters, more...)
 			}
 		}
@@ -98,13 +98,14 @@ func readNftables() (filters []*Filter, err error) {
 	return filters, nil
 }
 
-func (t *table) read() (filters []*Filter, err error) {
+func (t *table) read(hook uint32) (filters []*Filter, err error) {
 	chains, err := t.dump(unix.NFT_MSG_GETCHAIN, t.name)
 	if err != nil {
 		return nil, err
 	}
 	for _, c := range chains {
-		if name := c.text(unix.NFTA_CHAIN_NAME); c.nested(unix.NFTA_CHAIN_HOOK).number(unix.NFTA_HOOK_HOOKNUM) == unix.NF_INET_FORWARD {
+		relevant := hook == unix.NF_INET_FORWARD || c.text(unix.NFTA_CHAIN_TYPE) == "nat"
+		if name := c.text(unix.NFTA_CHAIN_NAME); relevant && c.nested(unix.NFTA_CHAIN_HOOK).number(unix.NFTA_HOOK_HOOKNUM) == hook {
 			filters = append(filters, &Filter{
 				ipv4: t.family != unix.NFPROTO_IPV6, ipv6: t.family != unix.NFPROTO_IPV4,
 				start: t.chain(name), drops: c.number(unix.NFTA_CHAIN_POLICY) == verdictDrop, opening: t.opening(name),

@@ -1,6 +1,7 @@
 package firewall
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 
@@ -16,6 +17,10 @@ type Packet struct {
 	Source, Destination netip.Addr
 	// Unsolicited makes it the answer to a first packet that went another way, which conntrack calls invalid.
 	Unsolicited bool
+	// Answer makes it the answer to one that went this way.
+	Answer bool
+	// Port, unless it is zero, is both of its ports.
+	Port uint16
 }
 
 // Interface is where a packet comes in or goes out.
@@ -25,21 +30,26 @@ type Interface struct {
 }
 
 const (
-	port             = 57413 // among the dynamic ones
+	unusedPort       = 57413 // among the dynamic ones
 	flagSYN, flagACK = 0x02, 0x10
 	// As conntrack's masks have them.
-	stateInvalid, stateNew = 1 << 0, 1 << 3
+	stateInvalid, stateEstablished, stateNew = 1 << 0, 1 << 1, 1 << 3
 )
 
 func (p *Packet) state() uint32 {
 	if p.Unsolicited {
 		return stateInvalid
 	}
+	if p.Answer {
+		return stateEstablished
+	}
 	return stateNew
 }
 
+func (p *Packet) port() uint16 { return cmp.Or(p.Port, unusedPort) }
+
 func (p *Packet) flags() uint8 {
-	if p.Unsolicited {
+	if p.Unsolicited || p.Answer {
 		return flagSYN | flagACK
 	}
 	return flagSYN
@@ -68,7 +78,8 @@ func (p *Packet) networkHeader() []byte {
 }
 
 func (p *Packet) transportHeader() []byte {
-	return []byte{port >> 8, port & 0xff, port >> 8, port & 0xff, 12: 5 << 4, p.flags(), 19: 0}
+	high, low := uint8(p.port()>>8), uint8(p.port())
+	return []byte{high, low, high, low, 12: 5 << 4, p.flags(), 19: 0}
 }
 
 // paddedName is an interface's name as the kernel compares it.

@@ -11,7 +11,6 @@ import (
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/node/gateway"
-	"hopd/internal/node/sense"
 	"hopd/proto"
 )
 
@@ -63,27 +62,23 @@ func (m *Mesh) Steps(p Place) (steps []Step) {
 	if !r.Running() || m.Exits(p.At) {
 		return nil
 	}
-	exit := r.Node().Exit(gateway.IPv4)
-	hops := exit.Down
-	if len(exit.Free) > 0 && !m.guarded(p, exit) {
-		hops = exit.Free
-	}
-	for _, h := range hops {
+	for _, h := range r.Node().Exit(gateway.IPv4).Hops(m.inlet(p)) {
 		steps = append(steps, Step{Place{m.index(h.Link.Peer().ID), p.At}, int(h.Weight)})
 	}
 	return steps
 }
 
-func (m *Mesh) guarded(p Place, exit node.Exit) bool {
+// inlet is the link that a packet has come by, or else its interface.
+func (m *Mesh) inlet(p Place) (in node.Inlet) {
 	if p.From == p.At {
-		return false
+		return in
 	}
 	link := m.Between(p.From, p.At)
 	port := link.AB.To()
 	if port.Router.Index != p.At {
 		port = link.BA.To()
 	}
-	return slices.ContainsFunc(exit.Guarded, func(g *sense.Port) bool { return g.ID == port.Settings.ID })
+	return node.Inlet{Port: port.Settings, Neighbor: m.Routers[p.From].ID}
 }
 
 func (m *Mesh) index(id proto.NodeID) int {

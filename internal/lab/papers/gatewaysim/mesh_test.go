@@ -85,17 +85,21 @@ func TestEveryAlgorithmHasGateways(t *testing.T) {
 	}
 }
 
-func TestMeshWithoutGatewaysSaysNothingOfThem(t *testing.T) {
-	count := 0
-	m := build(t, "grid:3x3", sim.Options{OnFrame: func(_ *sim.Port, _ proto.LinkAddr, raw []byte) {
+func countMessages(count *int) func(*sim.Port, proto.LinkAddr, []byte) {
+	return func(_ *sim.Port, _ proto.LinkAddr, raw []byte) {
 		var f proto.Frame
 		_, _ = f.Decode(raw)
 		for _, message := range f.Messages {
 			if message.Type >= gateway.FirstType && message.Type <= gateway.LastType {
-				count++
+				*count++
 			}
 		}
-	}}, nil)
+	}
+}
+
+func TestMeshWithoutGatewaysSaysNothingOfThem(t *testing.T) {
+	count := 0
+	m := build(t, "grid:3x3", sim.Options{OnFrame: countMessages(&count)}, nil)
 	m.Routers[4].Stop()
 	if m.Run(time.Minute); count != 0 {
 		t.Fatalf("%d messages", count)
