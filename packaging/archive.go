@@ -3,11 +3,12 @@ package main
 import (
 	"archive/tar"
 	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"path"
+
+	"github.com/klauspost/compress/gzip" // packs the MIPS binary 16 KB smaller than the standard one
 )
 
 // tarball is a gzipped tar, unpacked in memory.
@@ -57,13 +58,15 @@ func (t tarball) open(name string) (tarball, error) {
 	return unpack(m.body)
 }
 
-// with packs the tarball again, with one member's body replaced.
-func (t tarball) with(name string, body []byte) ([]byte, error) {
-	replaced, err := t.find(name)
-	if err != nil {
-		return nil, err
+func (t tarball) replace(name string, body []byte) error {
+	m, err := t.find(name)
+	if err == nil {
+		m.body, m.header.Size = body, int64(len(body))
 	}
-	replaced.body, replaced.header.Size = body, int64(len(body))
+	return err
+}
+
+func (t tarball) pack() ([]byte, error) {
 	var plain bytes.Buffer
 	writer := tar.NewWriter(&plain)
 	for _, m := range t {
@@ -75,14 +78,14 @@ func (t tarball) with(name string, body []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
-	err = writer.Close()
+	err := writer.Close()
 	return compress(plain.Bytes()), err
 }
 
 func compress(plain []byte) []byte {
 	var packed bytes.Buffer
-	writer := gzip.NewWriter(&packed)
-	// Writing to memory cannot fail.
+	// The level is valid, and writing to memory cannot fail.
+	writer, _ := gzip.NewWriterLevel(&packed, gzip.BestCompression)
 	_, _ = writer.Write(plain)
 	_ = writer.Close()
 	return packed.Bytes()

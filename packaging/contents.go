@@ -68,7 +68,7 @@ func archive(info *nfpm.Info, f format) ([]byte, error) {
 		return nil, err
 	}
 	if f == ipk {
-		return correctInstalledSize(packed.Bytes())
+		return repack(packed.Bytes())
 	}
 	return packed.Bytes(), nil
 }

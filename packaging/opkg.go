@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"compress/gzip"
 	"crypto/md5"
 	"crypto/sha256"
 	"fmt"
@@ -16,8 +17,8 @@ var (
 	packageName   = regexp.MustCompile(`(?m)^Package: .*\n`)
 )
 
-// correctInstalledSize replaces nfpm's KiB by the bytes that opkg compares with the free flash.
-func correctInstalledSize(archive []byte) ([]byte, error) {
+// repack compresses an ipk better than nfpm does, and replaces its KiB by the bytes that opkg compares with the free flash.
+func repack(archive []byte) ([]byte, error) {
 	outer, control, fields, err := openControl(archive)
 	if err != nil {
 		return nil, err
@@ -31,19 +32,34 @@ func correctInstalledSize(archive []byte) ([]byte, error) {
 		size += flashNeeded(m.body)
 	}
 	fields = installedSize.ReplaceAll(fields, fmt.Appendf(nil, "Installed-Size: %d", size))
-	packed, err := control.with("control", fields)
-	if err != nil {
+	if err := control.replace("control", fields); err != nil {
 		return nil, err
 	}
-	return outer.with("control.tar.gz", packed)
+	for name, inner := range map[string]tarball{"control.tar.gz": control, "data.tar.gz": data} {
+		packed, err := inner.pack()
+		if err == nil {
+			err = outer.replace(name, packed)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return outer.pack()
 }
 
 // flashNeeded estimates what a file takes on JFFS2, which compresses page by page.
 // Its plain size would have opkg refuse a Yun that has room for it.
 func flashNeeded(file []byte) (size int) {
 	const pageSize, nodeHeader = 4096, 68
+	var packed bytes.Buffer
+	writer := gzip.NewWriter(&packed)
 	for page := range slices.Chunk(file, pageSize) {
-		size += nodeHeader + min(len(page), len(compress(page)))
+		packed.Reset()
+		writer.Reset(&packed)
+		// Writing to memory cannot fail.
+		_, _ = writer.Write(page)
+		_ = writer.Close()
+		size += nodeHeader + min(len(page), packed.Len())
 	}
 	return size
 }
