@@ -49,10 +49,10 @@ func TestSetupMakesARelayAndUndoesIt(t *testing.T) {
 func TestSetupOfARadioAndAGateway(t *testing.T) {
 	r, _ := newRouter(t)
 	fresh := r.sh(settings)
-	setup := "hopd-setup --yes --radio radio0 --address 10.77.0.1 --key new --gateway --check '[2001:db8::1]:443' --names"
+	setup := "hopd-setup --yes --radio radio0 --address 10.77.0.1 --key new --gateway --check '[2001:db8::1]:443' --names --dns 192.0.2.53"
 	made := r.sh(setup, "factory prefix 192.168.1.0/24", "not encrypted", "--key [0-9a-f]{64}")
 	r.sh(settings, "radio0.channel='36'", `wireless.radio0.disabled='0'`, "default_radio0.disabled='1'", "mesh_fwding='0'",
-		"hopd_to_uplink.dest='wan'", "announce='10.77.0.1/32'\n", "server='/mesh/'", "# wifi-live-or-reset")
+		"hopd_to_uplink.dest='wan'", "announce='10.77.0.1/32'\n", "server='/mesh/' '192.0.2.53'", "hopd_not_private.dest_ip=.*'192.168.0.0/16'", "# wifi-live-or-reset")
 	r.sh("cat /var/etc/hopd.hcl", `interface = "eth3"`, `check = \["\[2001:db8::1\]:443"\]`)
 	if key := r.sh("cat /etc/hopd/keys/setup"); !strings.Contains(made, key) {
 		t.Error("another secret was stored than told")
@@ -77,6 +77,7 @@ func TestSetupRefusesMistakes(t *testing.T) {
 		"--address fd77::1/64":             "give one address",
 		"--lan 192.168.3.0/24":             "the router's address in its LAN",
 		"--key 5e5e":                       "neither 64 hex digits",
+		"--dns 192.0.2":                    "give an address",
 		"--name":                           "needs a value",
 		"--capacity 5mbit":                 "need --gateway",
 		"--gateway --uplink lte":           "no interface lte",

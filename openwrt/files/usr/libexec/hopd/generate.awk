@@ -14,7 +14,7 @@ BEGIN {
 		for (j = 3; j <= words; j++) subnets[word[1]] = subnets[word[1]] " " word[j]
 	}
 	# UCI's custom lets an option stand for a list, with spaces between the entries.
-	LISTS = "^(announce|anycast|key|on_demand|peers|check|allow|allow_local|deny|source)$"
+	LISTS = "^(announce|anycast|key|on_demand|peers|check|allow|allow_local|deny|source|sources|exclude)$"
 }
 
 # A value may run over several lines.

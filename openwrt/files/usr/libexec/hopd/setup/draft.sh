@@ -44,7 +44,7 @@ put() {
 	draft delete "$1"
 	case ${1##*.}:$2 in
 	*:) ;;
-	ports:* | announce:* | key:* | check:* | server:* | ipaddr:*/*)
+	ports:* | announce:* | key:* | check:* | server:* | dest_ip:* | ipaddr:*/*)
 		for entry in $2; do draft add_list "$1=$entry"; done
 		;;
 	*) draft set "$1=$2" || fail "uci refuses to set $1" ;;

@@ -3,6 +3,7 @@
 
 KEY_NAME=setup
 ZONE=hopd
+PRIVATE_NETWORKS='10.0.0.0/8 100.64.0.0/10 169.254.0.0/16 172.16.0.0/12 192.168.0.0/16 fc00::/7'
 
 is_ipv4() {
 	echo "$1" | awk -F. '{ for (i = 1; i <= 4; i++) if (NF != 4 || NR > 1 || $i !~ /^(0|[1-9][0-9]*)$/ || $i + 0 > 255) exit 1 }'
@@ -27,6 +28,7 @@ plan() {
 	plan_lan
 	[ -z "$gateway" ] || plan_gateway "${uplink:-wan}"
 	[ -z "$names" ] || plan_names
+	for each in $resolvers; do add_server "$each"; done
 }
 
 # On the loopback the address outlives any one link.
@@ -184,6 +186,9 @@ plan_gateway() {
 	zone=$(zone_of "$1") || fail "the uplink $1 is in no firewall zone; put it into one that masquerades"
 	is_on "$(get "$zone.masq")" || change "$zone.masq" 1
 	own firewall.hopd_to_uplink forwarding src=$ZONE "dest=$(get "$zone.name")"
+	# The mesh is offered the Internet, not the home that the uplink is plugged into.
+	own firewall.hopd_not_private rule name=hopd-not-private src=$ZONE "dest=$(get "$zone.name")" proto=all target=REJECT \
+		"dest_ip=$(get firewall.hopd_not_private.dest_ip || echo "$PRIVATE_NETWORKS")"
 	own hopd.hopd_gateway gateway "network=$1"
 	[ -z "$capacity" ] || put hopd.hopd_gateway.capacity "$capacity"
 	[ -z "$checks" ] || put hopd.hopd_gateway.check "$checks"
@@ -191,11 +196,16 @@ plan_gateway() {
 }
 
 plan_names() {
-	local section dnsmasq
+	local section
 	section=$(sections hopd names | head -n 1)
 	[ -n "$section" ] || { section=hopd.names && draft set $section=names; }
 	change "$section.enabled" 1
 	# Otherwise dnsmasq would ask upstream for what the hosts file lacks, such as a router's IPv6 address.
-	dnsmasq=$(sections dhcp dnsmasq | head -n 1)
-	[ -z "$dnsmasq" ] || add_to "$dnsmasq.server" "/$(get "$section.domain" || echo mesh)/"
+	add_server "/$(get "$section.domain" || echo mesh)/"
+}
+
+add_server() {
+	local dnsmasq
+	dnsmasq=$(sections dhcp dnsmasq | grep -m 1 .) || fail "--names and --dns need dnsmasq"
+	add_to "$dnsmasq.server" "$1"
 }

@@ -10,7 +10,7 @@ function draw([status, gateways]) {
 	return el('div', {},
 		page.facts([[_('Policy'), policy], [_('Mode'), [mode, reason && el('small', {}, reason)]], [_('Own uplink'), uplink]]),
 		page.table([
-			[_('Gateway'), g => [page.name(g.name), el('small', {}, g.family)]],
+			[_('Gateway'), g => [page.name(g.name), el('small', {}, g.source ? _('%s from %s').format(g.family, g.source) : g.family)]],
 			[_('Via'), g => g.via ? page.name(g.via) : _('own uplink')],
 			[_('State'), g => page.state(g.state)],
 			[_('Hops'), g => g.hops],

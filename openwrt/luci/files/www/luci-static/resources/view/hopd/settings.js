@@ -31,6 +31,7 @@ function routerSection(map, config) {
 	// UCI is open to read-only logins, so a pasted secret must not get there.
 	option(s, form.DynamicList, 'key', _('Keys'), _('Names of stored keys. Without one, anyone in range can announce routes.'),
 		{ validate: (id, name) => !name || config.keys.includes(name) || _('Store the secret below, and give its name here.') }, config.keys);
+	option(s, form.Flag, 'relay', _('Relay'), _("Carry other routers' traffic."), { default: '1' });
 	option(s, form.Flag, 'accept_unsigned', _('Accept unsigned frames'), _('Only while the mesh is being given its first key.'));
 }
 
