@@ -7,6 +7,7 @@ import (
 
 	"hopd/internal/node/gateway"
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -73,7 +74,13 @@ func (g *gateways) ID() proto.NodeID                      { return g.node.self.I
 func (g *gateways) Send(to proto.NodeID, m proto.Message) { g.node.sendMessage(to, m) }
 func (g *gateways) Broadcast(m proto.Message)             { (*algorithmHost)(g.node).Broadcast(m) }
 func (g *gateways) Rand() *rand.Rand                      { return g.node.rand }
+func (g *gateways) Transit() proto.Transit                { return g.node.self.Transit }
+func (g *gateways) IsNeighbor(id proto.NodeID) bool       { return g.node.neighbors[id] != nil }
 func (g *gateways) PlanChanged()                          { g.changed = true }
+
+func (g *gateways) Strain(id proto.NodeID) float64 {
+	return segment.Strain((*algorithmHost)(g.node), id)
+}
 
 func (g *gateways) Link(id proto.NodeID) (gateway.Link, bool) {
 	nb := g.node.neighbors[id]

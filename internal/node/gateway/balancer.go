@@ -136,6 +136,9 @@ func (b *Balancer) neighborChanged(now proto.Time, id proto.NodeID) {
 		n.asking = true
 		b.greet(id)
 	}
+	if n.suspectAt != proto.Never && !link.Cost.Suspect() && !n.acknowledged {
+		b.greet(id)
+	}
 	if n.link = link; !link.Cost.Suspect() {
 		n.suspectAt = proto.Never
 	} else if n.suspectAt == proto.Never {
@@ -166,10 +169,16 @@ func (b *Balancer) receive(from proto.NodeID, p parcel) {
 }
 
 func (b *Balancer) deadline() proto.Time {
-	if b.stale {
+	if b.stale || b.greeting {
 		return 0
 	}
 	return min(b.dueAt, b.epochAt, b.sendAt, b.repeatAt, b.receiptsAt)
+}
+
+// finished reports whether neither the router nor any neighbour has further use for the Balancer.
+func (b *Balancer) finished() bool {
+	uninformed := func(n *neighbor) bool { return !n.acknowledged }
+	return !b.Active() && b.deadline() == proto.Never && (b.body == nil || !slices.ContainsFunc(b.neighbors, uninformed))
 }
 
 func (b *Balancer) tick(now proto.Time) {
@@ -201,11 +210,13 @@ func (b *Balancer) adopt(plan Plan) {
 func (b *Balancer) refreshNeighbors(now proto.Time, epoch bool) {
 	// A change of algorithm drops neighbours without a word.
 	b.neighbors = slices.DeleteFunc(b.neighbors, func(n *neighbor) bool {
-		link, present := b.link(n.id)
-		if epoch || n.step == 0 {
-			n.link = link
+		if !b.host.IsNeighbor(n.id) {
+			return true
 		}
-		return !present
+		if epoch || n.step == 0 {
+			n.link, _ = b.host.Link(n.id)
+		}
+		return false
 	})
 	for _, n := range b.neighbors {
 		n.step = stepFor(n.link, n.step)

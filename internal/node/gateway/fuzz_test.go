@@ -20,9 +20,12 @@ var delegated = netip.MustParsePrefix("2001:db8:100::/56")
 // checkingHost is router 1, and checks what it is given to send.
 type checkingHost struct{ t *testing.T }
 
-func (checkingHost) ID() proto.NodeID { return 1 }
-func (checkingHost) Rand() *rand.Rand { return rand.New(rand.NewPCG(1, 1)) }
-func (checkingHost) PlanChanged()     {}
+func (checkingHost) ID() proto.NodeID             { return 1 }
+func (checkingHost) Rand() *rand.Rand             { return rand.New(rand.NewPCG(1, 1)) }
+func (checkingHost) Strain(proto.NodeID) float64  { return 0 }
+func (checkingHost) Transit() proto.Transit       { return proto.Relays }
+func (checkingHost) IsNeighbor(proto.NodeID) bool { return true }
+func (checkingHost) PlanChanged()                 {}
 func (checkingHost) Link(id proto.NodeID) (Link, bool) {
 	return Link{Legacy: id == legacyNeighbor, Cost: 100, Capacity: 1e8, Latency: time.Millisecond, Reliability: 1}, true
 }

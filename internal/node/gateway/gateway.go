@@ -106,7 +106,11 @@ type Link struct {
 // Host is the router, as a Balancer sees it. Its methods must not call back.
 type Host interface {
 	ID() proto.NodeID
+	IsNeighbor(proto.NodeID) bool
 	Link(neighbor proto.NodeID) (Link, bool)
+	// Strain is how much of the airtime budget is spent on the way to a neighbour, from 0 to 1.
+	Strain(neighbor proto.NodeID) float64
+	Transit() proto.Transit
 	Send(to proto.NodeID, m proto.Message)
 	Broadcast(m proto.Message)
 	Rand() *rand.Rand

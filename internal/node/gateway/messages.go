@@ -97,6 +97,11 @@ func (a advert) sameShape(b advert) bool {
 	})
 }
 
+// failsAny reports whether a gateway that worked in a former advert is down in this one.
+func (a advert) failsAny(former advert) bool {
+	return slices.ContainsFunc(a.offers, func(o offer) bool { at := former.place(o.gateway); return !o.Up && at >= 0 && former.offers[at].Up })
+}
+
 func (a advert) place(gateway proto.NodeID) int {
 	return slices.IndexFunc(a.offers, func(o offer) bool { return o.gateway == gateway })
 }

@@ -172,7 +172,7 @@ func (r *Router) Tick(now proto.Time) {
 	// One that has spoken stays, to ask a returning neighbour for all its sources.
 	asker := slices.IndexFunc(r.Specific(), func(b *Balancer) bool { return b.body != nil }) + int(IPv6) + 1
 	for at := len(r.balancers) - 1; at > int(IPv6); at-- {
-		if b := r.balancers[at]; at != asker && !b.Active() && b.deadline() == proto.Never {
+		if b := r.balancers[at]; at != asker && b.finished() {
 			r.version = max(r.version, b.said.version)
 			r.balancers = slices.Delete(r.balancers, at, at+1)
 		}

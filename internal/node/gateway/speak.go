@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hopd/internal/base/wire"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -17,12 +18,16 @@ const (
 	firstRepeat, lastRepeat = 200 * time.Millisecond, 10 * time.Second
 	// few neighbours need no more pacing than one.
 	few = 4
+	// With this part of an airtime budget spent, measurements and repeats wait.
+	strained = 0.5
 )
 
 type speaker struct {
 	said     advert
 	body     []byte    // as last broadcast; nil before the first
 	unsent   bool      // this version has not been broadcast
+	urgent   bool      // and tells of an uplink that has failed
+	greeting bool      // a neighbour has asked for it, or may lack it
 	receipts []receipt // to be sent
 	patience time.Duration
 
@@ -34,6 +39,24 @@ func (b *Balancer) paced(d time.Duration) time.Duration {
 	return d * time.Duration(max(len(b.neighbors), few)) / few
 }
 
+// gathering is how long a crowd's greetings and receipts wait for one another.
+func (b *Balancer) gathering() time.Duration { return (b.paced(firstRepeat) - firstRepeat) / 2 }
+
+func (b *Balancer) gapForShape() time.Duration {
+	if b.urgent {
+		return shapeGap
+	}
+	return shapeGap + b.gathering()
+}
+
+// mayBroadcast keeps an advert here while it could only queue, so that a newer one can take its place.
+func (b *Balancer) mayBroadcast() bool {
+	if b.unsent {
+		return len(b.neighbors) == 0 || slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return b.host.Strain(n.id) < segment.Spent })
+	}
+	return !slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return b.host.Strain(n.id) > strained })
+}
+
 // compose lists the shortest path to each gateway, working ones first.
 func (b *Balancer) compose() advert {
 	a := advert{version: b.said.version, rank: b.rank, branch: b.isBranch()}
@@ -41,7 +64,7 @@ func (b *Balancer) compose() advert {
 		for _, e := range b.entries {
 			if e.Up == up && a.place(e.Gateway) < 0 && len(a.offers) < maxGateways && (e.Via == 0 || b.relays()) {
 				a.offers = append(a.offers, offer{
-					gateway: e.Gateway, via: e.Via, status: b.gateways[e.Gateway].status, distance: e.distance, path: e.Path, share: b.relayedShare(e.Gateway),
+					gateway: e.Gateway, via: e.Via, status: b.gateways[e.Gateway].status, distance: b.advertised(&e), path: e.Path, share: b.relayedShare(e.Gateway),
 				})
 			}
 		}
@@ -59,9 +82,12 @@ func (b *Balancer) compose() advert {
 // speak sends what is due. Acknowledgements wait until here, when the plan has been changed to match.
 func (b *Balancer) speak(now proto.Time, epoch bool) {
 	b.acknowledge(now)
+	if b.greeting {
+		b.greeting, b.patience, b.repeatAt = false, b.paced(firstRepeat)/2, min(b.repeatAt, now.Add(b.gathering()))
+	}
 	a := b.compose()
 	if !a.sameShape(b.said) {
-		a.version, b.unsent = a.version+1, true
+		a.version, b.unsent, b.urgent = a.version+1, true, b.urgent || a.failsAny(b.said)
 		for _, n := range b.neighbors {
 			n.acknowledged = false
 		}
@@ -72,25 +98,28 @@ func (b *Balancer) speak(now proto.Time, epoch bool) {
 	body := a.message(b.source, 0).Body
 	// The calm epoch repeats the advert, in case the last measurements were lost. No choice among a source's gateways needs more.
 	if b.unsent {
-		b.sendAt = max(b.sentAt.Add(b.paced(shapeGap)), b.silentUntil)
+		b.sendAt = max(b.sentAt.Add(b.gapForShape()), b.silentUntil)
 	} else if !bytes.Equal(body, b.body) && !b.specific() || epoch && now.Sub(b.sentAt) >= calmEpoch/2 {
 		b.sendAt = min(b.sendAt, b.sentAt.Add(b.paced(measureGap)))
 	}
+	if now >= b.sendAt && !b.mayBroadcast() {
+		b.sendAt = now.Add(b.paced(segment.SpentWait))
+	}
 	if now >= b.sendAt {
-		if b.broadcast(); b.unsent {
+		if b.broadcast(b.unsent); b.unsent {
 			b.patience = b.paced(firstRepeat)
 			b.repeatAt = now.Add(b.patience)
 		}
-		b.body, b.unsent, b.sentAt, b.sendAt = body, false, now, proto.Never
+		b.body, b.unsent, b.urgent, b.sentAt, b.sendAt = body, false, false, now, proto.Never
 	}
 	if now >= b.repeatAt {
 		b.repeat(now)
 	}
 }
 
-func (b *Balancer) broadcast() {
+func (b *Balancer) broadcast(acknowledged bool) {
 	var flags uint8
-	if b.unsent {
+	if acknowledged {
 		flags = wantReceipt | wantAdvert*wire.Flag(slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return n.asking }))
 	}
 	for _, legacy := range [...]bool{false, true} {
@@ -102,20 +131,29 @@ func (b *Balancer) broadcast() {
 
 func (b *Balancer) repeat(now proto.Time) {
 	b.patience, b.repeatAt = min(2*b.patience, lastRepeat), proto.Never
+	var due []*neighbor
 	for _, n := range b.neighbors {
-		if !n.acknowledged {
-			b.host.Send(n.id, b.message(n.link.Legacy, wantReceipt|wantAdvert*wire.Flag(n.asking)))
-			b.repeatAt = now.Add(b.patience)
+		// A suspect link is greeted when it recovers, and a version that is yet to leave starts afresh.
+		if n.acknowledged || n.suspectAt != proto.Never || b.unsent {
+			continue
 		}
+		if b.repeatAt = now.Add(b.patience); b.host.Strain(n.id) <= strained || n.advert.version == 0 {
+			due = append(due, n)
+		}
+	}
+	if len(due) > max(few, len(b.neighbors)/2) && b.patience < lastRepeat {
+		b.broadcast(true)
+		return
+	}
+	for _, n := range due {
+		b.host.Send(n.id, b.message(n.link.Legacy, wantReceipt|wantAdvert*wire.Flag(n.asking)))
 	}
 }
 
 // greet brings a neighbour up to date, if there has ever been anything to say.
 func (b *Balancer) greet(id proto.NodeID) {
 	if at, known := b.find(id); known {
-		if b.neighbors[at].acknowledged = false; b.body != nil {
-			b.patience, b.repeatAt = b.paced(firstRepeat)/2, 0
-		}
+		b.neighbors[at].acknowledged, b.greeting = false, b.body != nil
 	}
 }
 
@@ -131,7 +169,7 @@ func (b *Balancer) acknowledge(now proto.Time) {
 	if len(b.receipts) == 0 {
 		return
 	}
-	if b.receiptsAt = min(b.receiptsAt, now.Add(b.paced(shapeGap)-shapeGap)); now < b.receiptsAt {
+	if b.receiptsAt = min(b.receiptsAt, now.Add(b.gathering())); now < b.receiptsAt {
 		return
 	}
 	var gathered []receipt

@@ -62,7 +62,7 @@ func (b *Balancer) buildEntries(now proto.Time) {
 			step += failedDistance
 		}
 		for _, o := range n.advert.offers {
-			if o.gateway != self && o.via != self && o.path.Hops < maxHops {
+			if o.gateway != self && o.path.Hops < maxHops && !b.refuted(o) {
 				b.entries = append(b.entries, Entry{
 					Gateway: o.gateway, Via: n.id, Uplink: b.gateways[o.gateway].Uplink, Path: o.path.over(n.link),
 					distance: o.distance.plus(step),
@@ -73,6 +73,24 @@ func (b *Balancer) buildEntries(now proto.Time) {
 	slices.SortFunc(b.entries, func(x, y Entry) int {
 		return cmp.Or(cmp.Compare(x.distance, y.distance), cmp.Compare(x.Gateway, y.Gateway), cmp.Compare(x.Via, y.Via))
 	})
+}
+
+// refuted follows an offer's path for as long as that is among our neighbours. If it comes back, or one of them
+// no longer has a way, the offer is stale. Without this, a crowd counts to infinity after a gateway has gone.
+func (b *Balancer) refuted(o offer) bool {
+	for range maxHops {
+		at, known := b.find(o.via)
+		if !known || b.neighbors[at].advert.version == 0 || b.neighbors[at].suspectAt != proto.Never {
+			return o.via == b.host.ID()
+		}
+		next := b.neighbors[at].advert
+		place := next.place(o.gateway)
+		if place < 0 {
+			return true
+		}
+		o = next.offers[place]
+	}
+	return true
 }
 
 // traceEntries works out where flows end, which depends on the ranks.
@@ -104,19 +122,28 @@ type ranking struct {
 
 func (b *Balancer) exits() bool { return b.local.Offers && b.own.Up }
 
-func (b *Balancer) relays() bool { return b.settings.Policy != None && !b.local.OwnDefault }
+func (b *Balancer) relays() bool {
+	return b.settings.Policy != None && !b.local.OwnDefault && b.host.Transit() != proto.NoTransit
+}
+
+// advertised makes a router that is leaving look like a backup link.
+func (b *Balancer) advertised(e *Entry) distance {
+	if e.Via != 0 && b.host.Transit() == proto.LastResort {
+		return e.distance.plus(backupDistance)
+	}
+	return e.distance
+}
 
 func (b *Balancer) updateRank(now proto.Time) {
 	b.distance = unreachable
+	rank := unreachable
 	if e := b.nearest(); e != nil {
-		b.distance = e.distance
-	}
-	rank := b.distance
-	if !b.relays() && !b.exits() {
-		rank = unreachable
+		if b.distance = e.distance; b.relays() || b.exits() {
+			rank = b.advertised(e)
+		}
 	}
 	if rank != b.rank {
-		b.rank, b.riseAt = rank, now.Add(b.paced(riseWait))
+		b.rank, b.riseAt = rank, now.Add(riseWait+4*b.gathering())
 		for _, n := range b.neighbors {
 			n.knowsRank = false
 		}

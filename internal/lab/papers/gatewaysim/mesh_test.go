@@ -136,6 +136,20 @@ func TestRouterThatWouldNotForwardIsAvoided(t *testing.T) {
 	m.await(t, time.Second, 3, -1)
 }
 
+func TestRouterThatStopsRelayingIsLeft(t *testing.T) {
+	m := build(t, line, sim.Options{}, lineEnds)
+	m.Routers[1].Config.NoRelay = true
+	if err := m.Routers[1].Reload(); err != nil {
+		t.Fatal(err)
+	}
+	m.await(t, 500*time.Millisecond, 2, 4)
+	m.await(t, 0, 1, 0)
+	m.Run(time.Minute)
+	m.Locals[4].Uplink.Up = false
+	m.Apply()
+	m.await(t, time.Second, 2, -1)
+}
+
 func TestRestartAndRenameMoveNoFlow(t *testing.T) {
 	m := build(t, "grid:4x1", sim.Options{}, map[int]uint64{0: 10e6, 3: 10e6})
 	steady := func(when string) {

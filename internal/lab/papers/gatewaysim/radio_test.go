@@ -1,0 +1,117 @@
+package gatewaysim
+
+import (
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
+	"hopd/internal/lab/sim"
+	"hopd/internal/node/gateway"
+)
+
+// onOneChannel scatters radios over a square, whose side is in ranges. The first three are gateways, each with an IPv6 prefix too.
+func onOneChannel(t *testing.T, radios int, side float64, options sim.Options) *Mesh {
+	random, g := rand.New(rand.NewPCG(options.Seed, 1)), &topology.Graph{}
+	var places []topology.Point
+	for b := range radios {
+		g.Nodes = append(g.Nodes, topology.Node{Name: "n" + strconv.Itoa(b)})
+		places = append(places, topology.Point{X: side * random.Float64(), Y: side * random.Float64()})
+		for a := range b {
+			if air.Reach(places[a].Distance(places[b])) > 0 {
+				g.Links = append(g.Links, topology.Link{A: a, B: b})
+			}
+		}
+	}
+	options.WiFi = new(air.WiFi())
+	m, err := New(g, options, gateway.Defaults(), map[int]uint64{0: 5e6, 1: 10e6, 2: 20e6})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, l := range m.Links {
+		l.AB.Loss = 1 - air.Reach(places[l.AB.From().Router.Index].Distance(places[l.AB.To().Router.Index]))
+		l.BA.Loss = l.AB.Loss
+	}
+	for i, p := range providers {
+		m.Routers[i].SetSources(offer(p))
+	}
+	return m
+}
+
+// cells is how many times the mesh can use its channel at once, if radios that hear each other share it equally.
+func (m *Mesh) cells() (cells float64) {
+	heard := make([]float64, len(m.Routers))
+	for _, l := range m.Links {
+		heard[l.AB.From().Router.Index]++
+		heard[l.AB.To().Router.Index]++
+	}
+	for _, others := range heard {
+		cells += 1 / (others + 1)
+	}
+	return cells
+}
+
+// usesOnly reports whether all packets of every running router end at one of some gateways.
+func (m *Mesh) usesOnly(gateways ...int) bool {
+	return !slices.ContainsFunc(m.Routers, func(r *sim.Router) bool {
+		return r.Running() && slices.ContainsFunc(m.ends(r.Index), func(end int) bool { return !slices.Contains(gateways, end) })
+	})
+}
+
+func TestGatewaysKeepToTheAirtimeBudget(t *testing.T) {
+	const budget, steady = 5, 2 // percent of one cell's channel
+	type place struct {
+		radios int
+		side   float64
+	}
+	places := map[string]place{"small room": {12, 0.4}}
+	if os.Getenv("HOPD_GATEWAYS") != "" {
+		places = map[string]place{"room": {30, 0.4}, "village": {20, 1.6}}
+	}
+	for name, c := range places {
+		t.Run(name, func(t *testing.T) {
+			count := 0
+			m := onOneChannel(t, c.radios, c.side, sim.Options{Seed: 1, OnFrame: countMessages(&count)})
+			phase := func(what string, limit float64, each func(), done func() bool) {
+				before, took, loops := m.Airtime().Control, -1, 0
+				count = 0
+				for second := range 60 {
+					each()
+					if m.Run(time.Second); took < 0 && done() {
+						took = second + 1
+					}
+					if m.Loop() >= 0 {
+						loops++
+					}
+				}
+				share := 100 * (m.Airtime().Control - before).Seconds() / 60 / m.cells()
+				t.Logf("%s: control takes %.2f%% of a cell for a minute, with %d gateway messages; settled after %d s; %d s with a loop", what, share, count, took, loops)
+				if share > limit || took < 0 || loops > 0 {
+					t.Fail()
+				}
+			}
+			rest := func() {}
+			phase("start", budget, rest, func() bool { return m.usesOnly(0, 1, 2) })
+			phase("idle", steady, rest, func() bool { return m.usesOnly(0, 1, 2) })
+			phase("shifting load", steady, func() {
+				for i := range 3 {
+					m.Locals[i].Uplink.Utilisation = m.Rand().Float64()
+				}
+				m.Apply()
+			}, func() bool { return m.usesOnly(0, 1, 2) })
+			m.Locals[0].Uplink.Up = false
+			m.Apply()
+			phase("an uplink fails", steady, rest, func() bool { return m.usesOnly(1, 2) })
+			m.Routers[1].Stop()
+			m.Locals[1].Uplink.Up = false
+			gone := m.Routers[1].ID
+			phase("a gateway goes", budget, rest, func() bool {
+				return m.usesOnly(2) && !slices.ContainsFunc(m.Routers[5].Node().Gateways(gateway.IPv4), func(e gateway.Entry) bool { return e.Gateway == gone })
+			})
+		})
+	}
+}
