@@ -90,6 +90,8 @@ func (h *algorithmHost) BroadcastOn(port int, m proto.Message) {
 	(*Node)(h).send(destination{port: sense.PortID(port)}, m)
 }
 
+func (h *algorithmHost) Crowd(port int) int { return h.sensor.Crowd(sense.PortID(port)) }
+
 func (h *algorithmHost) Strain(port int) float64 {
 	return h.sensor.Strain(h.now, sense.PortID(port), h.outbox.waiting(sense.PortID(port)))
 }

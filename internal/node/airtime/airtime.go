@@ -54,7 +54,7 @@ func Serial(size int, rate uint64) time.Duration {
 
 // Gap is how often each of a crowd may spend some airtime, if it spends nothing else.
 func Gap(airtime time.Duration, crowd int) time.Duration {
-	return airtime * time.Duration(crowd*1000/sharePermille)
+	return airtime * time.Duration(crowd) * 1000 / sharePermille
 }
 
 // Share is the part of the channel that each of a crowd may take.

@@ -146,6 +146,14 @@ func (s *Sensor) Strain(now proto.Time, id PortID, waiting int) float64 {
 	return budget.Strain(now)
 }
 
+// Crowd counts the routers that share an interface's budget.
+func (s *Sensor) Crowd(id PortID) int {
+	if p := s.port(id); p != nil {
+		return p.crowd()
+	}
+	return 0
+}
+
 // Airtime is this router's own estimate of what its control frames cost a medium.
 type Airtime struct {
 	Interface      string

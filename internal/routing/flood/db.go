@@ -76,7 +76,7 @@ type DB struct {
 func New(host proto.Host, client Client, self proto.Self) *DB {
 	segments, _ := host.(segment.Host)
 	return &DB{
-		segments: segments, relays: relays{dueAt: proto.Never}, repairs: pace.Bucket{Every: 5 * time.Second, Burst: 3},
+		segments: segments, relays: relays{dueAt: proto.Never}, repairs: pace.Bucket{Every: repairGap, Burst: 3},
 		host: host, client: client, self: self.ID, boot: self.Boot,
 		origins: map[proto.NodeID]*Origin{}, expireAt: proto.Never, sendAt: proto.Never,
 		calm: pace.Bucket{Every: time.Second, Burst: 8},

@@ -150,7 +150,7 @@ func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
 // sendRepairs sends each record once. A radio repeats the frame itself, and the digests show what is lost after all.
 func (db *DB) sendRepairs(now proto.Time, p *peer) proto.Time {
 	const batch = 8
-	if db.segments.Strain(p.segment) >= segment.Spent {
+	if !db.affordsRepair(p) {
 		return now.Add(segment.SpentWait)
 	}
 	for _, s := range p.flight { // from before it was on a segment

@@ -11,7 +11,7 @@ import (
 const (
 	// A record is repeated while it is expected to be news to so many neighbours.
 	// In a storm it will soon be out of date, so more are left to the digests.
-	calmGain, stormGain = 0.2, 0.6
+	calmGain, stormGain = 0.35, 0.6
 	// strainedGain is the share of the neighbours that is added to that as the budget runs out.
 	strainedGain = 0.8
 	// Relays wait for up to this long, to hear whether another has done their work.
@@ -115,8 +115,9 @@ func (db *DB) worthwhile(at relayKey, r *relay, gain float64) bool {
 	switch {
 	case r.calm && db.segments.Strain(at.segment) < 0.75:
 		return gain >= calmGain
-	case len(r.heard)+r.copies == 0:
-		return gain >= stormGain
+	case len(r.heard) == 0:
+		// Nobody else on the segment has it for sure, and a second copy is cheaper than two repairs.
+		return gain >= stormGain*(1+2*float64(r.copies)*db.segments.Strain(at.segment))
 	}
 	// A spent budget would hold all news back, and maps that differ make loops.
 	return gain >= stormGain+strainedGain*float64(max(len(db.served), 10))*max(db.segments.Strain(at.segment)-0.25, 0)

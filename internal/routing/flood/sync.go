@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"hopd/internal/base/wire"
-	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -15,6 +14,8 @@ const (
 	// settleTime is longer than a change takes to cross a link.
 	settleTime = 500 * time.Millisecond
 
+	// Repairs on segments are so far apart, or in a crowd a slot for each neighbour.
+	repairGap, repairSlot = 5 * time.Second, 250 * time.Millisecond
 	// segmentTries without an answer end an exchange on a shared medium. The digests start another if need be.
 	segmentTries = 2
 
@@ -66,7 +67,13 @@ func (db *DB) DigestHeard(now proto.Time, from proto.NodeID, digest uint32) {
 // mayRepair paces the synchronisations on segments, and spends none on a link that has a better path beside it.
 func (db *DB) mayRepair(now proto.Time, p *peer) bool {
 	mapper, _ := db.client.(Mapper)
-	return (mapper == nil || !mapper.Detoured(p.id)) && db.segments.Strain(p.segment) < segment.Spent && p.syncAt == proto.Never && db.repairs.Allow(now)
+	db.repairs.Every = max(repairGap, time.Duration(len(db.peers))*repairSlot)
+	return (mapper == nil || !mapper.Detoured(p.id)) && db.affordsRepair(p) && p.syncAt == proto.Never && db.repairs.Allow(now)
+}
+
+// affordsRepair keeps the last of a segment's budget for news, which serves all neighbours at once.
+func (db *DB) affordsRepair(p *peer) bool {
+	return p.reach == 0 || db.segments.Strain(p.segment) < 0.88
 }
 
 // Synced reports whether any neighbour has compared its records with ours yet.
@@ -108,6 +115,9 @@ func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 	theirs := wire.NewReader(r.Take(4 * n))
 	if r.Err() != nil || !validBuckets(n) {
 		return wire.ErrMalformed
+	}
+	if !db.affordsRepair(p) {
+		return nil
 	}
 	differing := bucketSet{buckets: n}
 	for i, sum := range db.buckets(n) {

@@ -102,7 +102,7 @@ func (db *DB) receiveVersions(now proto.Time, p *peer, body []byte) error {
 			wanted.chosen |= 1 << (k.origin & proto.NodeID(set.buckets-1))
 		}
 	}
-	if wanted.chosen != 0 {
+	if wanted.chosen != 0 && db.affordsRepair(p) {
 		db.sendVersions(now, p, wanted, 0)
 	}
 	db.synced = true

@@ -20,7 +20,7 @@ const (
 	// strainedGap is added as the budget runs out, to leave room for passing on the others' news.
 	strainedGap = 3 * time.Second
 	// A change that moves no path waits this long for one that does.
-	idleCostWait, idleLossWait = 5 * time.Minute, 30 * time.Second
+	idleCostWait, idleLossWait = 5 * time.Minute, 2 * time.Minute
 )
 
 func findLink(links []advert.Link, id proto.NodeID) (advert.Link, int, bool) {
@@ -64,29 +64,41 @@ func (r *router) matters(id proto.NodeID, cost proto.Cost) bool {
 	return r.plan != nil || !exists || cost <= detour
 }
 
+// misleads reports whether paths that go by what we have said of a link may be much worse than they need be.
+func (r *router) misleads(said, is advert.Link) bool {
+	detour, exists := r.detour(is.To)
+	if r.plan != nil || !exists || said.Limit != is.Limit && min(said.Cost, is.Cost) <= detour {
+		return true
+	}
+	if said.Cost <= detour {
+		return is.Cost > detour+detour/4 || max(said.Cost, is.Cost)/2 > min(said.Cost, is.Cost) && is.Cost <= detour
+	}
+	return is.Cost+is.Cost/4 < detour
+}
+
 // reviewLinks compares our links with what we have published, and schedules the next advert.
 // It reports whether a path may move.
 func (r *router) reviewLinks(now proto.Time) (urgent bool) {
-	staleAt, shared, strain := proto.Never, 0, 0.0
+	staleAt, crowd, strain := proto.Never, 0, 0.0
 	for _, l := range r.own.Links {
 		onSegment := r.db.OnSegment(l.To)
 		if onSegment {
-			shared, strain = shared+1, max(strain, segment.Strain(r.host, l.To))
+			crowd, strain = max(crowd, segment.Crowd(r.host, l.To)), max(strain, segment.Strain(r.host, l.To))
 		}
 		if said, _, listed := findLink(r.published, l.To); said != l && (listed || !r.dispensable(l)) {
-			staleAt, urgent = now.Add(idleCostWait), urgent || !onSegment || r.matters(l.To, min(said.Cost, l.Cost))
+			staleAt, urgent = now.Add(idleCostWait), urgent || !onSegment || r.misleads(said, l)
 		}
 	}
 	for _, said := range r.published {
 		if _, _, present := findLink(r.own.Links, said.To); !present {
-			staleAt, urgent = now.Add(idleLossWait), urgent || shared == 0 || r.matters(said.To, said.Cost)
+			staleAt, urgent = now.Add(idleLossWait), urgent || crowd == 0 || r.matters(said.To, said.Cost)
 		}
 	}
 	r.publish.Shortest, r.publish.Longest = wireGap, longestWireGap
-	if shared > 0 {
-		// An advert grows with the crowd, and each one's share of the air shrinks with it.
-		r.publish.Shortest = max(segmentGap, time.Duration(shared*shared)*time.Millisecond)
-		r.publish.Longest = max(r.publish.Shortest, longestSegmentGap) + time.Duration(strain*strain*float64(strainedGap))
+	// An advert grows with the crowd, and each one's share of the air shrinks with it.
+	if r.crowdGap = time.Duration(crowd*crowd) * time.Millisecond; crowd > 0 {
+		r.publish.Shortest = max(segmentGap, r.crowdGap)
+		r.publish.Longest = max(2*r.crowdGap, longestSegmentGap) + time.Duration(strain*strain*float64(strainedGap))
 	}
 	if urgent {
 		r.publish.Trigger(now)

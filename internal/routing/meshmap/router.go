@@ -25,6 +25,7 @@ type router struct {
 	plan      Plan // nil if the reported costs hold
 
 	publish, compute pace.Throttle
+	crowdGap         time.Duration // the least between two adverts that the crowd on a segment can afford
 	start            startup
 	leavers          leavers
 	view             view
@@ -36,7 +37,7 @@ func New(host proto.Host) proto.Algorithm {
 		host:    host,
 		publish: pace.Throttle{Shortest: wireGap, Longest: longestWireGap},
 		compute: pace.Throttle{Shortest: 5 * time.Millisecond},
-		start:   startup{giveUpAt: proto.Never},
+		start:   startup{metAt: proto.Never},
 	}
 }
 
@@ -55,7 +56,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	old, at, known := findLink(r.own.Links, n.ID)
 	switch {
 	case !known:
-		r.start.neighborFound(now, r.db.OnSegment(n.ID), len(r.own.Links))
+		r.start.neighborFound(now)
 		r.own.Links = slices.Insert(r.own.Links, at, link)
 	case old == link:
 		return

@@ -18,6 +18,8 @@ type Host interface {
 	BroadcastOn(segment int, m proto.Message)
 	// Strain is how much of the medium's airtime budget is spent, from 0 to 1.
 	Strain(segment int) float64
+	// Crowd counts the routers that are heard there, neighbours yet or not.
+	Crowd(segment int) int
 }
 
 const (
@@ -35,6 +37,16 @@ func Strain(host proto.Host, id proto.NodeID) float64 {
 	}
 	segment, _ := h.Segment(id)
 	return h.Strain(segment)
+}
+
+// Crowd counts the routers on the segment that leads to a neighbour, or is 0 if none does.
+func Crowd(host proto.Host, id proto.NodeID) int {
+	if h, ok := host.(Host); ok {
+		if segment, reach := h.Segment(id); reach > 0 {
+			return h.Crowd(segment)
+		}
+	}
+	return 0
 }
 
 // Patience is how much longer than usual to wait for an answer. Where our budget is nearly spent, so is the neighbour's.
