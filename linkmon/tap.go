@@ -47,6 +47,9 @@ func openTap(iface Interface, outbound bool, controlPort uint16, trip func(proto
 		t.conn.Close()
 		return nil, err
 	}
+	if !outbound { // a kernel before 4.20 leaves this to the filter
+		_ = withDescriptor(t.raw, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1) })
+	}
 	go t.watch()
 	return t, nil
 }

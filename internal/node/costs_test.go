@@ -53,15 +53,18 @@ func TestLoadFindsHiddenCapacityAndSettles(t *testing.T) {
 		shape         string
 		first, second float64 // the capacities of a's links to b and c
 		least         float64
+		policed       bool
 	}{
-		"unequal paths": {twoPaths, 0.5e6, 2e6, 2.2e6},
-		"equal paths":   {diamond, 1e6, 1e6, 1.8e6},
+		"unequal paths":   {twoPaths, 0.5e6, 2e6, 2.2e6, false},
+		"behind policers": {twoPaths, 0.5e6, 2e6, 2.2e6, true},
+		"equal paths":     {diamond, 1e6, 1e6, 1.8e6, false},
 	}
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
 			seeds(t, 3, func(t *testing.T, options sim.Options) {
 				r := settled(t, c.shape, options)
 				r.path("a", "b").Capacity, r.path("a", "c").Capacity = uint64(c.first), uint64(c.second)
+				r.path("a", "b").Policed, r.path("a", "c").Policed = c.policed, c.policed
 				streams, measure := r.load("a", "d", 2*(c.first+c.second))
 				r.Run(20 * time.Second)
 				changes, reordered := r.router("a").RouteChanges, 0

@@ -10,6 +10,7 @@ import (
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/node/sense"
+	"hopd/proto"
 )
 
 func TestRebootedRouterIsSoonBackWithoutAStorm(t *testing.T) {
@@ -224,5 +225,29 @@ func TestStrangersCannotDisplaceNeighbours(t *testing.T) {
 	r.Run(30 * time.Second)
 	if links := len(slices.Collect(r.router("n0").Node().Links())); links != 1 || r.count("neighbor-lost") > 0 {
 		t.Errorf("%d links remain, and %d were lost", links, r.count("neighbor-lost"))
+	}
+}
+
+func TestInterfacesWithOneMACOnASwitchAreNamed(t *testing.T) {
+	var hello []byte
+	r := newRig(t, triangle, sim.Options{OnFrame: func(from *sim.Port, to proto.LinkAddr, frame []byte) {
+		if from.Router.Index == 0 && to.IsGroup() {
+			hello = frame
+		}
+	}})
+	a := r.router("a")
+	hearItself := func() int {
+		r.Run(time.Second)
+		a.Ports[1].Inject(a.Ports[0].MAC, hello)
+		r.Run(time.Second)
+		return r.count("shared-mac")
+	}
+	if hearItself() != 0 {
+		t.Error("a warning although the MACs differ")
+	}
+	a.Kill()
+	a.Ports[1].MAC = a.Ports[0].MAC
+	if a.Start(); hearItself() != 1 {
+		t.Error("no warning")
 	}
 }

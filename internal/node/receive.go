@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"strings"
 	"time"
 
 	"hopd/internal/node/airtime"
@@ -44,6 +45,9 @@ func (n *Node) ReceiveAt(now, arrived proto.Time, port sense.PortID, from proto.
 		n.counters["frames_over_rate"]++
 		return
 	}
+	if f.Sender == n.self.ID {
+		n.noteOwnFrame(port, from)
+	}
 	l, err := n.sensor.Receive(now, arrived, port, from, f)
 	if l != nil && n.speaksOurs(l) {
 		for _, m := range f.Messages {
@@ -56,6 +60,22 @@ func (n *Node) ReceiveAt(now, arrived proto.Time, port sense.PortID, from proto.
 		n.refuse(port, from, "frames_unknown_version", "needs a capability that this hopd lacks; upgrade it")
 	} else if err != nil {
 		n.refuse(port, from, "frames_malformed", "is malformed")
+	}
+}
+
+// noteOwnFrame warns of two interfaces with one MAC that meet on a switch. It
+// sends the answers to both by one of them, which the other takes for loss.
+func (n *Node) noteOwnFrame(port sense.PortID, from proto.LinkAddr) {
+	var names []string
+	for _, p := range n.sensor.Ports() {
+		if from.MAC != [6]byte{} && n.ports[port].MAC == from.MAC && n.ports[p.ID].MAC == from.MAC {
+			names = append(names, p.Name)
+		}
+	}
+	if len(names) > 1 {
+		n.complain(proto.Event{Level: proto.Warning, Kind: "shared-mac", Interface: names[0], Text: fmt.Sprintf(
+			"%s have the same MAC, %s, and meet on one switch, so their links seem to lose frames; give each its own MAC, or use only one",
+			strings.Join(names, " and "), from)})
 	}
 }
 

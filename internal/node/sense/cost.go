@@ -31,13 +31,19 @@ func linkCost(capacity uint64, baseRTT time.Duration, lossOut, lossIn float64) p
 	return min(proto.Cost(cost+0.5), proto.MaxLinkCost)
 }
 
-// expectedAttempts is ETX (RFC 8966, A.2.2): how often a radio sends a frame
-// until it and its acknowledgement have both arrived.
-func (h *hellos) expectedAttempts() float64 {
-	if h.inbound == 0 {
+// airtimeFactor is how many times dearer than a clean link the hellos show this one to be.
+func (l *Link) airtimeFactor(now proto.Time) float64 {
+	if l.hellos.inbound == 0 {
 		return 1
 	}
-	return whole * whole / (float64(h.inbound) * float64(h.outbound()))
+	both := float64(l.hellos.inbound) * float64(l.hellos.outbound()) / (whole * whole)
+	// Where nothing may repeat a lost frame, or a fading link will soon be worse, ETX (RFC 8966, A.2.2) is the safer price.
+	if l.port.Medium != Radio || now < l.port.movingUntil {
+		return 1 / both
+	}
+	// Data goes one way and its answers the other. Each takes 1/delivery attempts, and is lost if all fail.
+	delivery := math.Sqrt(both)
+	return (1 - 20*math.Log(1-math.Pow(1-delivery, radioAttempts))) / delivery
 }
 
 func lossWeight(loss float64) float64 {
@@ -135,7 +141,7 @@ func (l *Link) reprice(now proto.Time, prompt bool) bool {
 			delay = 0 // it is the wait for a turn, which all links share
 		}
 		if l.measuredByHellos() {
-			attempts = l.hellos.expectedAttempts()
+			attempts = l.airtimeFactor(now)
 		}
 		// Unicast that is lost as the hellos are would count twice.
 		p.cost = max(linkCost(p.capacity, delay, out, in), min(proto.Cost(attempts*float64(linkCost(p.capacity, delay, 0, 0))), proto.MaxLinkCost))

@@ -18,6 +18,7 @@ type hellos struct {
 	interval time.Duration
 	overdue  int // hellos that time says are lost, and no number has confirmed
 	checked  bool
+	age      int  // in hellos, until it has settled
 	vouching bool // our hellos tell the neighbour that it is heard, before the link is up
 
 	inbound    uint8 // as we report it
@@ -43,6 +44,10 @@ const (
 	goodDelivery = whole * 3 / 4
 	// A link that appears between two routers which have both been there for a while has missed hellos already.
 	missedBeforeFound = 3
+	// After settlingHellos, the first guess at a link gives way to what they have shown.
+	settlingHellos = 44
+	// movementDoubt is more than chance gives a router's links in a minute, or it would keep the hellos quick.
+	movementDoubt = 12
 )
 
 // doubtNeeded is how much must speak against a report before it changes. More
@@ -78,6 +83,11 @@ func (s *Sensor) countHello(now proto.Time, l *Link, h *hello) {
 		return
 	}
 	m.add(missed)
+	if m.age < settlingHellos {
+		m.age = min(m.age+missed+1, settlingHellos)
+	} else {
+		m.age = settlingHellos + 1
+	}
 	s.reviewDelivery(now, l)
 }
 
@@ -117,11 +127,16 @@ func (s *Sensor) reviewDelivery(now proto.Time, l *Link) {
 	record := m.after(min(m.overdue, receptionWindow))
 	was := cmp.Or(m.inbound, whole)
 	latest, doubt := record.challenge(int(was))
+	needed := p.doubtNeeded(now)
+	// All links pass this point together, so one round of adverts replaces a long trickle.
+	if m.age == settlingHellos && doubt < needed && m.overdue == 0 {
+		latest, doubt, needed = m.samples, record.doubt(int(was), m.samples), 2
+	}
 	switch {
-	case doubt >= p.doubtNeeded(now) && record.delivery(latest) != int(was):
+	case doubt >= needed && record.delivery(latest) != int(was):
 		m.inbound = uint8(record.delivery(latest))
 		// Only a link that was well known, and has plainly changed, shows movement.
-		if l.Usable() && record.samples-latest >= 8 && record.changed(latest) {
+		if l.Usable() && doubt >= movementDoubt && record.samples-latest >= 8 && record.changed(latest) {
 			s.noteChange(now, p)
 		}
 		m.samples = min(m.samples, max(latest-m.overdue, 0)+2)

@@ -52,8 +52,9 @@ func (l *Link) worthGreeting(now proto.Time) bool {
 	if !l.hellos.numbered || len(l.port.links) == 1 {
 		return now.Sub(l.askedAt) >= min(l.retryGap, watchGap)
 	}
-	if r.heardOf(min(r.samples, 4)) >= 2 {
+	// A settled router that has other neighbours can afford to wait for better signs.
+	if heard := r.heardOf(min(r.samples, 4)); heard >= 3 || heard == 2 && (now < l.port.quickUntil || !l.port.crowded()) {
 		return now.Sub(l.askedAt) >= min(l.retryGap, 4*watchGap)
 	}
-	return r.heardOf(r.samples) >= 3 && now.Sub(l.askedAt) >= max(l.retryGap, idleGap)
+	return r.heardOf(r.samples) >= 3 && now.Sub(l.askedAt) >= max(l.retryGap, idleGap) && (l.greetings > 0 || now < l.port.quickUntil || now.Sub(l.foundAt) > idleGap)
 }

@@ -11,6 +11,8 @@ const (
 	loadInterval = time.Second
 	// loadedRate is well above what control frames make, in bit/s.
 	loadedRate = 100_000
+	// thinRate fills no channel.
+	thinRate = 1_000_000
 	// learnedLife bounds how long a link that has improved stays underrated.
 	learnedLife = 10 * time.Minute
 )
@@ -25,6 +27,7 @@ type loadMeter struct {
 
 	out, in   uint64 // bit/s
 	formerOut uint64
+	former    uint64 // both together
 	ratedAt   proto.Time
 	delivered uint64 // bit/s of out that the neighbour says arrives
 
@@ -57,11 +60,11 @@ func (m *loadMeter) full(now proto.Time) bool {
 	return m.queueing(now) || m.droppedAt != 0 && now.Sub(m.droppedAt) < 2*loadInterval
 }
 
-// surged reports whether more than a thin stream's bytes have passed since the last reading.
+// surged reports whether far more has passed since the last reading than before it.
 func (m *loadMeter) surged(now proto.Time, c Counters) bool {
-	const thinRate, burst = 2_000_000 / 8, 32 << 10
-	span := min(now.Sub(m.readAt), loadInterval)
-	return m.read && c.Sent+c.Received > m.sent+m.received+burst+thinRate*uint64(span.Milliseconds())/1000/2
+	const burst = 32 << 10
+	usual := ((m.in+m.out)*3/2 + thinRate) / 8 * uint64(min(now.Sub(m.readAt), loadInterval).Milliseconds()) / 1000
+	return m.read && c.Sent+c.Received > m.sent+m.received+usual+burst
 }
 
 func (m *loadMeter) roundTrip(now proto.Time, queued bool) {
@@ -81,6 +84,7 @@ func (m *loadMeter) count(now proto.Time, c Counters) (rated bool) {
 	// A reading after a pause, or after counters were reset, only sets the start.
 	if rated = m.read && span < 3*loadInterval && c.Sent >= m.sent && c.Received >= m.received; rated {
 		perSecond := func(bytes uint64) uint64 { return bytes * 8000 / uint64(span.Milliseconds()) }
+		m.former = m.in + m.out
 		m.formerOut, m.out, m.in = m.out, perSecond(c.Sent-m.sent), perSecond(c.Received-m.received)
 		m.ratedAt, m.dropping = now, c.Dropped > m.dropped
 		if !m.loaded() {

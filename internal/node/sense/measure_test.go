@@ -1,6 +1,7 @@
 package sense
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -93,4 +94,41 @@ func TestMessagesSurviveEncodingAndLaterFields(t *testing.T) {
 			t.Fatalf("%+v, %v", got, err)
 		}
 	})
+}
+
+func TestMarkedFrameIsTakenWholeOrNotAtAll(t *testing.T) {
+	frame := func(needs Capabilities) *proto.Frame {
+		return &proto.Frame{Sender: 7, Messages: []proto.Message{hello{boot: 1}.message(), MustUnderstand(needs)}}
+	}
+	if got, err := decode(frame(SharesAir)); err != nil || got.hello == nil {
+		t.Errorf("with a capability that we have: %+v, %v", got, err)
+	}
+	if got, err := decode(frame(SharesAir | 1<<40)); !errors.Is(err, ErrNotUnderstood) || got.hello != nil {
+		t.Errorf("with one that we lack: %+v, %v", got, err)
+	}
+}
+
+func TestReceptionTellsChangeFromChance(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	const needed, hellos = 16, 100_000
+	for _, delivery := range []int{cleanDelivery, whole * 7 / 10, whole * 4 / 10} {
+		var r reception
+		doubted := 0
+		for range hellos {
+			if random.IntN(whole) < delivery {
+				r.add(0)
+			} else {
+				r = r.after(1)
+			}
+			if _, doubt := r.challenge(delivery); doubt >= needed {
+				doubted++
+			}
+		}
+		if doubted > hellos/500 {
+			t.Errorf("a steady %d/255 was doubted after %d of %d hellos", delivery, doubted, hellos)
+		}
+		if latest, doubt := r.after(24).challenge(delivery); doubt < needed || r.after(24).delivery(latest) > whole/8 {
+			t.Errorf("at %d/255, 24 lost in a row raise a doubt of %d over %d", delivery, doubt, latest)
+		}
+	}
 }

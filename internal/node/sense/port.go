@@ -159,10 +159,12 @@ func (s *Sensor) anyLoaded() bool {
 	return false
 }
 
-// noteCongestion takes a tenth of a radio's rate on one link for a channel
-// that may be full, since relays and their neighbours send the same again.
+// noteCongestion goes by the round trips. Before they can show it, it takes a load that is growing,
+// or is a quarter of the radio's rate, for a full channel, since relays send the same again.
 func (l *Link) noteCongestion(now proto.Time) {
-	if rate, _ := l.statedCapacity(); l.port.wireless && (l.load.queueing(now) || l.load.in+l.load.out > min(rate/10, 2_000_000)) {
+	rate, _ := l.statedCapacity()
+	load := l.load.in + l.load.out
+	if l.port.wireless && (l.load.queueing(now) || load > rate/4 || load > l.load.former*3/2+thinRate) {
 		l.port.congestedUntil = now.Add(3 * loadInterval)
 	}
 }

@@ -17,8 +17,10 @@ const (
 	firstRetryGap = 100 * time.Millisecond // a link that does not answer
 	// answerPatience without any answer turns measuring into checking.
 	answerPatience = 5 * time.Second
-	// calibrationProbes from each end give a new link's loss within eight seconds.
+	// calibrationProbes from each end give a link's loss within eight seconds.
 	calibrationProbes = recentWindow
+	// A young wire that loses some gets four times as many, and sooner, so that its first cost can hold.
+	youth, youngProbes, youngGap = 10 * time.Second, 4 * calibrationProbes, 20 * time.Millisecond
 )
 
 // probing is one link's exchange of probes.
@@ -34,6 +36,7 @@ type probing struct {
 	echoAt      proto.Time
 	calibrating int // quick asks still to send
 	retryGap    time.Duration
+	greetings   int // asks that it has taken to get an answer
 
 	// What the next probe must do, whatever the budget.
 	due struct {
@@ -61,11 +64,15 @@ func (l *Link) startMeasuring(now proto.Time) {
 	l.size.start(now, l.port.shared)
 }
 
+func (l *Link) young(now proto.Time) bool { return now.Sub(l.changedAt) < youth }
+
 func (l *Link) askGap(now proto.Time) time.Duration {
 	wire := !l.port.wireless
 	switch {
 	case wire && l.load.loaded() && now.Sub(l.echoAt) > watchGap+l.rtt.allowance():
 		return crowdedGap
+	case wire && l.calibrating > 0 && l.young(now) && l.lossy() && !l.load.loaded():
+		return youngGap
 	case l.calibrating > 0, wire && l.load.full(now):
 		return quickGap
 	case l.load.loaded(), l.lossy() && !l.measuredByHellos():
@@ -147,15 +154,27 @@ func (s *Sensor) asked(now proto.Time, l *Link) {
 		l.waitingSince = min(l.waitingSince, now)
 	}
 	if l.state != Up || !l.introduced {
+		l.greetings++
 		s.backOff(now, l)
 		return
 	}
 	l.retryGap = 0
+	if l.calibrating == 1 && l.young(now) {
+		s.calibrated(now, l)
+	}
 	l.calibrating = max(l.calibrating-1, 0)
 	gap := l.askGap(now)
 	l.askAt = now.Add(s.jitter(gap))
 	if gap >= idleGap && l.rate.claimed != 0 {
 		l.port.countAt = now // a radio's rate moves without traffic too
+	}
+}
+
+// calibrated prices a link by all that its probes have shown.
+func (s *Sensor) calibrated(now proto.Time, l *Link) {
+	l.pricedIn.value, l.pricedOut.value = l.lossIn.ratio(), l.lossOut
+	if l.reprice(now, true) {
+		s.host.LinkChanged(l)
 	}
 }
 
@@ -246,7 +265,9 @@ func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
 		gap = min(gap, 1)
 	}
 	if gap > 0 && !l.lossy() && !l.measuredByHellos() {
-		l.calibrate(calibrationProbes)
+		if l.calibrate(calibrationProbes); l.young(now) {
+			l.calibrate(youngProbes)
+		}
 	}
 	for range min(gap, recentWindow/2) {
 		l.lossIn.unconfirmed.add(true)

@@ -12,6 +12,8 @@ const (
 	MaxLinksPerPort = 250
 	// MaxLinks bounds the links of one router.
 	MaxLinks = 1024
+	// easyGreetings are more asks than a link needs that loses half of its frames each way.
+	easyGreetings = 10
 )
 
 // Receive takes a frame that arrived at the given time. It returns the link
@@ -141,7 +143,10 @@ func (s *Sensor) promote(now proto.Time, l *Link) {
 		return
 	}
 	l.state, l.changedAt = Up, now
-	l.held, l.heldUntil = now < l.port.heldUntil, l.port.heldUntil
+	if l.heldUntil = l.port.heldUntil; l.greetings > easyGreetings && !l.measuredByHellos() {
+		l.heldUntil = max(l.heldUntil, now.Add(youth)) // it would pass for clean until its loss is known
+	}
+	l.held = now < l.heldUntil
 	// Where its hellos never arrive, the probes that their absence draws keep the link alive.
 	l.helloDue = min(l.helloDue, now.Add(s.config.HelloInterval+time.Second))
 	l.port.countAt = now

@@ -16,6 +16,7 @@ const sizeRecheck = 10 * time.Minute
 type sizeCheck struct {
 	dueAt     proto.Time
 	startedAt proto.Time
+	triedAt   proto.Time
 	tries     int
 	failed    bool
 	deferred  bool
@@ -50,8 +51,10 @@ func (s *Sensor) checkSize(now proto.Time, l *Link) {
 	case l.state != Up, l.load.full(now), l.port.congested(now), now < l.excusedUntil:
 		c.tries = 0 // silence would prove nothing
 	case now < l.port.budget.OpensAt(airtime.Measurement):
+	case c.tries > 0 && l.echoAt < c.triedAt:
+		c.dueAt, c.tries = now.Add(time.Minute), 0 // small frames are being lost too
 	case c.tries < l.missLimit(now):
-		c.tries++
+		c.tries, c.triedAt, l.askAt = c.tries+1, now, min(l.askAt, now.Add(watchGap/2))
 		s.host.Send(l.port.ID, l.addr, sizeProbe(l.probeSize(), s.host.Overhead()))
 	default:
 		c.dueAt = proto.Never
@@ -63,7 +66,7 @@ func (s *Sensor) checkSize(now proto.Time, l *Link) {
 				fmt.Sprintf("gets small frames but none of %d bytes, so it is only a reserve; lower the interface's MTU", l.probeSize())))
 		}
 		if c.failed { // no traffic will come to ask for the next check
-			c.dueAt, c.tries = now.Add(time.Minute), l.missLimit(now)-1
+			c.dueAt, c.tries, c.triedAt = now.Add(time.Minute), l.missLimit(now)-1, 0
 		}
 	}
 }
