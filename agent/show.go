@@ -64,10 +64,13 @@ func (a *agent) interfaceStates() []control.Interface {
 	for _, p := range a.ports {
 		i := control.Interface{
 			Name: p.iface.Name, State: "down", Transport: "raw", MTU: p.iface.MTU, Neighbors: neighbors[p.iface.Name],
-			CapacityBps: cmp.Or(p.configured.Capacity, p.Medium().Rate), Cost: p.configured.Cost, Backup: p.configured.Backup,
+			CapacityBps: p.configured.Capacity, Cost: p.configured.Cost, Backup: p.configured.Backup,
 		}
 		if p.attached {
 			i.State = "up"
+		}
+		if p.Port != nil { // Foresee opens none
+			i.CapacityBps = cmp.Or(i.CapacityBps, p.Medium().Rate)
 		}
 		if p.settings.UDPPort != 0 {
 			i.Transport = "udp"
