@@ -47,7 +47,7 @@ func expectInfo(t *testing.T, frames []decoded, want ...string) {
 func TestOddFrames(t *testing.T) {
 	frames := craft(t,
 		header+hello+"00 000000",
-		header+"0c 01 ff"+hello,
+		header+"0b 01 ff"+hello,
 		header+"06 03 05dc ff",
 		header+"01 02 cafe"+hello+hello,
 		header+hello+"01 7f 00",
@@ -56,7 +56,7 @@ func TestOddFrames(t *testing.T) {
 		"02 1122334455667788",
 	).decode(t, []string{"_ws.col.Info", "hello.boot", "hello.interval", "hello.digest"})
 	const from = "1122334455667788: "
-	expectInfo(t, frames, from+"hello", from+"type 12, hello unknown", from+"size ack extra", from+"hello ×3 malformed _ws.malformed",
+	expectInfo(t, frames, from+"hello", from+"type 11, hello unknown", from+"size ack extra", from+"hello ×3 malformed _ws.malformed",
 		from+"hello malformed _ws.malformed", from+"goodbye malformed _ws.malformed", from+"type 64 unknown", "not a frame of version 1 unknown")
 	facts{"hello.boot hello.interval hello.digest": {"0xcafef00d 6 0x0badc0de"}}.check(t, frames[:1])
 }

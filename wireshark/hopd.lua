@@ -391,14 +391,16 @@ local receipt = shared("gateways", { u32 "receipt" })
 
 local INTRO = 3
 local common = {
-  [1] = { "hello", hex32 "boot", span "interval", hex32 "digest" },
-  [2] = { "probe", flags("ask", "echo", "want_intro", "backup"), u16 "sequence", fraction "loss",
-    when("echo", 1, { u16 "answered", micros "held", rate "arriving" }) },
-  [3] = { "intro", hex32 "boot", text "algorithm", text "name" },
+  [1] = { "hello", hex32 "boot", span "interval", hex32 "digest", optional { u16 "sequence", flags("crowded", "alone") } },
+  [2] = { "probe", flags("ask", "echo", "want_intro", "backup", "paced"), u16 "sequence", fraction "loss",
+    when("echo", 1, { u16 "answered", micros "held", rate "arriving" }), when("paced", 1, { span "least_wait", span "most_wait" }) },
+  [3] = { "intro", hex32 "boot", text "algorithm", text "name", optional { varint "capabilities" } },
   [4] = { "goodbye", span "back_within" },
   [5] = { "size probe", u16 "size", blob "padding" },
   [6] = { "size ack", u16 "size" },
   [7] = { "twin", hex32 "boot" },
+  [8] = { "must understand", varint "capabilities" },
+  [9] = { "reports", to_end { group("Link", { hex32 "neighbor", fraction "delivery" }) } },
   [12] = { "binding", blob("digest", 16) },
   [13] = { "challenge", blob("nonce", 16) },
   [14] = { "response", blob("nonce", 16) },
@@ -430,7 +432,12 @@ local record = { "record", shared("record", {
 local record_ack = { "ack", shared("ack", { to_end { group("Record", { id "origin", varint "part", varint "sequence" }) } }) }
 local summary = { "summary", shared("summary", { flags("send_yours"), counted { hex32 "bucket" } }) }
 
-algorithms["link-state"] = { [64] = record, [65] = record_ack, [66] = summary }
+local repair, broadcast_record = { "repair", record[2] }, { "broadcast record", record[2] }
+local versions = { "versions", shared("versions", {
+  flags("send_yours"), u8 "buckets", hex64 "listed", to_end { group("Record", { id "origin", varint "part", varint "sequence", u8 "hash" }) },
+}) }
+
+algorithms["link-state"] = { [64] = record, [65] = record_ack, [66] = summary, [253] = repair, [254] = versions, [255] = broadcast_record }
 algorithms["static"] = algorithms["link-state"]
 
 local update_fields = shared("distance_vector", { to_end { tagged("kind", {
@@ -479,7 +486,7 @@ local notice = shared("attractor.notice", { group("Notice", {
 }) })
 
 algorithms["attractor"] = {
-  [64] = record, [65] = record_ack, [66] = summary,
+  [64] = record, [65] = record_ack, [66] = summary, [253] = repair, [254] = versions, [255] = broadcast_record,
   [72] = { "discovery", to_end { notice } },
   [73] = { "route control", path, reports },
   [74] = { "feedback", path, reports },

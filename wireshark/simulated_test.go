@@ -147,6 +147,10 @@ func TestEveryTypeOfMessage(t *testing.T) {
 		s := newStory(t, "line:4", sim.Options{Seed: 1}, `key "k" { secret = "`+strings.Repeat("5a17", 16)+`" }`)
 		offerUplink(s)
 		useFerries(s)
+		// No router of this release has a reason to mark a frame.
+		marked := proto.Frame{Sender: s.last().ID, Messages: []proto.Message{sense.MustUnderstand(sense.HeedsMarks)}}
+		s.capture.add(s.Now(), ethernet(s.last().Ports[0].MAC, groupMAC, marked.Append(nil)))
+		s.facts.add("must_understand.capabilities", "2")
 		s.facts.add("sender seal.to_all seal.counter", hex(s.last().ID), "1", "1")
 		check(s)
 	})
