@@ -23,6 +23,7 @@ const patience = 4 * time.Minute
 type request struct {
 	Run, Start    []string
 	Read, Address string
+	Signal, PID   int
 }
 
 type reply struct {

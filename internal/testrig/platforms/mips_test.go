@@ -17,7 +17,9 @@ import (
 	"hopd/internal/testrig/labtest"
 )
 
-func TestMIPS(t *testing.T) {
+// bootYun puts the guest between two routers.
+func bootYun(t *testing.T, flags ...string) (m machine, left, right *lab.Router) {
+	t.Helper()
 	root := t.TempDir()
 	host(t, `tar -xzOf "$1" ./data.tar.gz | tar -xzC "$2"; echo 'name = "yun"' >>"$2/etc/hopd/hopd.hcl"`, dist(t, "ar71xx", "ipk"), root)
 	buildGuest(t, "mips", filepath.Join(root, "init"))
@@ -30,7 +32,11 @@ func TestMIPS(t *testing.T) {
 		name := tap(t, middle.Ends[i])
 		args = append(args, "-netdev", "tap,script=no,downscript=no,id="+name+",ifname="+name, "-device", "pcnet,romfile=,addr="+slot+",netdev="+name)
 	}
-	m := boot(t, middle, "qemu-system-mips", args...)
+	return boot(t, middle, "qemu-system-mips", append(args, flags...)...), left, right
+}
+
+func TestMIPS(t *testing.T) {
+	m, left, right := bootYun(t)
 	for _, absent := range []string{"/proc/net/if_inet6", "/sys/class/misc/tun/dev"} {
 		if m.try(request{Read: absent}).Error == "" {
 			t.Fatalf("the guest has %s, which a Yun lacks", absent)

@@ -39,9 +39,25 @@ func TestRadios(t *testing.T) {
 			for i, name := range names {
 				m.eventually(func() error { return checkRates(m, name, []int{1, 2, 1}[i]) })
 			}
+			if mode.kind == "mp" {
+				checkBridged(m)
+			}
 			m.sh("for n in west centre east; do systemctl stop $n; ip netns exec $n iw dev mesh0 del; done")
 		})
 	}
+}
+
+// checkBridged puts a radio in a bridge beside a cable, whose speed the bridge then reports.
+func checkBridged(m machine) {
+	m.sh(`systemctl stop west; ip netns exec west sh -ec '
+		ip link add br0 type bridge mcast_snooping 0; ip link add cable type veth peer name plug
+		for port in mesh0 cable; do ip link set $port master br0; done
+		for link in cable plug br0; do ip link set $link up; done'
+		` + agent("west", "br0"))
+	m.await("ip netns exec west ping -c 1 -W 1 10.77.0.3 | grep ttl=63")
+	m.sh("ip netns exec west ping -q -c 40 -i 0.05 10.77.0.3")
+	m.eventually(func() error { return checkRates(m, "west", 1) })
+	m.expect("hopd show status --socket /run/west.sock", "Airtime +br0")
 }
 
 // checkRates compares an agent's capacities with what iw reads from the same radio.

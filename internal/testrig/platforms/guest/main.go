@@ -16,11 +16,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// request has one field set. A guest without a shell needs all but the first.
+// request asks for one thing. A guest without a shell needs all but the first.
 type request struct {
-	Run, Start []string
-	Read       string
-	Address    string // bring every link up, and put this on the loopback
+	Run, Start  []string
+	Read        string
+	Signal, PID int
+	Address     string // bring every link up, and put this on the loopback
 }
 
 type reply struct {
@@ -77,6 +78,8 @@ func serve(q request) (reply, error) {
 			return reply{}, err
 		}
 		return reply{PID: cmd.Process.Pid}, nil
+	case q.PID != 0:
+		return reply{}, unix.Kill(q.PID, unix.Signal(q.Signal))
 	case q.Read != "":
 		text, err := os.ReadFile(q.Read)
 		return reply{Output: string(text)}, err

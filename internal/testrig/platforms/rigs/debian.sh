@@ -23,7 +23,7 @@ modules() {
 		(cd linux && xargs cp --parents -t "../$root")
 	depmod -b "$root" "$release"
 }
-modules root/usr mac80211_hwsim veth tun autofs4 ccm gcm cmac ctr
+modules root/usr mac80211_hwsim veth tun bridge virtio_net sch_htb sch_fq_codel autofs4 ccm gcm cmac ctr
 
 # The initrd mounts the disk, and adds to it whatever a test has appended under /extra.
 boot=(virtio_pci virtio_blk crc32c_generic ext4)
