@@ -22,6 +22,7 @@ type faults struct {
 	loss      float64
 	mtu       int
 	noUnicast bool
+	policed   uint64 // bit/s; the relay knows nothing of it
 }
 
 // drops is the relay's equivalent of the filter's rules.

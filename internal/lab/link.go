@@ -96,6 +96,12 @@ func (k *Link) SetRate(bitsPerSecond uint64, queue time.Duration) error {
 	return errors.Join(k.A.SetRate(bitsPerSecond, queue), k.B.SetRate(bitsPerSecond, queue))
 }
 
+// Police drops what exceeds a rate in either direction, and queues nothing. It needs a link without delay.
+func (k *Link) Police(bitsPerSecond uint64) error {
+	limit := func(f *faults) { f.policed = bitsPerSecond }
+	return errors.Join(k.A.impair(limit), k.B.impair(limit))
+}
+
 // SetMTU silently drops frames with a larger payload; 0 lifts the limit.
 func (k *Link) SetMTU(mtu int) error {
 	limit := func(f *faults) { f.mtu = mtu }

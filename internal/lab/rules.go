@@ -26,6 +26,9 @@ func (f faults) rules() (rules []rule) {
 	if f.mtu > 0 {
 		rules = append(rules, append(compare(&expr.Meta{Key: expr.MetaKeyLEN, Register: 1}, expr.CmpOpGt, uint32(f.mtu)), drop))
 	}
+	if f.policed > 0 {
+		rules = append(rules, rule{&expr.Limit{Type: expr.LimitTypePktBytes, Rate: f.policed / 8, Over: true, Unit: expr.LimitTimeSecond}, drop})
+	}
 	switch {
 	case f.loss == 1:
 		rules = append(rules, rule{drop})

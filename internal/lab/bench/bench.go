@@ -44,6 +44,8 @@ const (
 	peerFaults   stage = "peers' faults"
 	lossyRadios  stage = "lossy radios"
 	movingRadios stage = "moving radios"
+	fixedRadios  stage = "fixed radios"
+	busyRadios   stage = "busy radios"
 )
 
 // session is a running job.

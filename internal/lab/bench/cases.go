@@ -46,6 +46,12 @@ var cases = []struct {
 	name string
 	jobs func(Method) []job
 }{
+	{"cell", cellJobs},
+	{"village", villageJobs},
+	{"cell-start", cellStartJobs},
+	{"moving", movingJobs},
+	{"bulk", bulkJobs},
+	{"radio-relay", radioRelayJobs},
 	{"start", smallStartJobs},
 	{"start-large", largeStartJobs},
 	{"leipzig", leipzigJobs},
@@ -57,6 +63,7 @@ var cases = []struct {
 	{"restart", restartJobs},
 	{"stop", stopJobs},
 	{"load", loadJobs},
+	{"policed", policedJobs},
 	{"equal", equalJobs},
 	{"aachen", aachenJobs},
 	{"lossy", lossyJobs},

@@ -20,15 +20,16 @@ type daemon struct {
 }
 
 var (
-	hopd           = daemon{name: "hopd", title: "hopd"}
-	babeld         = daemon{"babeld", "babeld", lab.Babeld{}, 8 * time.Second}
-	babeldFast     = daemon{"babeld-fast", "babeld, hello 0.2 s", lab.Babeld{Hello: 200 * time.Millisecond}, 0}
-	babeldRTT      = daemon{"babeld-rtt", "babeld with its RTT metric (`type tunnel`)", lab.Babeld{Type: lab.BabelTunnel}, 0}
-	babeldWireless = daemon{"babeld-wireless", "babeld, `type wireless`", lab.Babeld{Type: lab.BabelWireless}, 0}
-	bird           = daemon{"bird", "BIRD OSPF", lab.BIRD{}, 10 * time.Second}
-	birdBFD        = daemon{"bird-bfd", "BIRD OSPF with BFD", lab.BIRD{BFD: true}, 10 * time.Second}
+	hopd               = daemon{name: "hopd", title: "hopd"}
+	babeld             = daemon{"babeld", "babeld", lab.Babeld{}, 8 * time.Second}
+	babeldFast         = daemon{"babeld-fast", "babeld, hello 0.2 s", lab.Babeld{Hello: 200 * time.Millisecond}, 0}
+	babeldRTT          = daemon{"babeld-rtt", "babeld with its RTT metric (`type tunnel`)", lab.Babeld{Type: lab.BabelTunnel}, 0}
+	babeldWireless     = daemon{"babeld-wireless", "babeld, `type wireless`", lab.Babeld{Type: lab.BabelWireless}, 0}
+	babeldWirelessFast = daemon{"babeld-wireless-fast", "babeld, wireless, hello 0.5 s", lab.Babeld{Type: lab.BabelWireless, Hello: time.Second / 2}, 0}
+	bird               = daemon{"bird", "BIRD OSPF", lab.BIRD{}, 10 * time.Second}
+	birdBFD            = daemon{"bird-bfd", "BIRD OSPF with BFD", lab.BIRD{BFD: true}, 10 * time.Second}
 
-	daemons     = []daemon{hopd, babeld, babeldFast, babeldRTT, babeldWireless, bird, birdBFD}
+	daemons     = []daemon{hopd, babeld, babeldFast, babeldRTT, babeldWireless, babeldWirelessFast, bird, birdBFD}
 	gridDaemons = []daemon{hopd, babeld, babeldFast, bird, birdBFD}
 )
 

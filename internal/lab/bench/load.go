@@ -20,17 +20,30 @@ const (
 	flowLimit = 10 * time.Minute
 )
 
+// A bottleneck limits both directions of a link to a rate.
+type bottleneck func(link *lab.Link, bitsPerSecond uint64) error
+
+func queueing(link *lab.Link, rate uint64) error { return link.SetRate(rate, 0) }
+
+func unequalJob(m metric, limit bottleneck, wait time.Duration) job {
+	return job{topology: "ring:5", run: func(s *session) error {
+		flows, err := s.loadRing(flowCount, limit, 5*mega, 20*mega)
+		if err != nil {
+			return err
+		}
+		defer flows.Stop() //nolint:errcheck // a broken flow shows in the goodput
+		return errors.Join(s.sleep(wait), s.goodput(m, flows, s.LoadWindow))
+	}}
+}
+
+func policedJobs(m Method) []job {
+	return slices.Concat(
+		slices.Repeat(each(unequalJob(policedGoodput, (*lab.Link).Police, m.LoadFrom), hopd), m.LongRuns),
+		each(unequalJob(policedGoodput, (*lab.Link).Police, m.Settle), babeld))
+}
+
 func loadJobs(m Method) []job {
-	after := func(wait time.Duration) job {
-		return job{topology: "ring:5", run: func(s *session) error {
-			flows, err := s.loadRing(flowCount, 5*mega, 20*mega)
-			if err != nil {
-				return err
-			}
-			defer flows.Stop() //nolint:errcheck // a broken flow shows in the goodput
-			return errors.Join(s.sleep(wait), s.goodput(unequalGoodput, flows, s.LoadWindow))
-		}}
-	}
+	after := func(wait time.Duration) job { return unequalJob(unequalGoodput, queueing, wait) }
 	// Daemons that do not measure their links have nothing to wait for but TCP.
 	return slices.Concat(
 		slices.Repeat(each(after(m.LoadFrom), hopd), m.LongRuns),
@@ -47,13 +60,13 @@ func equalJobs(Method) []job {
 
 // loadRing starts TCP flows from n0 to n2, with one rate on the two links by
 // way of n1 and another on the rest. The routers are told of neither.
-func (s *session) loadRing(flows int, near, far uint64) (*lab.Flows, error) {
+func (s *session) loadRing(flows int, limit bottleneck, near, far uint64) (*lab.Flows, error) {
 	for i, link := range s.Links {
 		rate := far
 		if i < 2 {
 			rate = near
 		}
-		if err := link.SetRate(rate, 0); err != nil {
+		if err := limit(link, rate); err != nil {
 			return nil, err
 		}
 	}
@@ -73,7 +86,7 @@ func (s *session) goodput(m metric, flows *lab.Flows, window time.Duration) erro
 }
 
 func (s *session) manyEqualFlows() error {
-	flows, err := s.loadRing(flowCount, 10*mega, 10*mega)
+	flows, err := s.loadRing(flowCount, queueing, 10*mega, 10*mega)
 	if err != nil {
 		return err
 	}
@@ -127,7 +140,7 @@ func (s *session) watchNextHops() error {
 // singleFlow asks the sender's TCP, which can tell reordering from loss. It
 // retransmits some segments on any path, since it fills the queue until that drops.
 func (s *session) singleFlow() error {
-	flows, err := s.loadRing(1, 10*mega, 10*mega)
+	flows, err := s.loadRing(1, queueing, 10*mega, 10*mega)
 	if err != nil {
 		return err
 	}

@@ -25,15 +25,23 @@ func gridColumns(m gridMetrics) []column {
 	}
 }
 
+func siteColumns(m siteMetrics) []column {
+	return []column{{"Control airtime, idle", m.idle, nil}, {"Under light traffic", m.light, nil}, {"Its delivery", m.delivery, nil}}
+}
+
 var tables = []struct {
 	title   string
 	columns []column
 }{
+	{"Wi-Fi: 30 radios in one room", append(siteColumns(cell), column{"Cold start", cellStart, nil}, column{"Its busiest 10 s", cellBusiest, nil})},
+	{"Wi-Fi: a village of 20", append(siteColumns(village), column{"Bulk TCP", bulkGoodput, nil}, column{"False alarms", bulkAlarms, nil})},
+	{"Wi-Fi: 20 moving radios", []column{{"Delivery", wifiDelivery, nil}, {"Control airtime", wifiAirtime, nil}}},
+	{"Wi-Fi: a relay falls silent", []column{{"At 200 packets a second", radioOutage, nil}, {"At 1 a second", radioThinLoss, nil}}},
 	{"A 5×5 grid", append(gridColumns(small),
 		column{"Carrier loss, median (worst)", carrierOutage, stats.Figures.Max}, column{"Silent loss, median (worst)", silentOutage, stats.Figures.Max})},
 	{"A 10×10 grid", gridColumns(large)},
 	{"Control traffic on one link", []column{{"Without data", quietLink, nil}, {"Data one way", oneWayLink, nil}, {"Data both ways", twoWayLink, nil}}},
-	{"Load on paths of 5 and 20 Mbit/s", []column{{"Goodput, median (best)", unequalGoodput, stats.Figures.Max}}},
+	{"Load on paths of 5 and 20 Mbit/s", []column{{"Goodput, median (best)", unequalGoodput, stats.Figures.Max}, {"Behind policers", policedGoodput, nil}}},
 	{"Load on two paths of 10 Mbit/s", []column{
 		{"16 flows", equalGoodput, nil}, {"Most changes of a next hop", hopChanges, nil},
 		{"One flow: reorderings at first", earlyReorderings, nil}, {"One flow: reorderings once steady", reorderings, nil},
@@ -41,7 +49,7 @@ var tables = []struct {
 	}},
 	{"Leipzig", []column{{"Cold start without loss", leipzigStart, nil}, {"Largest RSS", leipzigRSS, nil}, {"Delivery with its losses", leipzigDelivery, nil}}},
 	{"One router of Aachen", []column{{"Kernel routes", aachenRoutes, nil}, {"RSS", aachenRSS, nil}, {"RssAnon", aachenRssAnon, nil}}},
-	{"Movement", []column{{"Delivery", movingDelivery, nil}}},
+	{"Movement, without airtime or retries", []column{{"Delivery", movingDelivery, nil}}},
 }
 
 // Markdown has a table for each subject that was measured, and one of the targets.

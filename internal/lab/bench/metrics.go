@@ -54,7 +54,25 @@ func metricsOf(grid string) gridMetrics {
 	}
 }
 
+// siteMetrics are taken of radios that stand still.
+type siteMetrics struct{ idle, light, delivery metric }
+
+func metricsAt(site string) siteMetrics {
+	return siteMetrics{metric{site + "_idle_airtime", percent}, metric{site + "_light_airtime", percent}, metric{site + "_delivery", percent}}
+}
+
 var (
+	cell, village  = metricsAt("cell"), metricsAt("village")
+	cellStart      = metric{"cell_start", seconds}
+	cellBusiest    = metric{"cell_busiest_airtime", percent}
+	wifiDelivery   = metric{"moving_delivery", percent}
+	wifiAirtime    = metric{"moving_airtime", percent}
+	bulkGoodput    = metric{"bulk_goodput", megabits}
+	bulkAlarms     = metric{"bulk_false_alarms", count}
+	radioOutage    = metric{"radio_relay_outage", seconds}
+	radioThinLoss  = metric{"radio_relay_thin_flow", packets}
+	policedGoodput = metric{"policed_goodput", megabits}
+
 	small, large = metricsOf("5x5"), metricsOf("10x10")
 
 	silentOutage  = metric{"silent_outage", seconds}

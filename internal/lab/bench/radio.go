@@ -65,16 +65,50 @@ func movementJobs(Method) []job {
 	return each(job{stage: movingRadios, run: (*session).movingDelivery}, hopd, babeldWireless)
 }
 
-// movingDelivery gives every daemon the same trace, since the seed is the same.
 func (s *session) movingDelivery() error {
-	warmup := s.RadioWarmup / 2
-	plan, err := scenario.Parse("movement.hcl", fmt.Appendf(nil, movement, warmup, warmup+2*s.RadioWindow))
-	if err != nil {
-		return err
+	result, err := s.play(movement, s.RadioWarmup/2, 1)
+	if err == nil {
+		s.record(movingDelivery, 100*float64(result.Delivery))
 	}
-	timeline, err := plan.Compile(1)
-	if err != nil {
+	return err
+}
+
+// At a range of 100 m, these radios move at 4 m/s in a square of 200 m.
+const movingWiFi = `
+topology = "geometric:20,0.5"
+warmup   = "%s"
+duration = "%s"
+radio {
+  model = "wifi"
+  range = 0.5
+}
+move {
+  model = "waypoint"
+  speed = 0.02
+}
+probes { pairs = 40 }
+`
+
+func movingJobs(m Method) []job {
+	return eachRun(m, "moving Wi-Fi", wifiDaemons, func(s *session, seed uint64) error {
+		result, err := s.play(movingWiFi, s.RadioWarmup*3/8, seed)
+		if err == nil {
+			s.record(wifiDelivery, 100*float64(result.Delivery))
+			s.record(wifiAirtime, 100*float64(result.ControlAirtime))
+		}
 		return err
+	})
+}
+
+// play gives every daemon the same trace, since the seed is the same.
+func (s *session) play(text string, warmup time.Duration, seed uint64) (*trial.Result, error) {
+	plan, err := scenario.Parse("movement.hcl", fmt.Appendf(nil, text, warmup, warmup+2*s.RadioWindow))
+	if err != nil {
+		return nil, err
+	}
+	timeline, err := plan.Compile(seed)
+	if err != nil {
+		return nil, err
 	}
 	name := s.daemon.name
 	if s.daemon.peer == nil {
@@ -82,11 +116,10 @@ func (s *session) movingDelivery() error {
 	}
 	result, err := trial.Emulate(s.ctx, timeline, name, s.runner.Hopd.Binary)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	s.record(movingDelivery, 100*float64(result.Delivery))
 	for _, note := range result.Notes {
 		s.runner.note(fmt.Sprintf("%s: %s", s.job, note))
 	}
-	return nil
+	return result, nil
 }

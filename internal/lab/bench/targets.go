@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"math"
+	"strings"
 
 	"hopd/internal/base/stats"
 )
@@ -82,6 +83,25 @@ func judge(r *Report) (verdicts []Verdict) {
 		row(fmt.Sprintf("%s, worst of %d", name, len(s)), float64(s.Max()), m.unit, must, aim)
 	}
 
+	babel := func(times float64, m metric) (float64, string) {
+		return times * of(babeldWireless, m), strings.TrimPrefix(fmt.Sprintf("%g × babeld", times), "1 × ")
+	}
+	under := func(times float64, m metric) limit { v, basis := babel(times, m); return atMost(v).being(basis) }
+	over := func(times float64, m metric) limit { v, basis := babel(times, m); return atLeast(v).being(basis) }
+	for i, m := range []siteMetrics{cell, village} {
+		name := []string{"Cell of 30", "Village"}[i]
+		median(name+", idle: control airtime", m.idle, under(1, m.idle), under(0.3, m.idle))
+		median(name+", light traffic: control airtime", m.light, under(1.5, m.light), under(1, m.light))
+		median(name+", light traffic: delivery", m.delivery, atLeast(99), none)
+	}
+	median("Cell of 30, cold start: all pairs", cellStart, atMost(10), atMost(3))
+	median("Cell of 30, cold start: busiest 10 s", cellBusiest, atMost(25), atMost(10))
+	median("Moving radios: delivery", wifiDelivery, atLeast(90), atLeast(97))
+	median("Moving radios: control airtime", wifiAirtime, under(3, wifiAirtime), under(1, wifiAirtime))
+	median("Bulk TCP across the village", bulkGoodput, over(1, bulkGoodput), over(1.2, bulkGoodput))
+	median("Bulk TCP: false alarms", bulkAlarms, atMost(1), none)
+	median("Silent loss of a radio relay at 200 packets a second", radioOutage, atMost(0.3), atMost(0.15))
+	median("The same at 1 packet a second", radioThinLoss, atMost(4), atMost(2))
 	median("Silent failure of a busy link, median", silentOutage, atMost(0.3), atMost(0.15))
 	worst("Carrier loss", carrierOutage, atMost(0.1), atMost(0.02))
 	median("Idle bytes per router, 5×5", small.idleBytes,
@@ -103,6 +123,7 @@ func judge(r *Report) (verdicts []Verdict) {
 	worst("The only relay is upgraded", lostToUpgrade, atMost(0), none)
 	worst("A relay with an alternative is stopped", lostToStop, atMost(0), none)
 	median("Paths of 5 and 20 Mbit/s, 16 flows, median", unequalGoodput, atLeast(17), atLeast(21))
+	median("The same behind policers", policedGoodput, atLeast(17), atLeast(22))
 	median("Two paths of 10 Mbit/s, 16 flows", equalGoodput, atLeast(16), atLeast(18))
 	median("Most changes of one primary next hop under that load", hopChanges, atMost(1), none)
 	median("Reorderings of a single TCP flow on those paths, once steady", reorderings, atMost(0), none)

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"hopd/internal/lab"
 	"hopd/internal/node"
@@ -16,10 +17,11 @@ type peer interface {
 }
 
 var peers = map[string]peer{
-	"babeld":          lab.Babeld{Type: lab.BabelWired},
-	"babeld-wireless": lab.Babeld{Type: lab.BabelWireless},
-	"bird":            lab.BIRD{},
-	"bird-bfd":        lab.BIRD{BFD: true},
+	"babeld":               lab.Babeld{Type: lab.BabelWired},
+	"babeld-wireless":      lab.Babeld{Type: lab.BabelWireless},
+	"babeld-wireless-fast": lab.Babeld{Type: lab.BabelWireless, Hello: time.Second / 2},
+	"bird":                 lab.BIRD{},
+	"bird-bfd":             lab.BIRD{BFD: true},
 }
 
 // PeerNames lists the other routing daemons that can take hopd's place on real kernels.

@@ -1,0 +1,86 @@
+package bench
+
+import (
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"hopd/internal/config/topology"
+	"hopd/internal/lab"
+)
+
+// The ends of a diamond are just out of each other's range.
+var diamondPlaces = []topology.Point{{}, {X: 0.52, Y: 0.2}, {X: 0.52, Y: -0.2}, {X: 1.04}}
+
+func radioRelayJobs(m Method) (jobs []job) {
+	for _, rate := range []int{streamRate, 1} {
+		for _, j := range eachRun(m, alone, wifiDaemons, func(s *session, _ uint64) error { return s.loseRelay(rate) }) {
+			j.stage = "radio " + faultStage(j.daemon)
+			jobs = append(jobs, j)
+		}
+	}
+	return jobs
+}
+
+// loseRelay takes the relay of a stream out of range, once it is plain which of two that is.
+func (s *session) loseRelay(rate int) error {
+	places := slices.Clone(diamondPlaces)
+	radio, err := s.buildRadios(places)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(s.start(), s.sleep(s.RadioWarmup+rand.N(s.Busy*2))); err != nil {
+		return err
+	}
+	pair := s.Routers[0].To(s.Routers[3], lab.IPv4)
+	stream, err := lab.StartStream(s.ctx, pair, lab.StreamOptions{Rate: rate, Size: 1000})
+	if err != nil {
+		return err
+	}
+	defer stream.Stop()
+	relay, err := s.relayOf(8*time.Second + rand.N(time.Second))
+	if err != nil {
+		return err
+	}
+	places[relay].Y = 10
+	if err := radio.SetLosses(lossAt(places)); err != nil {
+		return err
+	}
+	enough := stream.Received() + 3*rate
+	recovered, err := s.poll(50*time.Millisecond, func() (bool, error) { return stream.Received() >= enough, nil })
+	result := stream.Stop()
+	m, figure := radioOutage, result.LongestGap.Seconds()
+	if rate == 1 {
+		m, figure = radioThinLoss, float64(result.Lost)
+	}
+	if !recovered {
+		figure = never
+	}
+	s.record(m, figure)
+	return errors.Join(err, s.allRunning())
+}
+
+// relayOf tells by its large packets which of the diamond's relays carries a stream for the time given.
+func (s *session) relayOf(watched time.Duration) (int, error) {
+	var lead int64
+	for _, sign := range []int64{-1, 1} {
+		first, errFirst := s.Routers[1].Counters()
+		second, errSecond := s.Routers[2].Counters()
+		if err := errors.Join(errFirst, errSecond); err != nil {
+			return 0, err
+		}
+		if lead += sign * (int64(first.TxBytes) - int64(second.TxBytes)); sign < 0 {
+			if err := s.sleep(watched); err != nil {
+				return 0, err
+			}
+		}
+	}
+	switch {
+	case lead > 2000:
+		return 1, nil
+	case lead < -2000:
+		return 2, nil
+	}
+	return 0, errors.New("the stream keeps to neither relay")
+}
