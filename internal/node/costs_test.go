@@ -8,6 +8,7 @@ import (
 	"hopd/internal/config"
 	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
+	"hopd/internal/node/sense"
 )
 
 func TestLossyLinkGivesWayToACleanDetour(t *testing.T) {
@@ -210,6 +211,19 @@ func TestSharedPrefixGoesToTheNearestRouter(t *testing.T) {
 		r.router(from).Send(sim.Packet{To: shared.Addr().Next(), Size: 100, Delivered: func(at *sim.Router, _ int) { got = at.Name }})
 		if r.Run(time.Second); got != want {
 			t.Errorf("from %s it went to %q, want %s", from, got, want)
+		}
+	}
+}
+
+func TestUnevenTrafficIsNotTakenForABottleneck(t *testing.T) {
+	r := settled(t, "line:2", sim.Options{Seed: 3})
+	for range 4000 {
+		stream := r.router("n0").Stream(r.router("n1").Addr, 1500, time.Duration(20+r.Rand().IntN(40))*time.Millisecond)
+		r.Run(time.Duration(200+r.Rand().IntN(1500)) * time.Millisecond)
+		stream.Stop()
+		r.Run(time.Duration(r.Rand().IntN(400)) * time.Millisecond)
+		if d := r.details("n0", "n1"); d.CapacitySource == sense.Learned {
+			t.Fatalf("after %s a free link is thought to carry %d bit/s", r.Now(), d.Capacity)
 		}
 	}
 }

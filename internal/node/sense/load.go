@@ -25,15 +25,16 @@ type loadMeter struct {
 	readAt         proto.Time
 	read           bool
 
-	out, in   uint64 // bit/s
-	formerOut uint64
-	former    uint64 // both together
-	ratedAt   proto.Time
-	delivered uint64 // bit/s of out that the neighbour says arrives
+	out, in               uint64 // bit/s
+	formerOut, earlierOut uint64
+	former                uint64 // both together
+	ratedAt               proto.Time
+	delivered             uint64 // bit/s of out that the neighbour says arrives
 
-	dropped   uint64 // the counter of our own queue
-	dropping  bool   // the latest reading showed data being dropped
-	droppedAt proto.Time
+	dropped    uint64 // the counter of our own queue
+	dropping   bool   // the latest reading showed data being dropped
+	droppedAt  proto.Time
+	shortfalls int // readings in a row at which less arrived than was sent
 
 	queued    bool // the latest round trip showed a queue
 	drained   bool // one since the last reading showed none
@@ -84,7 +85,7 @@ func (m *loadMeter) count(now proto.Time, c Counters) (rated bool) {
 	// A reading after a pause, or after counters were reset, only sets the start.
 	if rated = m.read && span < 3*loadInterval && c.Sent >= m.sent && c.Received >= m.received; rated {
 		perSecond := func(bytes uint64) uint64 { return bytes * 8000 / uint64(span.Milliseconds()) }
-		m.former = m.in + m.out
+		m.former, m.earlierOut = m.in+m.out, m.formerOut
 		m.formerOut, m.out, m.in = m.out, perSecond(c.Sent-m.sent), perSecond(c.Received-m.received)
 		m.ratedAt, m.dropping = now, c.Dropped > m.dropped
 		if !m.loaded() {
@@ -97,10 +98,15 @@ func (m *loadMeter) count(now proto.Time, c Counters) (rated bool) {
 
 // vanishing reports whether more of our data fails to arrive than the loss of
 // probes explains. A policer or fq_codel lets those small frames pass at once.
-// The neighbour's second overlaps our last two, so the lower of them is compared.
+// The neighbour's second lies somewhere in our last three, so the lowest of them is compared.
 func (m *loadMeter) vanishing(probeLoss float64) bool {
-	const noise = 0.02
-	return m.delivered != 0 && float64(m.delivered) < float64(min(m.out, m.formerOut))*(1-noise-2*probeLoss)
+	const noise = 0.08 // drivers differ in which headers they count
+	if m.delivered != 0 && float64(m.delivered) < float64(min(m.out, m.formerOut, m.earlierOut))*(1-noise-2*probeLoss) {
+		m.shortfalls++
+	} else {
+		m.shortfalls = 0
+	}
+	return m.shortfalls >= 4 // fewer may be pauses in the traffic that the two ends' seconds cut differently
 }
 
 // learn takes a steady rate through a bottleneck for the link's capacity.
@@ -110,7 +116,7 @@ func (m *loadMeter) learn(now proto.Time, dropping bool) {
 		m.learned = rate
 	}
 	queued := m.queued && !m.drained
-	if dropping = dropping && rate >= loadedRate; dropping {
+	if dropping = dropping && rate >= loadedRate && m.out >= m.in/2; dropping {
 		m.droppedAt = now
 	}
 	// A round trip cannot say which way the queue is; it is the busier way.
