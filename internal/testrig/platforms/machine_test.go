@@ -23,7 +23,8 @@ const patience = 4 * time.Minute
 type request struct {
 	Run, Start    []string
 	Read, Address string
-	Signal, PID   int
+	Signal        string
+	PID           int
 }
 
 type reply struct {

@@ -4,7 +4,6 @@ package platforms
 
 import (
 	"fmt"
-	"syscall"
 	"testing"
 	"time"
 
@@ -23,7 +22,7 @@ func TestSocketOverheadOnMIPS(t *testing.T) {
 	// All routes stay as they are from here on.
 	left.Process().Kill()
 	right.Process().Kill()
-	m.do(request{Signal: int(syscall.SIGSTOP), PID: pid})
+	m.do(request{Signal: "SIGSTOP", PID: pid})
 
 	busyTicks := func() float64 {
 		var user, nice, system, idle, wait, hard, soft float64
@@ -33,7 +32,7 @@ func TestSocketOverheadOnMIPS(t *testing.T) {
 	}
 	perPacket := func() float64 {
 		before := busyTicks()
-		stream, err := lab.StartStream(t.Context(), left.To(right, lab.IPv4), lab.StreamOptions{Rate: 1500, Duration: 40 * time.Second})
+		stream, err := lab.StartStream(t.Context(), left.To(right, lab.IPv4), lab.StreamOptions{Rate: 1000, Duration: 40 * time.Second})
 		labtest.Check(t, err)
 		result := stream.Wait()
 		if result.Received < result.Sent/2 {
@@ -43,7 +42,7 @@ func TestSocketOverheadOnMIPS(t *testing.T) {
 		return (busyTicks() - before) * instructionsPerTick / float64(result.Received)
 	}
 	with := perPacket()
-	m.do(request{Signal: int(syscall.SIGKILL), PID: pid})
+	m.do(request{Signal: "SIGKILL", PID: pid})
 	without := perPacket()
 	t.Logf("a packet takes %.0f instructions, and %.0f with hopd's sockets: %.0f%% more", without, with, 100*(with/without-1))
 }

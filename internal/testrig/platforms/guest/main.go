@@ -18,10 +18,11 @@ import (
 
 // request asks for one thing. A guest without a shell needs all but the first.
 type request struct {
-	Run, Start  []string
-	Read        string
-	Signal, PID int
-	Address     string // bring every link up, and put this on the loopback
+	Run, Start []string
+	Read       string
+	Signal     string // by name, since MIPS has its own numbers
+	PID        int
+	Address    string // bring every link up, and put this on the loopback
 }
 
 type reply struct {
@@ -79,7 +80,7 @@ func serve(q request) (reply, error) {
 		}
 		return reply{PID: cmd.Process.Pid}, nil
 	case q.PID != 0:
-		return reply{}, unix.Kill(q.PID, unix.Signal(q.Signal))
+		return reply{}, unix.Kill(q.PID, unix.SignalNum(q.Signal))
 	case q.Read != "":
 		text, err := os.ReadFile(q.Read)
 		return reply{Output: string(text)}, err
