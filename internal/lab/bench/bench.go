@@ -25,6 +25,7 @@ type job struct {
 	// topology is a generator, or a file in Options.Topologies. If it is empty, the job gets no lab.
 	topology string
 	lossless bool // ignore the topology's losses
+	unbuilt  bool // only find the file
 	imagined bool // build only two routers, and leave the topology to the job
 	// Jobs of one stage run at the same time; see stage.
 	stage stage

@@ -52,6 +52,7 @@ var cases = []struct {
 	{"moving", movingJobs},
 	{"bulk", bulkJobs},
 	{"radio-relay", radioRelayJobs},
+	{"simulated", simulatedJobs},
 	{"start", smallStartJobs},
 	{"start-large", largeStartJobs},
 	{"leipzig", leipzigJobs},

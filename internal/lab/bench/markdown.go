@@ -37,6 +37,10 @@ var tables = []struct {
 	{"Wi-Fi: a village of 20", append(siteColumns(village), column{"Bulk TCP", bulkGoodput, nil}, column{"False alarms", bulkAlarms, nil})},
 	{"Wi-Fi: 20 moving radios", []column{{"Delivery", wifiDelivery, nil}, {"Control airtime", wifiAirtime, nil}}},
 	{"Wi-Fi: a relay falls silent", []column{{"At 200 packets a second", radioOutage, nil}, {"At 1 a second", radioThinLoss, nil}}},
+	{"Simulated", []column{
+		{"Idle airtime, 100 in a room", hundredIdle, nil}, {"30, median (worst) of the algorithms", anyAlgorithmIdle, stats.Figures.Max},
+		{"15 at 1 Mbit/s", slowRoomIdle, nil}, {"yun-15 at 1 Mbit/s", slowYunIdle, nil}, {"Delivery in Ulm", ulmDelivery, nil},
+	}},
 	{"A 5×5 grid", append(gridColumns(small),
 		column{"Carrier loss, median (worst)", carrierOutage, stats.Figures.Max}, column{"Silent loss, median (worst)", silentOutage, stats.Figures.Max})},
 	{"A 10×10 grid", gridColumns(large)},

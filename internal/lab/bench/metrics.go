@@ -73,6 +73,12 @@ var (
 	radioThinLoss  = metric{"radio_relay_thin_flow", packets}
 	policedGoodput = metric{"policed_goodput", megabits}
 
+	hundredIdle      = metric{"cell_100_idle_airtime", percent}
+	anyAlgorithmIdle = metric{"each_algorithm_idle_airtime", percent}
+	slowRoomIdle     = metric{"slow_room_idle_airtime", percent}
+	slowYunIdle      = metric{"slow_yun_idle_airtime", percent}
+	ulmDelivery      = metric{"ulm_delivery", percent}
+
 	small, large = metricsOf("5x5"), metricsOf("10x10")
 
 	silentOutage  = metric{"silent_outage", seconds}

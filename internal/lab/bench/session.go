@@ -14,7 +14,7 @@ import (
 const patience = 90 * time.Second
 
 func (s *session) build() (err error) {
-	if s.topology == "" {
+	if s.topology == "" || s.unbuilt {
 		return nil
 	}
 	if s.graph, err = topology.Load(s.topology, 1); err != nil {

@@ -102,6 +102,11 @@ func judge(r *Report) (verdicts []Verdict) {
 	median("Bulk TCP: false alarms", bulkAlarms, atMost(1), none)
 	median("Silent loss of a radio relay at 200 packets a second", radioOutage, atMost(0.3), atMost(0.15))
 	median("The same at 1 packet a second", radioThinLoss, atMost(4), atMost(2))
+	median("Cell of 100, simulated, idle", hundredIdle, atMost(3), atMost(1))
+	worst("Cell of 30, simulated, idle under each algorithm", anyAlgorithmIdle, atMost(5), atMost(1))
+	median("Cell of 15, simulated, idle with broadcasts at 1 Mbit/s", slowRoomIdle, below(2), none)
+	median("The same on yun-15", slowYunIdle, below(2), none)
+	median("Delivery in Ulm, simulated", ulmDelivery, atLeast(70), atLeast(73))
 	median("Silent failure of a busy link, median", silentOutage, atMost(0.3), atMost(0.15))
 	worst("Carrier loss", carrierOutage, atMost(0.1), atMost(0.02))
 	median("Idle bytes per router, 5×5", small.idleBytes,
