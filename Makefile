@@ -1,8 +1,10 @@
 PREFIX ?= /usr/local
 GO ?= go
-# These are off the paths of frames and routes. Not inlining them saves 0.4 MB of a router's flash.
-COLD = github.com/hashicorp/... github.com/zclconf/... github.com/vishvananda/... github.com/spf13/... golang.org/x/text/... \
-	encoding/json math/big regexp/... hopd/cmd/hopd hopd/internal/config/... hopd/internal/host/doctor/... hopd/internal/host/control
+# These parse, print, or wait for the kernel, so inlining gains nothing in them. Without it a router's binary is 4% smaller.
+COLD = encoding/json fmt math/big net os/exec reflect regexp/... vendor/... golang.org/x/text/... \
+	$(addprefix github.com/,hashicorp/... zclconf/... vishvananda/... spf13/... mdlayher/wifi mdlayher/genetlink mdlayher/netlink) \
+	hopd/cmd/hopd hopd/internal/config/... $(addprefix hopd/internal/base/,cli textfile units words) \
+	$(addprefix hopd/internal/host/,control doctor/... identity localnet logging storefile sysctl uplink)
 # The frozen crypto module has no 32 MiB zeroed segment, which a small router may refuse to map.
 BUILD = CGO_ENABLED=0 GOFIPS140=v1.0.0 $(GO) build -trimpath -ldflags '-s -w' $(foreach package,$(COLD),-gcflags=$(package)=-l)
 # The race detector needs a C compiler; without one the tests still run.
