@@ -57,10 +57,10 @@ func (a *agent) sendSharedErrors() {
 		if err != nil || own.monitor == nil || a.fib.free == nil || !a.fib.free.Status().Screens {
 			continue
 		}
-		way := uplink.Way{Device: own.offered.Interface}
+		egress := uplink.Egress{Device: own.offered.Interface}
 		if gateway.FamilyOf(e.Server) == gateway.IPv6 {
-			way.Source = own.checked.IPv6
+			egress.Source = own.checked.IPv6
 		}
-		_ = e.Send(way) // most are refused
+		_ = e.Send(egress) // most are refused
 	}
 }

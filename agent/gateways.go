@@ -30,7 +30,7 @@ func prefixList(texts ...string) (list []netip.Prefix) {
 	return list
 }
 
-// exits are the router's ways to the Internet.
+// exits are the router's routes to the Internet.
 type exits struct {
 	own    ownExits
 	mesh   fib.State // the other routes, to which the default ones are added
@@ -55,7 +55,7 @@ func (a *agent) stepExits() {
 	a.sendSharedErrors()
 }
 
-// installWithExits installs the mesh's routes, and the ways out of it.
+// installWithExits installs the mesh's routes, and those to the Internet.
 func (a *agent) installWithExits(mesh fib.State) {
 	a.exits.mesh, a.exits.lost.stale = mesh, true
 	a.surveyTransit()

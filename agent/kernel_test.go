@@ -135,9 +135,9 @@ func TestCrashLeftoversAreAdoptedThenCorrected(t *testing.T) {
 	labtest.Check(t, c.Process().Stop())
 	labtest.Check(t, a.Netlink.RouteAdd(hostRoute(1, fib.DefaultProtocol, fib.DefaultMetric)))
 	labtest.Check(t, a.Netlink.RouteAdd(hostRoute(2, unix.RTPROT_STATIC, fib.DefaultMetric)))
-	rival := hostRoute(0, unix.RTPROT_STATIC, 5000)
-	rival.Dst.IP = c.IPv4.AsSlice()
-	labtest.Check(t, a.Netlink.RouteAdd(rival))
+	competing := hostRoute(0, unix.RTPROT_STATIC, 5000)
+	competing.Dst.IP = c.IPv4.AsSlice()
+	labtest.Check(t, a.Netlink.RouteAdd(competing))
 	losesNothing(t, a, b, func() {
 		labtest.Check(t, a.Process().Start())
 		awaitKernelRoutes(t, a, 2)

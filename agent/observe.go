@@ -17,13 +17,13 @@ func (a *agent) serveObservers() {
 // topology marks the gateways, which are known whatever the algorithm knows.
 func (a *agent) topology() explain.Graph {
 	g := a.node.Topology(a.now())
-	for _, way := range a.gateways() {
-		at := slices.IndexFunc(g.Nodes, func(n explain.Node) bool { return n.ID == way.ID })
+	for _, exit := range a.gateways() {
+		at := slices.IndexFunc(g.Nodes, func(n explain.Node) bool { return n.ID == exit.ID })
 		if at < 0 {
-			at, g.Nodes = len(g.Nodes), append(g.Nodes, explain.Node{ID: way.ID, Label: way.Name})
+			at, g.Nodes = len(g.Nodes), append(g.Nodes, explain.Node{ID: exit.ID, Label: exit.Name})
 		}
 		p := &g.Nodes[at].Properties
-		if p.Gateway, p.UplinkBps, p.UplinkUtilisation = true, way.CapacityBps, way.Utilisation; way.State != "down" {
+		if p.Gateway, p.UplinkBps, p.UplinkUtilisation = true, exit.CapacityBps, exit.Utilisation; exit.State != "down" {
 			p.UplinkState = "up"
 		} else if p.UplinkState == "" {
 			p.UplinkState = "down"

@@ -13,7 +13,7 @@ import (
 	"hopd/internal/node/sense"
 )
 
-// ownExits is what the router has by way of exits of its own.
+// ownExits are the routes to the Internet that the router has without hopd.
 type ownExits struct {
 	offered config.Gateway
 	monitor *uplink.Monitor // nil unless it offers an uplink

@@ -92,17 +92,17 @@ func (r *reconciler) audit() error {
 	}
 	ours, theirs := map[gateway]bool{}, map[gateway]bool{}
 	contested := map[key]bool{}
-	var rival key // routes to one prefix come together, in either order
+	var foreign key // routes to one prefix come together, in either order
 	err := r.kernel.Routes(func(route rtnl.Route) {
 		users := theirs
 		if r.owns(route) {
 			users = ours
 			r.observe(route)
 		} else if r.sharesKey(route) {
-			rival = keyOf(route)
+			foreign = keyOf(route)
 		}
-		if e := r.entries[rival]; e != nil && rival == keyOf(route) {
-			e.contested, contested[rival] = true, true
+		if e := r.entries[foreign]; e != nil && foreign == keyOf(route) {
+			e.contested, contested[foreign] = true, true
 		}
 		for _, hop := range route.Hops {
 			if gatewayRange4.Contains(hop.Gateway) {

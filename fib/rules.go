@@ -75,7 +75,9 @@ func (r *reconciler) wantedRules() (rules []rtnl.Rule) {
 }
 
 // mayChangePolicy leaves inherited rules alone while a new agent learns the gateways again.
-func (r *reconciler) mayChangePolicy() bool { return r.config.Rules && (len(r.rules) == 0 || !r.settling()) }
+func (r *reconciler) mayChangePolicy() bool {
+	return r.config.Rules && (len(r.rules) == 0 || !r.settling())
+}
 
 func (r *reconciler) applyRules() {
 	k := r.groups.kernel

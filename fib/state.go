@@ -53,7 +53,7 @@ func (k Kind) routeType() uint8 {
 	return [...]uint8{unix.RTN_UNICAST, unix.RTN_UNREACHABLE, unix.RTN_THROW}[k]
 }
 
-// Hop is a way towards a prefix.
+// Hop is one next hop of a route.
 type Hop struct {
 	Interface int
 	// MAC is the neighbour's. It is zero on a link without Ethernet headers,

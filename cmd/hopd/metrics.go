@@ -124,13 +124,13 @@ func (e *exposition) addLinks(neighbors []control.Neighbor) {
 	}
 }
 
-func (e *exposition) addGateways(ways []control.Gateway) {
+func (e *exposition) addGateways(gateways []control.Gateway) {
 	up := e.gauge("gateway_up", "Whether a gateway's uplink works.")
 	share := e.gauge("gateway_share_ratio", "Its share of this router's new flows.")
 	capacity := e.gauge("gateway_capacity_bytes_per_second", "What its uplink can carry.")
 	utilisation := e.gauge("gateway_utilisation_ratio", "How full its uplink is.")
 	seen := map[string]bool{} // a gateway is listed once for each next hop
-	for _, g := range ways {
+	for _, g := range gateways {
 		labels := []string{"gateway", g.Name, "id", g.ID, "family", g.Family}
 		if g.Source.IsValid() {
 			labels = append(labels, "source", g.Source.String())

@@ -43,7 +43,7 @@ type DefaultRoute struct {
 	Uplink   string `json:"uplink,omitempty"` // the state of the router's own
 }
 
-// Exits is what the doctor needs to know of the ways to the Internet.
+// Exits is what the doctor needs to know of the routes to the Internet.
 type Exits struct {
 	uplink.Question
 	// Down completes "the uplink ", for each family that is on offer and does not work.

@@ -47,7 +47,7 @@ func (s *Site) Fence(trapped []netip.Prefix, mesh ...[]fib.Route) Fences {
 			continue
 		}
 		if r := f.longest(p); r == nil || !slices.Contains(trapped, r.Prefix) {
-			f.endAnnounced(p, service.way)
+			f.endAnnounced(p, service.ownRoute)
 		}
 	}
 	for _, r := range s.picture.Routes {
@@ -88,13 +88,13 @@ func (f *fencer) beats(r *fib.Route, own *Route) bool {
 	return r.Prefix.Bits() > own.Prefix.Bits() || r.Prefix.Bits() == own.Prefix.Bits() && own.Metric > f.config.Kernel.Metric
 }
 
-// keep sends a prefix the way that it would go without hopd.
-func (f *fencer) keep(p netip.Prefix, way *Route) {
+// keep sends a prefix where it would go without hopd.
+func (f *fencer) keep(p netip.Prefix, ownRoute *Route) {
 	route := fib.Route{Prefix: p, Kind: fib.Throw}
 	if f.inMain() {
-		route = fib.Route{Prefix: p, Hops: []fib.Hop{{Interface: way.Interface, Gateway: way.Gateway}}}
+		route = fib.Route{Prefix: p, Hops: []fib.Hop{{Interface: ownRoute.Interface, Gateway: ownRoute.Gateway}}}
 		for _, a := range slices.Backward(f.addresses) {
-			if a.index == way.Interface && a.addr.Is4() == p.Addr().Is4() && (!route.Source.IsValid() || a.addr.IsPrivate() == p.Addr().IsPrivate()) {
+			if a.index == ownRoute.Interface && a.addr.Is4() == p.Addr().Is4() && (!route.Source.IsValid() || a.addr.IsPrivate() == p.Addr().IsPrivate()) {
 				route.Source = a.addr
 			}
 		}
@@ -104,22 +104,22 @@ func (f *fencer) keep(p netip.Prefix, way *Route) {
 
 func (f *fencer) keepEndpoint(tunnel Device, endpoint netip.Addr) {
 	p := host(endpoint)
-	r, way := f.longest(p), f.wayTo(p)
-	if !f.beats(r, way) || f.isLocal(p) {
+	r, ownRoute := f.longest(p), f.ownRouteTo(p)
+	if !f.beats(r, ownRoute) || f.isLocal(p) {
 		return
 	}
 	recursive := slices.ContainsFunc(r.Hops, func(h fib.Hop) bool {
-		// Two tunnels could each carry the other, so one that has a way of its own goes through none.
-		return h.Interface == tunnel.Index || h.Interface == tunnel.Master || way != nil && f.interfaces[h.Interface].tunnel && !f.crossesMesh(tunnel, endpoint)
+		// Two tunnels could each carry the other, so one that has a route of its own goes through none.
+		return h.Interface == tunnel.Index || h.Interface == tunnel.Master || ownRoute != nil && f.interfaces[h.Interface].tunnel && !f.crossesMesh(tunnel, endpoint)
 	})
 	switch {
-	case way == nil && recursive:
+	case ownRoute == nil && recursive:
 		f.Routes = append(f.Routes, fib.Route{Prefix: p, Kind: fib.Unreachable})
 		f.Swallowed = append(f.Swallowed, Endpoint{endpoint, f.interfaces[tunnel.Index].name})
-	case way == nil:
+	case ownRoute == nil:
 	// The mesh's default route wins only when the router's own has failed.
 	case recursive, !f.crossesMesh(tunnel, endpoint) && (!isDefault(r.Prefix) || !f.inMain()):
-		f.keep(p, way)
+		f.keep(p, ownRoute)
 	}
 }
 
@@ -133,15 +133,15 @@ func (f *fencer) crossesMesh(tunnel Device, endpoint netip.Addr) bool {
 
 // endAnnounced keeps packets for an announced prefix from going back into the mesh, which would
 // return them, and those for its unused addresses from leaving by the router's default route.
-func (f *fencer) endAnnounced(p netip.Prefix, way *Route) {
+func (f *fencer) endAnnounced(p netip.Prefix, ownRoute *Route) {
 	r := f.longest(p)
 	switch {
-	case way != nil && !f.beats(r, way):
-	case way != nil:
-		f.keep(p, way)
+	case ownRoute != nil && !f.beats(r, ownRoute):
+	case ownRoute != nil:
+		f.keep(p, ownRoute)
 	case r != nil && !f.inMain():
 		f.keep(p, nil) // its networks are in the main table
-	case f.inMain() && (r != nil || f.wayTo(p) != nil):
+	case f.inMain() && (r != nil || f.ownRouteTo(p) != nil):
 		f.Routes = append(f.Routes, fib.Route{Prefix: p, Kind: fib.Unreachable})
 	}
 }
@@ -178,7 +178,7 @@ func (s *Site) Suspects(name string, mesh []fib.Route) (prefixes []netip.Prefix)
 			through := func(h fib.Hop) bool {
 				return (h.Interface == d.Index || h.Interface == d.Master) && s.interfaces[h.Interface].name == name
 			}
-			if d.Opaque && !r.Prefix.Addr().IsPrivate() && slices.ContainsFunc(r.Hops, through) && s.wayTo(r.Prefix) != nil {
+			if d.Opaque && !r.Prefix.Addr().IsPrivate() && slices.ContainsFunc(r.Hops, through) && s.ownRouteTo(r.Prefix) != nil {
 				prefixes = append(prefixes, r.Prefix)
 			}
 		}

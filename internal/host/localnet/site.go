@@ -42,8 +42,8 @@ type Service struct {
 	// Unassigned means that the router has neither an address in the prefix nor a route for it.
 	Unassigned bool
 
-	local bool   // all its addresses are the router's own
-	way   *Route // a wider route that leads to it
+	local    bool   // all its addresses are the router's own
+	ownRoute *Route // a wider route that leads to it
 }
 
 // NewSite judges a router. It learns from the former Site, which may be nil, of networks that have vanished since.
@@ -90,27 +90,27 @@ func (s *Site) judge(p netip.Prefix) Service {
 	if s.isLocal(p) {
 		return Service{local: true}
 	}
-	way, parts := s.wayTo(p), s.partsOf(p)
+	ownRoute, parts := s.ownRouteTo(p), s.partsOf(p)
 	live := slices.IndexFunc(parts, s.carries)
-	if way != nil && isDefault(way.Prefix) && len(parts) > 0 && !slices.Contains(parts, way.Interface) {
-		way = nil // the prefix is a site's, and the rest of it is unused
+	if ownRoute != nil && isDefault(ownRoute.Prefix) && len(parts) > 0 && !slices.Contains(parts, ownRoute.Interface) {
+		ownRoute = nil // the prefix is a site's, and the rest of it is unused
 	}
-	service := Service{way: way}
+	service := Service{ownRoute: ownRoute}
 	switch {
-	case s.isMeshRange(p) && (way == nil || way.Prefix != p):
+	case s.isMeshRange(p) && (ownRoute == nil || ownRoute.Prefix != p):
 	case live >= 0:
 		service.Interface = s.interfaces[parts[live]].name
 	case len(parts) > 0:
 		service.Interface, service.Dead = s.interfaces[parts[0]].name, true
-	case way != nil && !isDefault(way.Prefix):
-		service.Interface, service.Dead = s.interfaces[way.Interface].name, !s.carries(way.Interface)
+	case ownRoute != nil && !isDefault(ownRoute.Prefix):
+		service.Interface, service.Dead = s.interfaces[ownRoute.Interface].name, !s.carries(ownRoute.Interface)
 	default:
 		// A default route may well lead to a network or to a public host.
-		beyond := way != nil && !(p.IsSingleIP() && p.Addr().IsPrivate())
+		beyond := ownRoute != nil && !(p.IsSingleIP() && p.Addr().IsPrivate())
 		service.Unassigned = !beyond && len(s.AddressesIn(p)) == 0
 	}
 	if service.Unassigned {
-		service.way = nil
+		service.ownRoute = nil
 	}
 	return service
 }
@@ -137,9 +137,9 @@ func (s *Site) partsOf(p netip.Prefix) (indexes []int) {
 	return indexes
 }
 
-// wayTo returns the route that the router would take to a prefix without hopd, or nil.
+// ownRouteTo returns the route that the router would take to a prefix without hopd, or nil.
 // It does not follow the policy rules, but supposes that a VPN's table is there to be used.
-func (s *Site) wayTo(p netip.Prefix) *Route {
+func (s *Site) ownRouteTo(p netip.Prefix) *Route {
 	var best *Route
 	var bestRank []int64
 	for at, r := range s.picture.Routes {

@@ -63,8 +63,8 @@ func ParseError(message []byte) (e FlowError, err error) {
 }
 
 // Send sends the error as this router's own, with ScreenMark. NAT then translates it as it did the flow.
-func (e FlowError) Send(way Way) error {
-	fd, err := way.connect(netip.AddrPortFrom(e.Server, 0), ScreenMark)
+func (e FlowError) Send(egress Egress) error {
+	fd, err := egress.connect(netip.AddrPortFrom(e.Server, 0), ScreenMark)
 	if err != nil {
 		return err
 	}

@@ -26,14 +26,14 @@ type probe struct {
 	token  []byte // of an echo: its identifier, sequence number and data
 }
 
-// Way is how packets are made to leave by the uplink.
-type Way struct {
+// Egress is how packets are made to leave by the uplink.
+type Egress struct {
 	Device string
 	Source netip.Addr // if valid; source-specific routes need one
 }
 
 // connect makes a socket for TCP, or for ICMP if the port is zero.
-func (w Way) connect(target netip.AddrPort, mark int) (int, error) {
+func (w Egress) connect(target netip.AddrPort, mark int) (int, error) {
 	family, kind, protocol := unix.AF_INET6, unix.SOCK_RAW, unix.IPPROTO_ICMPV6
 	if target.Addr().Is4() {
 		family, protocol = unix.AF_INET, unix.IPPROTO_ICMP
@@ -68,9 +68,9 @@ func socketAddress(a netip.AddrPort) unix.Sockaddr {
 	return &unix.SockaddrInet6{Addr: a.Addr().As16(), Port: int(a.Port())}
 }
 
-func send(now proto.Time, way Way, target netip.AddrPort) (p probe, err error) {
+func send(now proto.Time, egress Egress, target netip.AddrPort) (p probe, err error) {
 	p = probe{target: target, sentAt: now}
-	if p.fd, err = way.connect(target, 0); err != nil || target.Port() != 0 {
+	if p.fd, err = egress.connect(target, 0); err != nil || target.Port() != 0 {
 		return p, err
 	}
 	request := byte(echoRequest6)

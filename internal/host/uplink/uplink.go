@@ -117,15 +117,15 @@ func (m *Monitor) run(report func(Reading)) {
 
 func (m *Monitor) check(now proto.Time, routine bool, r *Reading) {
 	sources := m.sources.Load()
-	r.Verdicts[gateway.IPv4] = m.checks[gateway.IPv4].step(now, Way{Device: m.device}, routine)
-	r.Verdicts[gateway.IPv6] = m.checks[gateway.IPv6].step(now, Way{m.device, sources.IPv6}, routine)
+	r.Verdicts[gateway.IPv4] = m.checks[gateway.IPv4].step(now, Egress{Device: m.device}, routine)
+	r.Verdicts[gateway.IPv6] = m.checks[gateway.IPv6].step(now, Egress{m.device, sources.IPv6}, routine)
 	// An uplink that answers nobody says nothing about the mesh's addresses.
 	if !sources.Untranslated.IsValid() || r.Verdicts[gateway.IPv4] == Silent {
 		m.untranslated.reset()
 	} else if m.untranslated.targets == nil {
 		m.untranslated = checks{targets: slices.Clone(m.checks[gateway.IPv4].targets), began: now}
 	}
-	r.Untranslated = m.untranslated.step(now, Way{m.device, sources.Untranslated}, routine)
+	r.Untranslated = m.untranslated.step(now, Egress{m.device, sources.Untranslated}, routine)
 }
 
 func (c *checks) reset() {
@@ -146,7 +146,7 @@ func (m *Monitor) measure(now proto.Time, r *Reading) {
 	m.traffic, m.trafficAt = t, now
 }
 
-func (c *checks) step(now proto.Time, way Way, routine bool) Verdict {
+func (c *checks) step(now proto.Time, egress Egress, routine bool) Verdict {
 	if len(c.targets) == 0 {
 		return Unchecked
 	}
@@ -158,7 +158,7 @@ func (c *checks) step(now proto.Time, way Way, routine bool) Verdict {
 		due = c.targets[:1]
 	}
 	for _, target := range due {
-		if p, err := send(now, way, target); err == nil { // a check that cannot leave has failed
+		if p, err := send(now, egress, target); err == nil { // a check that cannot leave has failed
 			c.probes = append(c.probes, p)
 		}
 	}

@@ -45,11 +45,11 @@ func (b *Balancer) decide(entries []*Entry) {
 		if !e.loaded() {
 			continue
 		}
-		quality, rival := e.Quality(), best.Quality()
-		if rival < margin*quality {
-			rival = quality
+		quality, other := e.Quality(), best.Quality()
+		if other < margin*quality {
+			other = quality
 		}
-		if b.gateways[e.Gateway].step(b.settings, quality, rival, b.host.Rand().Float64()) {
+		if b.gateways[e.Gateway].step(b.settings, quality, other, b.host.Rand().Float64()) {
 			if b.moved == nil {
 				b.moved = map[move]float64{}
 			}
