@@ -10,6 +10,7 @@ import (
 	"hopd/internal/host/localnet"
 	"hopd/internal/host/logging"
 	"hopd/linkmon"
+	"hopd/proto"
 )
 
 func (a *agent) checkup() control.Checkup {
@@ -22,10 +23,10 @@ func (a *agent) checkup() control.Checkup {
 	}
 	a.describeSite(&c)
 	c.Swallowed, c.Unconsulted = a.site.swallowed, a.unconsulted()
-	for _, r := range a.node.Routes() {
-		addr := r.Prefix.Addr()
-		if r.Prefix.IsSingleIP() && !r.External && !slices.ContainsFunc(c.Remote, func(other netip.Addr) bool { return other.Is4() == addr.Is4() }) {
-			c.Remote = append(c.Remote, addr)
+	c.Remote, c.Tree = a.remoteAddresses(), a.node.InTree()
+	for _, n := range c.Neighbors {
+		if n.Algorithm == c.Algorithm && !a.listed(n.Name) {
+			c.UnlistedNeighbors = append(c.UnlistedNeighbors, n.Name)
 		}
 	}
 	if err := a.messages().Trouble(); err != nil {
@@ -39,7 +40,16 @@ func (a *agent) checkup() control.Checkup {
 
 func (a *agent) configuredCheckup() control.Checkup {
 	c := &a.config
-	return control.Checkup{Algorithm: c.Algorithm, RelaysOnly: c.AnnounceSet && len(c.Announce) == 0, SetsSysctls: c.Kernel.Sysctls, Table: c.Kernel.Table}
+	checkup := control.Checkup{NoRelay: c.NoRelay, Algorithm: c.Algorithm, RelaysOnly: c.AnnounceSet && len(c.Announce) == 0, SetsSysctls: c.Kernel.Sysctls, Table: c.Kernel.Table}
+	if !a.listed(c.Name) {
+		checkup.UnlistedSelf = c.Name
+	}
+	return checkup
+}
+
+func (a *agent) listed(name string) bool {
+	roster, hasOne := a.config.Settings[a.config.Algorithm].(proto.Roster)
+	return !hasOne || roster.Lists(name)
 }
 
 func (a *agent) describeSite(c *control.Checkup) {

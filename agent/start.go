@@ -48,6 +48,7 @@ func Run(options Options) error {
 	a.serve()
 	a.service.start()
 	a.reportStatus()
+	go a.watchTransit()
 	a.loop()
 	return a.shutDown()
 }

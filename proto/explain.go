@@ -47,3 +47,8 @@ type Explainer interface {
 	// Explain gives a few lines on how the route to a target was last decided.
 	Explain(now Time, t Target) []string
 }
+
+// Roster is Settings under which only the routers that they list get routes.
+type Roster interface {
+	Lists(name string) bool
+}

@@ -406,6 +406,7 @@ local common = {
   [14] = { "response", blob("nonce", 16) },
   [15] = { "seal", flags("to_all"), hex64 "index", u32 "counter", blob("tag", 16), to_end { blob("tag", 16) } },
   [16] = { "datagram", datagram },
+  [17] = { "refusal" },
   [32] = { "call", id "caller", hex64 "session", varint "serial", u8 "hops_left", millis "remember" },
   [48] = { "IPv4 gateways", advert },
   [49] = { "IPv4 receipt", receipt },

@@ -73,9 +73,12 @@ func printReport(r doctor.Report) {
 	for _, note := range r.Unseen {
 		fmt.Printf("Unsure   %s\n\n", words.Printable(note))
 	}
-	if len(r.Findings) == 0 {
-		fmt.Println("No problem found on this router.")
-	} else {
+	switch {
+	case len(r.Findings) > 0:
 		fmt.Println(units.Count(len(r.Findings), "problem"), "found.")
+	case len(r.Unseen) > 0:
+		fmt.Printf("No problem found on this router, but %s could not be made.\n", units.Count(len(r.Unseen), "check"))
+	default:
+		fmt.Println("No problem found on this router.")
 	}
 }

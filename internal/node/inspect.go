@@ -22,3 +22,14 @@ func (n *Node) StateSize() int { return n.algorithm.StateSize() }
 
 // Airtime estimates what the control frames cost on each interface.
 func (n *Node) Airtime(now proto.Time) []sense.Airtime { return n.sensor.Airtime(now) }
+
+// InTree reports whether the mesh is known to have just one path between any two routers.
+func (n *Node) InTree() bool {
+	routers, legs := 0, 0
+	for m := range n.View().Map() {
+		if len(m.Links) > 0 {
+			routers, legs = routers+1, legs+len(m.Links)
+		}
+	}
+	return legs == 2*(routers-1)
+}

@@ -177,3 +177,20 @@ func FuzzFrames(f *testing.F) {
 		}
 	})
 }
+
+func TestNewcomerLearnsAtOnceThatItLacksTheKey(t *testing.T) {
+	for _, keys := range [][]config.Key{nil, keysNamed(t, "b")} {
+		r := newRig(t, "line:2", sim.Options{Configure: withKeys(keysNamed(t, "a"))})
+		newcomer := r.Routers[1]
+		newcomer.PowerOff()
+		r.Run(31 * time.Second)
+		newcomer.Config.Keys = keys
+		newcomer.Start()
+		r.Run(300 * time.Millisecond)
+		for _, router := range r.Routers {
+			if strangers := router.Node().Troubles(router.Clock()).Strangers; len(strangers) != 1 {
+				t.Errorf("with %d keys, %s knows of %+v", len(keys), router.Name, strangers)
+			}
+		}
+	}
+}

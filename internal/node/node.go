@@ -57,9 +57,10 @@ type Node struct {
 	demand  *demand
 	listed  directory
 
-	counters   map[proto.Counter]uint64
-	complaints map[string]proto.Time
-	refusals   []refusal
+	counters     map[proto.Counter]uint64
+	complaints   map[string]proto.Time
+	refusals     []refusal
+	refusalsTold pace.Bucket
 }
 
 // New makes a node without interfaces. The seed must be unpredictable where there are keys.
@@ -73,8 +74,9 @@ func New(now proto.Time, id proto.NodeID, cfg config.Config, seed [32]byte, driv
 		self: proto.Self{ID: id, Name: cfg.Name}, boot: random.Uint32(),
 		guard: auth.New(random),
 		ports: map[sense.PortID]*auth.Sender{}, neighbors: map[proto.NodeID]*neighbor{},
-		strangers: pace.Bucket{Every: time.Second / maxStrangerRate, Burst: sense.MaxLinksPerPort},
-		counters:  map[proto.Counter]uint64{}, complaints: map[string]proto.Time{},
+		strangers:    pace.Bucket{Every: time.Second / maxStrangerRate, Burst: sense.MaxLinksPerPort},
+		refusalsTold: pace.Bucket{Every: 30 * time.Second, Burst: 8},
+		counters:     map[proto.Counter]uint64{}, complaints: map[string]proto.Time{},
 		routing: routing{formerUntil: proto.Never},
 	}
 	n.sensor = sense.New(n.senseConfig(), n.identity(), (*sensorHost)(n), random)

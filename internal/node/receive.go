@@ -82,6 +82,11 @@ func (n *Node) noteOwnFrame(port sense.PortID, from proto.LinkAddr) {
 // authenticate reports whether a frame may be acted on.
 func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, to netip.AddrPort, raw []byte, f *proto.Frame) bool {
 	if !n.guard.Enabled() {
+		if isRefusal(f) {
+			n.refuse(port, from, proto.Counter(explain.Signed), "says that ours are refused; copy that router's key block to this one")
+			n.refusals[len(n.refusals)-1].confirmed = true
+			return false
+		}
 		if auth.Signed(f) {
 			n.noteRefusal(port, from, explain.Signed)
 		}
@@ -104,8 +109,10 @@ func (n *Node) authenticate(port sense.PortID, from proto.LinkAddr, to netip.Add
 	case verdict == auth.Misaddressed:
 		n.refuse(port, from, "frames_misaddressed", "was signed for other addresses; something between the routers relays or translates it")
 	case verdict == auth.Unsigned:
+		n.tellRefused(port, from, f)
 		n.refuse(port, from, "frames_unsigned", "is not signed; give that router this mesh's key")
 	default:
+		n.tellRefused(port, from, f)
 		n.refuse(port, from, "frames_wrong_key", "is not signed with any key of this router")
 	}
 	return n.config.AcceptUnsigned

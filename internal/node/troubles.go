@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/node/airtime"
+	"hopd/internal/node/auth"
 	"hopd/internal/node/explain"
 	"hopd/internal/node/sense"
 	"hopd/proto"
@@ -19,14 +21,35 @@ type refusal struct {
 	from      proto.LinkAddr
 	objection explain.Objection
 	at        proto.Time
+	confirmed bool // the sender has said that it refuses ours
+}
+
+// typeRefusal tells a sender that its frames lack our key. It has no body.
+const typeRefusal proto.MessageType = 17
+
+func isRefusal(f *proto.Frame) bool { return auth.Signed(f) && f.Messages[0].Type == typeRefusal }
+
+func (n *Node) refusalOf(port sense.PortID, from proto.LinkAddr) int {
+	return slices.IndexFunc(n.refusals, func(r refusal) bool { return r.port == port && r.from == from })
+}
+
+// tellRefused answers a newcomer's first frame, or it would know nothing until our next hello.
+func (n *Node) tellRefused(port sense.PortID, from proto.LinkAddr, f *proto.Frame) {
+	at := n.refusalOf(port, from)
+	if known := at >= 0 && n.now.Sub(n.refusals[at].at) < n.config.DeadTime; !known && !isRefusal(f) && n.refusalsTold.Allow(n.now) {
+		n.queue(destination{port, from, f.Sender}, proto.Message{Type: typeRefusal}, airtime.Measurement)
+	}
 }
 
 func (n *Node) noteRefusal(port sense.PortID, from proto.LinkAddr, objection explain.Objection) {
-	n.refusals = slices.DeleteFunc(n.refusals, func(r refusal) bool { return r.port == port && r.from == from })
+	confirmed := false
+	if at := n.refusalOf(port, from); at >= 0 {
+		confirmed, n.refusals = n.refusals[at].confirmed, slices.Delete(n.refusals, at, at+1)
+	}
 	if len(n.refusals) == maxTroubles {
 		n.refusals = slices.Delete(n.refusals, 0, 1)
 	}
-	n.refusals = append(n.refusals, refusal{port, from, objection, n.now})
+	n.refusals = append(n.refusals, refusal{port, from, objection, n.now, confirmed})
 }
 
 // Troubles lists what is wrong now.
@@ -52,10 +75,10 @@ func (n *Node) refused(now proto.Time) (list []explain.Stranger) {
 func (n *Node) excused(now proto.Time, r refusal, l *sense.Link) bool {
 	const moment = 2 * time.Second
 	if l == nil {
-		return r.objection == explain.Signed
+		return r.objection == explain.Signed && !r.confirmed
 	}
 	d := l.Details(now)
-	return d.State == sense.Up || r.objection == explain.Signed && d.Since < moment
+	return d.State == sense.Up || r.objection == explain.Signed && !r.confirmed && d.Since < moment
 }
 
 func (n *Node) duplicates() (list []explain.Duplicate) {

@@ -29,6 +29,9 @@ type settings struct {
 // Warnings name what the file has that was not taken as written.
 func (s settings) Warnings() []string { return s.warnings }
 
+// Lists implements proto.Roster.
+func (s settings) Lists(name string) bool { return s.has(name) }
+
 func (s settings) has(name string) bool {
 	_, known := s.nodes[name]
 	return known

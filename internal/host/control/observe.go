@@ -75,6 +75,13 @@ type Checkup struct {
 	RoutesRefused int          `json:"routes_refused"`
 	TrapProblem   string       `json:"trap_problem"`
 	StoreProblem  string       `json:"store_problem"`
+
+	NoRelay bool `json:"no_relay"`
+	// Tree means that the mesh is known to have just one path between any two routers.
+	Tree bool `json:"tree"`
+	// These are names that the algorithm's topology file lacks.
+	UnlistedSelf      string   `json:"unlisted_self"`
+	UnlistedNeighbors []string `json:"unlisted_neighbors"`
 }
 
 // Event is a line of the log, or a change of route.

@@ -125,7 +125,10 @@ func TestFirewalls(t *testing.T) {
 	p.shell("iptables-legacy -I FORWARD -i eth0 -o eth1 -j ACCEPT; iptables-legacy -I FORWARD -i eth1 -o eth0 -j ACCEPT")
 	p.has()
 	p.shell(`nft 'table inet fw4 { chain passing { type filter hook forward priority 0; iifname eth1 reject; }; }'`)
-	p.finds("firewall", "(IPv4 eth1 to eth0, IPv6 eth1 to eth0), in rule 1 of chain passing of nftables table inet fw4")
+	mend := p.finds("firewall", "(IPv4 eth1 to eth0, IPv6 eth1 to eth0), in rule 1 of chain passing of nftables table inet fw4").Mend
+	if strings.Contains(mend, "nft insert") || !strings.Contains(mend, "uci add_list firewall.hopd_zone.device=eth1; uci commit") {
+		t.Errorf("a reload of firewall4 would undo: %s", mend)
+	}
 	p.shell("nft insert rule inet fw4 passing meta mark 7 accept")
 	if unseen := fmt.Sprint(p.has().Unseen); !strings.Contains(unseen, "may drop") {
 		t.Errorf("a rule that cannot be judged: %s", unseen)
@@ -229,4 +232,39 @@ func TestRoutesThatTheKernelLacks(t *testing.T) {
 	p.startAll()
 	labtest.Check(t, p.SetSysctl("net.ipv6.conf.eth0.disable_ipv6", "1"))
 	p.has("ipv6-off", "kernel-route")
+}
+
+func TestAnnouncedLANIsJudgedBothWays(t *testing.T) {
+	p := admit(t, 2)
+	p.shell("ip link add lan type veth peer name far; ip link set lan up; ip link set far up; ip addr add 10.80.0.1/24 dev lan; ip addr add fd80::1/64 dev lan")
+	p.start(`announce = ["10.80.0.0/24", "fd80::/64"]`)
+	p.first().start("")
+	p.has()
+	p.shell(`nft 'table inet t { chain c { type filter hook forward priority 0; oifname lan ip6 daddr fd80::/64 drop; iifname lan ip saddr 10.80.0.0/24 drop; }; }'`)
+	p.finds("lan-firewall", "(IPv4 lan to eth0, IPv6 eth0 to lan)")
+	p.shell("nft flush ruleset")
+	labtest.Check(t, p.SetSysctl("net.ipv4.conf.lan.forwarding", "0"))
+	p.finds("forwarding", "off on lan,")
+}
+
+func TestDroppingInvalidMattersOnlyWithSeveralPaths(t *testing.T) {
+	p := admit(t, 3)
+	p.startAll()
+	p.shell(`nft 'table inet t { chain c { type filter hook forward priority 0; ct state invalid drop; }; }'`)
+	p.has()
+	_, err := p.mesh.Connect(p.mesh.Routers[0], p.mesh.Routers[2])
+	labtest.Check(t, err)
+	p.finds("invalid-dropped", "in rule 1 of chain c")
+	p.shell("nft flush ruleset; iptables-legacy -A FORWARD -m conntrack --ctstate INVALID -j DROP")
+	p.finds("invalid-dropped", "(IPv4 eth0 to eth1, IPv4 eth1 to eth0), in rule 1 of chain FORWARD")
+}
+
+func TestTopologyThatLacksARouter(t *testing.T) {
+	p := admit(t, 2)
+	labtest.Check(t, os.WriteFile(p.mesh.Dir()+"/mesh.json", []byte(`{"n0": {"n7": 1}}`), 0o600))
+	const static = "algorithm = \"static\"\ntopology = \"../mesh.json\""
+	p.start(static)
+	p.first().start(static)
+	p.finds("topology", `lacks this router, "n1"`)
+	p.first().finds("topology", "lacks neighbours (n1)")
 }

@@ -35,6 +35,12 @@ func (e *examination) checkInterfaces() {
 }
 
 func (e *examination) checkAnnounced() {
+	if e.UnlistedSelf != "" {
+		e.find("topology", fmt.Sprintf("the topology file lacks this router, %q, so it has no routes", e.UnlistedSelf), "add it to every router's file, or set name, and reload")
+	}
+	if len(e.UnlistedNeighbors) > 0 {
+		e.find("topology", "the topology file lacks neighbours "+someOf(e.UnlistedNeighbors)+", so they get no traffic", "add them to every router's file, and reload")
+	}
 	if len(e.Announced) == 0 && !e.RelaysOnly {
 		e.find("nothing-announced", "this router announces nothing, so it can relay but cannot be reached",
 			"give lo an address such as 10.77.0.1/32, or set announce, and see that export allows it; for a mere relay, set announce = []")

@@ -35,13 +35,21 @@ func (e *examination) checkSettings() {
 	if allFilter > 0 {
 		unfilter = append(unfilter, assignment("ipv4/conf/all/rp_filter", "0"))
 	}
-	for _, name := range e.inUse() {
+	entrances := e.inUse()
+	for _, lan := range e.LANs {
+		if !isIPv6(lan.Prefix) {
+			entrances = append(entrances, lan.Interface)
+		}
+	}
+	for _, name := range entrances {
 		// The interface that a packet arrives on decides; ip_forward only sets them all.
 		if path := "ipv4/conf/" + name + "/forwarding"; setting(path) == 0 {
 			if closed = append(closed, name); all != 0 {
 				open = append(open, assignment(path, "1"))
 			}
 		}
+	}
+	for _, name := range e.inUse() {
 		path := "ipv4/conf/" + name + "/rp_filter"
 		if setting(path) > 0 {
 			unfilter = append(unfilter, assignment(path, "0"))

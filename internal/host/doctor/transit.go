@@ -4,37 +4,102 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"net/netip"
+	"slices"
 	"strings"
 
+	"hopd/internal/host/control"
 	"hopd/internal/host/doctor/firewall"
 )
 
-// checkFirewall follows a new connection through the rules, for each pair of mesh interfaces.
+// A judgement is what one filter does to a set of packets.
+type judgement struct {
+	dropped, doubted []string
+	place, doubt     string
+	first            firewall.Packet // that is dropped
+}
+
+func judge(f *firewall.Filter, packets []firewall.Packet) (j judgement) {
+	for _, p := range packets {
+		switch fate, where := f.Judge(p); fate {
+		case firewall.Dropped:
+			if len(j.dropped) == 0 {
+				j.first = p
+			}
+			j.dropped, j.place = append(j.dropped, p.String()), where
+		case firewall.Uncertain:
+			j.doubted, j.doubt = append(j.doubted, p.String()), where
+		case firewall.Passed:
+		}
+	}
+	return j
+}
+
+// checkFirewall follows a new connection through the rules, between the mesh's interfaces and to and from each announced LAN.
 func (e *examination) checkFirewall() {
 	filters, errs := firewall.Read()
 	for _, err := range errs {
 		e.unseen("%v", err)
 	}
-	transits := e.transits()
 	for _, f := range filters {
-		var dropped, doubted []string
-		var place, doubt, opening string
-		for _, p := range transits {
-			switch fate, where := f.Judge(p); fate {
-			case firewall.Dropped:
-				dropped, place, opening = append(dropped, p.String()), where, cmp.Or(opening, f.Opening(p))
-			case firewall.Uncertain:
-				doubted, doubt = append(doubted, p.String()), where
-			case firewall.Passed:
-			}
+		transit := e.tell(f, e.transits(), "firewall", "transit", "accept forwarding between the mesh's interfaces")
+		e.tell(f, e.lanCrossings(), "lan-firewall", "new connections between the mesh and an announced network", "accept them, unless that network is meant to be closed")
+		if len(transit.dropped) == 0 {
+			e.checkInvalid(f)
 		}
-		if len(dropped) > 0 {
-			e.find("firewall", fmt.Sprintf("the firewall drops transit %s, in %s", someOf(dropped), place),
-				"accept forwarding between the mesh's interfaces. On OpenWrt, put them in a zone with forward=ACCEPT; elsewhere, for each pair and until a reboot: "+opening)
+	}
+	for _, i := range e.Interfaces {
+		if i.Transport == "udp" && i.State == "up" && i.Neighbors == 0 {
+			e.unseen("the firewall's input and output rules are not checked, and may block hopd's UDP port on %s", i.Name)
 		}
-		if len(doubted) > 0 {
-			e.unseen("the firewall may drop transit %s, in %s: that depends on a match that hopd cannot judge", someOf(doubted), doubt)
+	}
+	e.checkOffloading()
+}
+
+func (e *examination) tell(f *firewall.Filter, packets []firewall.Packet, check, what, mend string) judgement {
+	j := judge(f, packets)
+	if len(j.dropped) > 0 {
+		e.find(check, fmt.Sprintf("the firewall drops %s %s, in %s", what, someOf(j.dropped), j.place), mend+". "+e.opening(f.Opening(j.first), j.first))
+	}
+	if len(j.doubted) > 0 {
+		e.unseen("the firewall may drop %s %s, in %s: that depends on a match that hopd cannot judge", what, someOf(j.doubted), j.doubt)
+	}
+	return j
+}
+
+// opening turns a command that lets a packet pass into advice. firewall4 would undo it at the next ifup, so there it gives UCI's.
+func (e *examination) opening(command string, p firewall.Packet) string {
+	if !strings.Contains(command, " inet fw4 ") {
+		return "On OpenWrt, do that with zones in /etc/config/firewall; elsewhere, for each pair and until a reboot: " + command
+	}
+	mesh := e.inUse()
+	const lasting = "uci commit firewall; service firewall reload"
+	switch in, out := slices.Contains(mesh, p.In.Name), slices.Contains(mesh, p.Out.Name); {
+	case in && out:
+		var devices string
+		for _, name := range mesh {
+			devices += "uci add_list firewall.hopd_zone.device=" + name + "; "
 		}
+		return "Set forward to ACCEPT in their zone, or if they are in none, run: uci set firewall.hopd_zone=zone; uci set firewall.hopd_zone.name=hopd; " +
+			"uci set firewall.hopd_zone.output=ACCEPT; uci set firewall.hopd_zone.forward=ACCEPT; " + devices + lasting
+	default:
+		return fmt.Sprintf("With the names of the zones of %s and %s, run: uci add firewall forwarding; uci set firewall.@forwarding[-1].src=FROM; "+
+			"uci set firewall.@forwarding[-1].dest=TO; %s", p.In.Name, p.Out.Name, lasting)
+	}
+}
+
+// checkInvalid looks for a rule that drops a reply whose request has gone another way.
+func (e *examination) checkInvalid(f *firewall.Filter) {
+	if e.Tree || e.Running && len(e.Neighbors) < 2 {
+		return
+	}
+	replies := slices.DeleteFunc(e.transits(), func(p firewall.Packet) bool { fate, _ := f.Judge(p); return fate != firewall.Passed })
+	for i := range replies {
+		replies[i].Unsolicited = true
+	}
+	if j := judge(f, replies); len(j.dropped) > 0 {
+		e.find("invalid-dropped", fmt.Sprintf("the firewall drops transit that conntrack calls invalid %s, in %s, so a connection fails if its replies take another path than its requests",
+			someOf(j.dropped), j.place), "accept all forwarding between the mesh's interfaces before that rule; on OpenWrt, turn off drop_invalid, and masq in the mesh's zone")
 	}
 }
 
@@ -45,34 +110,45 @@ func someOf(items []string) string {
 	return "(" + strings.Join(items, ", ") + ")"
 }
 
+func endNamed(name string) firewall.Interface {
+	end := firewall.Interface{Name: name}
+	if iface, err := net.InterfaceByName(name); err == nil {
+		end.Index = iface.Index
+	}
+	return end
+}
+
+// meshAddress stands for all of the mesh's in a family. It is invalid if none is known.
+func (e *examination) meshAddress(ipv6 bool) (addr netip.Addr) {
+	for _, own := range e.Announced {
+		if isIPv6(own) == ipv6 && own.IsSingleIP() {
+			addr = own.Addr()
+		}
+	}
+	for _, remote := range e.Remote {
+		if remote.Is6() == ipv6 {
+			addr = remote
+		}
+	}
+	return addr
+}
+
 // transits are the ways in which the mesh's traffic may cross this router.
 func (e *examination) transits() (list []firewall.Packet) {
-	families := []firewall.Packet{{}}
-	if e.hasIPv6() {
-		families = append(families, firewall.Packet{IPv6: true})
+	if e.NoRelay {
+		return nil
 	}
-	names, neighbors := e.inUse(), map[string]int{}
+	var ends []firewall.Interface
+	neighbors := map[string]int{}
 	for _, n := range e.Neighbors {
 		neighbors[n.Interface]++
 	}
-	ends := make([]firewall.Interface, len(names))
-	for i, name := range names {
-		ends[i].Name = name
-		if iface, err := net.InterfaceByName(name); err == nil {
-			ends[i].Index = iface.Index
-		}
+	for _, name := range e.inUse() {
+		ends = append(ends, endNamed(name))
 	}
-	for _, p := range families {
-		for _, own := range e.Announced {
-			if isIPv6(own) == p.IPv6 && own.IsSingleIP() {
-				p.Source, p.Destination = own.Addr(), own.Addr()
-			}
-		}
-		for _, remote := range e.Remote {
-			if remote.Is6() == p.IPv6 {
-				p.Source, p.Destination = remote, remote
-			}
-		}
+	for _, ipv6 := range slices.Compact([]bool{false, e.hasIPv6()}) {
+		addr := e.meshAddress(ipv6)
+		p := firewall.Packet{IPv6: ipv6, Source: addr, Destination: addr}
 		for _, p.In = range ends {
 			for _, p.Out = range ends {
 				// Only a shared medium relays out of the interface that a packet came by.
@@ -83,4 +159,58 @@ func (e *examination) transits() (list []firewall.Packet) {
 		}
 	}
 	return list
+}
+
+func (e *examination) lanCrossings() (list []firewall.Packet) {
+	for _, name := range e.inUse() {
+		port := endNamed(name)
+		for _, lan := range e.LANs {
+			host, ipv6 := lan.Prefix.Addr(), isIPv6(lan.Prefix)
+			if other := host.Next().Next(); lan.Prefix.Contains(other) {
+				host = other // the first is most often the router's own
+			}
+			in := firewall.Packet{IPv6: ipv6, In: port, Out: endNamed(lan.Interface), Source: e.meshAddress(ipv6), Destination: host}
+			list = append(list, in, firewall.Packet{IPv6: ipv6, In: in.Out, Out: in.In, Source: in.Destination, Destination: in.Source})
+		}
+	}
+	return list
+}
+
+// Blockage says what keeps a router from relaying. The zero value is none.
+type Blockage struct {
+	Problem string
+	// Whole means that nothing passes between any two neighbours, in some family.
+	Whole bool
+}
+
+// JudgeTransit is the part of Examine that an agent repeats for itself. It needs only Interfaces, Neighbors, Announced and Remote.
+func JudgeTransit(c control.Checkup) Blockage {
+	e := examination{Checkup: c}
+	filters, _ := firewall.Read() // the doctor says what cannot be read
+	var dropped []string
+	var place string
+	var tried, passed [2]bool
+	for _, p := range e.transits() {
+		family, where := 0, ""
+		switch {
+		case p.IPv6:
+			if family = 1; setting("ipv6/conf/all/forwarding") == 0 {
+				where = "the kernel, whose forwarding is off"
+			}
+		case setting("ipv4/conf/"+p.In.Name+"/forwarding") == 0:
+			where = "the kernel, whose forwarding is off"
+		}
+		for _, f := range filters {
+			if fate, rule := f.Judge(p); fate == firewall.Dropped {
+				where = rule
+			}
+		}
+		if tried[family], passed[family] = true, passed[family] || where == ""; where != "" {
+			dropped, place = append(dropped, p.String()), cmp.Or(place, where)
+		}
+	}
+	if len(dropped) == 0 {
+		return Blockage{}
+	}
+	return Blockage{fmt.Sprintf("transit is dropped %s, in %s", someOf(dropped), place), tried != passed}
 }

@@ -15,7 +15,7 @@ type Troubles struct {
 // Objection is what is wrong with a stranger's frames.
 type Objection string
 
-// The objections. All but Signed are also the counters of refused frames.
+// The objections. They are also the counters of refused frames.
 const (
 	Unsigned     Objection = "frames_unsigned"
 	WrongKey     Objection = "frames_wrong_key"
