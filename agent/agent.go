@@ -54,6 +54,7 @@ type agent struct {
 	announcer     announcer
 	site          site
 	rule          tableRule
+	leftovers     leftovers
 	exits         exits
 	trapping      trapping
 

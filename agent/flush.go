@@ -33,10 +33,9 @@ func Flush(options Options) error {
 	}
 	watcher.Close()
 	a.interfaces, a.settings = interfaces, sysctl.New(sysctlFile(c.Socket))
-	routes, err := a.openFIB(c.Kernel)
-	if err != nil {
+	if a.fib, err = a.openFIB(c.Kernel); err != nil {
 		return err
 	}
-	a.changeRules(c.Kernel, false)
-	return errors.Join(routes.Close(), errors.Join(a.restoreSettings()...))
+	a.findLeftovers()
+	return errors.Join(a.removeRoutes(), errors.Join(a.restoreSettings()...))
 }

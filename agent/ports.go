@@ -33,7 +33,9 @@ type port struct {
 // syncInterfaces makes the open ports, and what is announced, follow the interfaces and the configuration.
 func (a *agent) syncInterfaces() {
 	a.globalsSet = false
+	a.recordPlaces()
 	a.survey()
+	a.keepRule()
 	a.followPeerNames()
 	problems := map[string]string{}
 	wanted := map[int]bool{}

@@ -3,10 +3,13 @@ package agent_test
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/vishvananda/netlink"
 
 	"hopd/internal/host/control"
 	"hopd/internal/lab"
@@ -77,5 +80,30 @@ func TestReloadKeepsTrafficAndRefusesMistakes(t *testing.T) {
 	})
 	if log := a.Process().Log(); strings.Contains(log, "is lost") {
 		t.Errorf("the reload cost a neighbour:\n%s", log)
+	}
+}
+
+func TestRestartWithOtherKernelSettingsLeavesNothing(t *testing.T) {
+	t.Parallel()
+	mesh, _ := start(t, "line:2", "")
+	r := mesh.Routers[0]
+	for _, next := range []struct {
+		kernel   string
+		table    int
+		protocol netlink.RouteProtocol
+	}{{"table = 100\nrule_priority = 100", 100, 104}, {"protocol = 77", 254, 77}, {"", 254, 104}} {
+		r.Process().Kill()
+		startWith(t, r, "kernel {\n"+next.kernel+"\n}")
+		labtest.Eventually(t, func() error {
+			routes := append(kernelRoutes(t, r, 104), kernelRoutes(t, r, 77)...)
+			if len(routes) != 2 || slices.ContainsFunc(routes, func(route netlink.Route) bool { return route.Table != next.table || route.Protocol != next.protocol }) {
+				return fmt.Errorf("with %q the routes are %v", next.kernel, routes)
+			}
+			return nil
+		})
+		labtest.Reach(t, mesh.Routers...)
+	}
+	if out, err := r.Command(t.Context(), "ip", "rule").Output(); err != nil || strings.Contains(string(out), "lookup 100") {
+		t.Errorf("the rules are %s (%v)", out, err)
 	}
 }

@@ -75,13 +75,15 @@ func (a *agent) moveRoutes(from, to config.Kernel) error {
 		return err
 	}
 	old := a.fib
-	a.fib = next
+	a.fib, a.config.Kernel = next, to
+	a.survey() // the fences differ by table
 	if sameOwner {
 		old.Detach() // the new one adopts its routes
 	}
 	a.installRoutes()
 	if !sameOwner {
 		next.Sync()
+		a.keepRule()
 		if err := old.Close(); err != nil {
 			a.warn("kernel-route", err.Error())
 		}

@@ -49,7 +49,6 @@ func (a *agent) survey() {
 			a.inform("network-up", fmt.Sprintf("%s is announced again", p))
 		}
 	}
-	a.keepRule()
 }
 
 func (a *agent) watchSite() {
@@ -63,6 +62,7 @@ func (a *agent) watchSite() {
 			if s.watcher == watcher {
 				s.picture = p
 				a.survey()
+				a.keepRule()
 				a.judgeExits()
 				a.announce()
 			}

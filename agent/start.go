@@ -44,6 +44,8 @@ func Run(options Options) error {
 		return err
 	}
 	a.greet()
+	a.findLeftovers()
+	a.scheduleLeftovers()
 	a.syncInterfaces()
 	a.serve()
 	a.service.start()

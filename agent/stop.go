@@ -51,8 +51,7 @@ func (a *agent) shutDown() error {
 	if a.routeCount > 0 {
 		time.Sleep(lingering)
 	}
-	a.changeRules(a.rule.kept, false)
-	err := a.fib.Close()
+	err := a.removeRoutes()
 	a.reportSettings(a.restoreSettings())
 	if err == nil {
 		a.inform("stop", "stopped, and removed its routes")

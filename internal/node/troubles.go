@@ -37,7 +37,7 @@ func (n *Node) refusalOf(port sense.PortID, from proto.LinkAddr) int {
 func (n *Node) tellRefused(port sense.PortID, from proto.LinkAddr, f *proto.Frame) {
 	at := n.refusalOf(port, from)
 	if known := at >= 0 && n.now.Sub(n.refusals[at].at) < n.config.DeadTime; !known && !isRefusal(f) && n.refusalsTold.Allow(n.now) {
-		n.queue(destination{port, from, f.Sender}, proto.Message{Type: typeRefusal}, airtime.Measurement)
+		n.queue(destination{port, from, f.Sender}, proto.Message{Type: typeRefusal}, airtime.Greeting)
 	}
 }
 

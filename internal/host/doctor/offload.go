@@ -12,10 +12,18 @@ import (
 )
 
 // checkOffloading looks for a flowtable that sends directly. Such a flow keeps its next hop's MAC when the route changes.
-func (e *examination) checkOffloading() {
+func (e *examination) checkOffloading(filters []*firewall.Filter) {
 	tables, err := firewall.ReadFlowtables()
 	if err != nil {
 		e.unseen("flow offloading is not checked: %v", err)
+	}
+	if at := slices.IndexFunc(filters, func(f *firewall.Filter) bool { return f.Offloads }); at >= 0 {
+		all := firewall.Flowtable{Name: "the FLOWOFFLOAD target of iptables", Hardware: filters[at].ToHardware}
+		interfaces, _ := net.Interfaces() // without them there is no mesh to harm
+		for _, i := range interfaces {
+			all.Devices = append(all.Devices, i.Name)
+		}
+		tables = append(tables, all)
 	}
 	e.judgeFlowtables(tables, masterOf)
 }

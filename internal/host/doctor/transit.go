@@ -53,13 +53,13 @@ func (e *examination) checkFirewall() {
 			e.unseen("the firewall's input and output rules are not checked, and may block hopd's UDP port on %s", i.Name)
 		}
 	}
-	e.checkOffloading()
+	e.checkOffloading(filters)
 }
 
 func (e *examination) tell(f *firewall.Filter, packets []firewall.Packet, check, what, mend string) judgement {
 	j := judge(f, packets)
 	if len(j.dropped) > 0 {
-		e.find(check, fmt.Sprintf("the firewall drops %s %s, in %s", what, someOf(j.dropped), j.place), mend+". "+e.opening(f.Opening(j.first), j.first))
+		e.find(check, fmt.Sprintf("the firewall drops %s %s, in %s", what, someOf(j.dropped), j.place), mend+". "+e.opening(f.Opening(j.first), j.first.In.Name, j.first.Out.Name))
 	}
 	if len(j.doubted) > 0 {
 		e.unseen("the firewall may drop %s %s, in %s: that depends on a match that hopd cannot judge", what, someOf(j.doubted), j.doubt)
@@ -68,24 +68,22 @@ func (e *examination) tell(f *firewall.Filter, packets []firewall.Packet, check,
 }
 
 // opening turns a command that lets a packet pass into advice. firewall4 would undo it at the next ifup, so there it gives UCI's.
-func (e *examination) opening(command string, p firewall.Packet) string {
+func (e *examination) opening(command, from, to string) string {
 	if !strings.Contains(command, " inet fw4 ") {
 		return "On OpenWrt, do that with zones in /etc/config/firewall; elsewhere, for each pair and until a reboot: " + command
 	}
 	mesh := e.inUse()
 	const lasting = "uci commit firewall; service firewall reload"
-	switch in, out := slices.Contains(mesh, p.In.Name), slices.Contains(mesh, p.Out.Name); {
-	case in && out:
+	if slices.Contains(mesh, from) && slices.Contains(mesh, to) {
 		var devices string
 		for _, name := range mesh {
 			devices += "uci add_list firewall.hopd_zone.device=" + name + "; "
 		}
 		return "Set forward to ACCEPT in their zone, or if they are in none, run: uci set firewall.hopd_zone=zone; uci set firewall.hopd_zone.name=hopd; " +
 			"uci set firewall.hopd_zone.output=ACCEPT; uci set firewall.hopd_zone.forward=ACCEPT; " + devices + lasting
-	default:
-		return fmt.Sprintf("With the names of the zones of %s and %s, run: uci add firewall forwarding; uci set firewall.@forwarding[-1].src=FROM; "+
-			"uci set firewall.@forwarding[-1].dest=TO; %s", p.In.Name, p.Out.Name, lasting)
 	}
+	return fmt.Sprintf("With the names of the zones of %s and %s, run: uci add firewall forwarding; uci set firewall.@forwarding[-1].src=FROM; "+
+		"uci set firewall.@forwarding[-1].dest=TO; %s", from, to, lasting)
 }
 
 // checkInvalid looks for a rule that drops a reply whose request has gone another way.

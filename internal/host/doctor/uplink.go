@@ -27,7 +27,7 @@ func (e *examination) checkExits() {
 		switch {
 		case barrier.Dropped != "" && (family == gateway.IPv4 || down != ""):
 			e.find("uplink-firewall", fmt.Sprintf("the firewall drops %s, so the mesh cannot use uplink %s", barrier.Dropped, name),
-				"let the mesh's packets through. On OpenWrt, allow forwarding from its zone to wan; elsewhere, until a reboot: "+barrier.Opening)
+				"let the mesh's packets through. "+e.opening(barrier.Opening, "the mesh", name))
 		case down != "":
 			e.find("uplink", fmt.Sprintf("for %s, uplink %s %s", family, name, down), mendUplink(down))
 		case family == gateway.IPv6 && barrier.Untranslated && x.AnySource && e.hasIPv6():

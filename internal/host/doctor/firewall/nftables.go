@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
@@ -71,9 +72,16 @@ func (t *table) dump(kind uint16, names ...string) (list []fields, err error) {
 	return list, err
 }
 
+// noNftables spares a kernel without them from running modprobe each time that an agent looks.
+var noNftables atomic.Bool
+
 func readNftables(hook uint32) (filters []*Filter, err error) {
+	if noNftables.Load() {
+		return nil, nil
+	}
 	conn, err := netlink.Dial(unix.NETLINK_NETFILTER, nil)
 	if errors.Is(err, unix.EPROTONOSUPPORT) {
+		noNftables.Store(true)
 		return nil, nil
 	} else if err != nil {
 		return nil, err
@@ -82,7 +90,8 @@ func readNftables(hook uint32) (filters []*Filter, err error) {
 	for _, family := range []uint8{unix.NFPROTO_INET, unix.NFPROTO_IPV4, unix.NFPROTO_IPV6} {
 		tables, err := (&table{conn: conn, family: family}).dump(unix.NFT_MSG_GETTABLE)
 		if errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EOPNOTSUPP) {
-			return filters, nil // the kernel has no nftables
+			noNftables.Store(true)
+			return filters, nil
 		}
 		for _, f := range tables {
 			if f.number(unix.NFTA_TABLE_FLAGS)&unix.NFT_TABLE_F_DORMANT == 0 && err == nil {
