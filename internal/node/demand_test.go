@@ -8,8 +8,8 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/lab/sim"
-	"hopd/internal/routing/meshmap"
 	"hopd/proto"
+	"hopd/proto/linkstate"
 )
 
 // reticent is link-state that admits to a route only after a slow search, and while it is used.
@@ -26,7 +26,7 @@ type reticentSettings struct{}
 const reticentDelay, reticentIdle = 100 * time.Millisecond, 3 * proto.UseInterval
 
 func (reticentSettings) New(host proto.Host) proto.Algorithm {
-	return &reticent{Algorithm: meshmap.New(host), host: host.(proto.DemandHost), dueAt: proto.Never, used: map[proto.NodeID]proto.Time{}}
+	return &reticent{Algorithm: linkstate.Decode(config.Source{}).New(host), host: host.(proto.DemandHost), dueAt: proto.Never, used: map[proto.NodeID]proto.Time{}}
 }
 
 func (a *reticent) Search(now proto.Time, t proto.Target) {

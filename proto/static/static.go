@@ -5,7 +5,6 @@
 package static
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -23,7 +22,7 @@ type router struct {
 
 func (s settings) New(host proto.Host) proto.Algorithm {
 	p := plan{s, host}
-	return &router{Router: meshmap.NewPlanned(host, p), plan: p, neighbors: map[proto.NodeID]proto.Neighbor{}}
+	return &router{Router: meshmap.New(host, p), plan: p, neighbors: map[proto.NodeID]proto.Neighbor{}}
 }
 
 func (r *router) SelfChanged(now proto.Time, self proto.Self) {
@@ -50,7 +49,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	r.neighbors[n.ID] = n
 	switch {
 	case n.Name == r.self.Name:
-		r.plan.SharedName(n.Name, r.self.ID, n.ID)
+		r.plan.warnOfSharedName(n.Name, r.self.ID, n.ID)
 	case !r.plan.has(n.Name):
 		r.plan.warn("topology-lacks-neighbor", n.Name,
 			"neighbour %q is not in the topology file, so it gets no traffic; add it there", n.Name)
@@ -68,26 +67,13 @@ func (r *router) NeighborLost(now proto.Time, id proto.NodeID) {
 	r.Router.NeighborLost(now, id)
 }
 
-// plan is the file, as the engine consults it.
+// plan is the file, as a meshmap.Policy.
 type plan struct {
 	settings
 	host proto.Host
 }
 
-// advertised is the cost in a link's advert, by which others check their files against ours.
-func (p plan) advertised(from, to string) proto.Cost {
-	return cmp.Or(p.cost(from, to), proto.MaxLinkCost)
-}
-
-func (p plan) Cost(from, to string, reported proto.Cost) proto.Cost {
-	if reported != p.advertised(from, to) {
-		p.warn("topology-differs", "",
-			"%q and this router disagree on its link to %q, so packets may loop; give every router the same topology file, and reload", from, to)
-	}
-	return p.cost(from, to)
-}
-
-func (p plan) SharedName(name string, a, b proto.NodeID) {
+func (p plan) warnOfSharedName(name string, a, b proto.NodeID) {
 	p.warn("duplicate-name", "", "routers %s and %s are both called %q, so the topology file cannot tell them apart; set name on one", a, b, name)
 }
 

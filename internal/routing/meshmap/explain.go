@@ -11,14 +11,14 @@ import (
 
 func (r *router) Map() iter.Seq[proto.MappedRouter] {
 	return func(yield func(proto.MappedRouter) bool) {
-		v := &r.view
+		m := &r.mesh
 		var said advert.Advert
 		var links []proto.Leg
-		for node, o := range v.origins {
+		for node, o := range m.Origins {
 			links = links[:0]
-			for _, e := range v.graph.Edges(int32(node)) {
+			for _, e := range m.Graph.Edges(int32(node)) {
 				if e.Cost != paths.Unusable {
-					links = append(links, proto.Leg{To: v.origins[e.To].ID, Cost: e.Cost})
+					links = append(links, proto.Leg{To: m.Origins[e.To].ID, Cost: e.Cost})
 				}
 			}
 			said.ReadPrefixes(o.Bodies())
@@ -32,28 +32,28 @@ func (r *router) Map() iter.Seq[proto.MappedRouter] {
 // Candidates searches once, backwards from dest, since the routes' own search
 // keeps only the best few neighbours.
 func (r *router) Candidates(dest proto.NodeID) (list []proto.Candidate) {
-	v := &r.view
-	root, started := v.find(r.self)
-	end, known := v.find(dest)
-	if !started || !known || len(v.search.Paths(end)) == 0 {
+	m := &r.mesh
+	root, started := m.Find(r.self)
+	end, known := m.Find(dest)
+	if !started || !known || len(m.Search.Paths(end)) == 0 {
 		return nil
 	}
 	var toEnd paths.Search
-	toEnd.Run(v.reversedWithout(root), end, 1)
-	for _, first := range v.graph.Edges(root) {
+	toEnd.Run(m.reversedWithout(root), end, 1)
+	for _, first := range m.Graph.Edges(root) {
 		if first.Cost == paths.Unusable || first.To != end && len(toEnd.Paths(first.To)) == 0 {
 			continue
 		}
-		c := proto.Candidate{Via: v.origins[first.To].ID}
+		c := proto.Candidate{Via: m.Origins[first.To].ID}
 		var limit uint32
-		for e := first; ; e = v.onward(&toEnd, e.To) {
+		for e := first; ; e = m.onward(&toEnd, e.To) {
 			limit = max(limit, e.Limit)
-			c.Path = append(c.Path, proto.Leg{To: v.origins[e.To].ID, Cost: e.Cost})
+			c.Path = append(c.Path, proto.Leg{To: m.Origins[e.To].ID, Cost: e.Cost})
 			if c.Cost, c.Hops = c.Cost+e.Cost, c.Hops+1; e.To == end {
 				break
 			}
 		}
-		if !v.search.LoopFree(paths.Path{Cost: c.Cost, First: first.To, Limit: limit}, v.search.Paths(end)[0]) {
+		if !m.Search.LoopFree(paths.Path{Cost: c.Cost, First: first.To, Limit: limit}, m.Search.Paths(end)[0]) {
 			c.Objection = "it is no backup, since it may send the packets back here"
 		}
 		list = append(list, c)
@@ -62,11 +62,11 @@ func (r *router) Candidates(dest proto.NodeID) (list []proto.Candidate) {
 }
 
 // reversedWithout turns every link round, and lets no path reach one node.
-func (v *view) reversedWithout(avoided int32) *paths.Graph {
+func (m *Map) reversedWithout(avoided int32) *paths.Graph {
 	var g paths.Graph
-	for node := range int32(v.graph.Len()) {
-		g.AddNode(paths.KeyOf(v.origins[node].ID))
-		for _, e := range v.graph.Edges(node) {
+	for node := range int32(m.Graph.Len()) {
+		g.AddNode(paths.KeyOf(m.Origins[node].ID))
+		for _, e := range m.Graph.Edges(node) {
 			if e.To != avoided {
 				g.AddEdge(paths.Edge{To: e.To, Cost: e.Back, Back: e.Cost})
 			}
@@ -76,7 +76,7 @@ func (v *view) reversedWithout(avoided int32) *paths.Graph {
 }
 
 // onward is the link that a router takes towards the root of a search over the reversed graph.
-func (v *view) onward(toEnd *paths.Search, node int32) paths.Edge {
-	next, edges := toEnd.Paths(node)[0].Prev, v.graph.Edges(node)
+func (m *Map) onward(toEnd *paths.Search, node int32) paths.Edge {
+	next, edges := toEnd.Paths(node)[0].Prev, m.Graph.Edges(node)
 	return edges[slices.IndexFunc(edges, func(e paths.Edge) bool { return e.To == next && e.Cost != paths.Unusable })]
 }

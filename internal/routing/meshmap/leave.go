@@ -46,13 +46,13 @@ func (r *router) Leave(now proto.Time) time.Duration {
 }
 
 func (r *router) noticeLeaver(now proto.Time, o *flood.Origin) {
-	v := &r.view
-	if v.scratch.ReadLinks(o.Bodies()); !v.scratch.Leaving || now < r.leavers.holdUntil {
+	m := &r.mesh
+	if m.scratch.ReadLinks(o.Bodies()); !m.scratch.Leaving || now < r.leavers.holdUntil {
 		return
 	}
-	if node, known := v.find(o.ID); known && v.toll[node] == 0 {
-		if ways := v.search.Paths(node); len(ways) > 0 {
-			r.leavers.holdUntil = now.Add(time.Duration(max(orderedHops-ways[0].Hops, 0)) * orderedStep)
+	if node, known := m.Find(o.ID); known && m.toll[node] == 0 {
+		if found := m.Search.Paths(node); len(found) > 0 {
+			r.leavers.holdUntil = now.Add(time.Duration(max(orderedHops-found[0].Hops, 0)) * orderedStep)
 		}
 	}
 }

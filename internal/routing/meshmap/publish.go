@@ -31,49 +31,14 @@ func findLink(links []advert.Link, id proto.NodeID) (advert.Link, int, bool) {
 	return links[at], at, true
 }
 
-// detour is the cost of the best path to a neighbour that does not begin with its link.
-func (r *router) detour(id proto.NodeID) (proto.Cost, bool) {
-	v := &r.view
-	if node, known := v.find(id); known {
-		for _, p := range v.search.Paths(node) {
-			if p.First != node {
-				return p.Cost, true
-			}
-		}
-	}
-	return 0, false
-}
-
 // Detoured implements flood.Mapper.
 func (r *router) Detoured(id proto.NodeID) bool {
 	link, _, _ := findLink(r.own.Links, id)
-	detour, exists := r.detour(id)
-	return r.plan == nil && exists && detour < link.Cost
+	return !r.policy.Matters(&r.mesh, id, link.Cost)
 }
 
-// dispensable reports whether a link on a segment costs over twice its detour.
-// Both ends see the same map, so both add it again if the detour goes.
 func (r *router) dispensable(l advert.Link) bool {
-	detour, exists := r.detour(l.To)
-	return r.plan == nil && exists && proto.Cost(l.Cost.Measured()) > 2*detour && r.db.OnSegment(l.To)
-}
-
-// matters reports whether a link that was or is on a segment may be on a best path at the given cost.
-func (r *router) matters(id proto.NodeID, cost proto.Cost) bool {
-	detour, exists := r.detour(id)
-	return r.plan != nil || !exists || cost <= detour
-}
-
-// misleads reports whether paths that go by what we have said of a link may be much worse than they need be.
-func (r *router) misleads(said, is advert.Link) bool {
-	detour, exists := r.detour(is.To)
-	if r.plan != nil || !exists || said.Limit != is.Limit && min(said.Cost, is.Cost) <= detour {
-		return true
-	}
-	if said.Cost <= detour {
-		return is.Cost > detour+detour/4 || max(said.Cost, is.Cost)/2 > min(said.Cost, is.Cost) && is.Cost <= detour
-	}
-	return is.Cost+is.Cost/4 < detour
+	return r.policy.Dispensable(&r.mesh, l) && r.db.OnSegment(l.To)
 }
 
 // reviewLinks compares our links with what we have published, and schedules the next advert.
@@ -86,12 +51,12 @@ func (r *router) reviewLinks(now proto.Time) (urgent bool) {
 			crowd, strain = max(crowd, segment.Crowd(r.host, l.To)), max(strain, segment.Strain(r.host, l.To))
 		}
 		if said, _, listed := findLink(r.published, l.To); said != l && (listed || !r.dispensable(l)) {
-			staleAt, urgent = now.Add(idleCostWait), urgent || !onSegment || r.misleads(said, l)
+			staleAt, urgent = now.Add(idleCostWait), urgent || !onSegment || r.policy.Misleads(&r.mesh, said, l)
 		}
 	}
 	for _, said := range r.published {
 		if _, _, present := findLink(r.own.Links, said.To); !present {
-			staleAt, urgent = now.Add(idleLossWait), urgent || crowd == 0 || r.matters(said.To, said.Cost)
+			staleAt, urgent = now.Add(idleLossWait), urgent || crowd == 0 || r.policy.Matters(&r.mesh, said.To, said.Cost)
 		}
 	}
 	r.publish.Shortest, r.publish.Longest = wireGap, longestWireGap
@@ -114,13 +79,13 @@ func (r *router) publishAdvert(now proto.Time) {
 	r.published = said.Links
 	// We too route by what we have published, or our neighbours' routes and ours could loop.
 	r.db.Publish(now, said.Split(flood.MaxPart))
-	r.view.noteChange(r.db.Origin(r.self))
+	r.mesh.noteChange(r.db.Origin(r.self))
 	r.compute.Trigger(now.Add(computeDelay))
 }
 
 // Serves implements flood.Mapper.
 func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
-	said := &r.view.scratch
+	said := &r.mesh.scratch
 	said.ReadLinks(relay.Bodies())
 	return func(id proto.NodeID) bool {
 		theirs, _, listed := findLink(said.Links, id)
@@ -132,7 +97,7 @@ func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
 // Reach implements flood.Mapper. A link's cost is that of a clean one over the
 // delivery in both directions, and the cheapest in sight is taken for clean.
 func (r *router) Reach(relay *flood.Origin) func(proto.NodeID) float64 {
-	said := &r.view.scratch
+	said := &r.mesh.scratch
 	said.ReadLinks(relay.Bodies())
 	clean := proto.MaxLinkCost
 	for _, l := range said.Links {

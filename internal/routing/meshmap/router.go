@@ -1,6 +1,7 @@
-// Package meshmap routes by giving every router the whole map. Each floods an
-// advert of its links and prefixes, and runs Dijkstra's algorithm over the
-// links that both ends report. It is the engine of link-state and of static.
+// Package meshmap is what the algorithms with a map have in common: publishing
+// the router's advert, building the graph from everyone's, pacing the searches,
+// and starting and stopping without loops. A Policy makes an algorithm of it;
+// proto/linkstate tells the whole story.
 package meshmap
 
 import (
@@ -22,18 +23,19 @@ type router struct {
 	own       advert.Advert // its links by rising ID
 	published []advert.Link
 	self      proto.NodeID
-	plan      Plan // nil if the reported costs hold
+	policy    Policy
 
 	publish, compute pace.Throttle
 	crowdGap         time.Duration // the least between two adverts that the crowd on a segment can afford
 	start            startup
 	leavers          leavers
-	view             view
+	mesh             Map
 }
 
-// New makes a router that takes each link at the cost that its owner reports.
-func New(host proto.Host) proto.Algorithm {
+// New makes a router.
+func New(host proto.Host, policy Policy) Router {
 	return &router{
+		policy:  policy,
 		host:    host,
 		publish: pace.Throttle{Shortest: wireGap, Longest: longestWireGap},
 		compute: pace.Throttle{Shortest: 5 * time.Millisecond},
@@ -77,7 +79,7 @@ func (r *router) NeighborLost(now proto.Time, id proto.NodeID) {
 // linkChanged passes on a change in our own links. The failure of one that paths use waits for nothing.
 func (r *router) linkChanged(now proto.Time, id proto.NodeID, failure bool) {
 	said, _, _ := findLink(r.published, id)
-	if r.reviewLinks(now) && failure && r.matters(id, said.Cost) {
+	if r.reviewLinks(now) && failure && r.policy.Matters(&r.mesh, id, said.Cost) {
 		r.leavers.holdUntil = 0
 		r.publish.Force(now)
 		r.compute.Force(now.Add(computeDelay))
@@ -94,7 +96,7 @@ func (r *router) Validate(body []byte) error { return advert.Validate(body) }
 func (r *router) Changed(now proto.Time, o *flood.Origin) {
 	r.start.recordHeard(now)
 	r.noticeLeaver(now, o)
-	r.view.noteChange(o)
+	r.mesh.noteChange(o)
 	r.compute.Trigger(now.Add(computeDelay))
 }
 

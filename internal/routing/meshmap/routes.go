@@ -8,30 +8,22 @@ import (
 	"hopd/proto"
 )
 
-const (
-	// maxShares bounds the next hops of one route.
-	maxShares = 3
-	// A path shares the load only if it costs at most this many times the best.
-	maxShareCost = 3
-	// totalWeight is coarse, so that a capacity that wobbles moves no flow.
-	totalWeight = 16
-)
-
 func (r *router) Routes() iter.Seq[proto.Route] {
 	return func(yield func(proto.Route) bool) {
-		v := &r.view
+		m := &r.mesh
 		var said advert.Advert
-		via := make([]proto.NextHop, 0, maxShares)
-		for node, o := range v.origins {
-			ways := v.search.Paths(int32(node))
-			if len(ways) == 0 || ways[0].Cost >= leafToll {
+		var via []proto.NextHop
+		for node, o := range m.Origins {
+			found := m.Search.Paths(int32(node))
+			if len(found) == 0 || found[0].Cost >= leafToll {
 				continue
 			}
 			said.ReadPrefixes(o.Bodies())
+			via = r.policy.NextHops(m, via[:0], found)
 			route := proto.Route{
 				Dest: o.ID, Name: said.Name, Prefixes: said.Prefixes,
-				Cost: ways[0].Cost, Hops: int(ways[0].Hops),
-				Via: v.share(via[:0], ways), Backup: v.backup(ways),
+				Cost: found[0].Cost, Hops: int(found[0].Hops),
+				Via: via, Backup: m.backup(found),
 			}
 			if !yield(route) {
 				return
@@ -40,41 +32,17 @@ func (r *router) Routes() iter.Seq[proto.Route] {
 	}
 }
 
-func (v *view) backup(ways []paths.Path) proto.NodeID {
-	for _, p := range ways[1:] {
-		if !p.Cost.Suspect() && v.search.LoopFree(p, ways[0]) {
-			return v.origins[p.First].ID
+// NextHop is the neighbour with which a path begins.
+func (m *Map) NextHop(p paths.Path, weight uint8) proto.NextHop {
+	return proto.NextHop{Neighbor: m.Origins[p.First].ID, Weight: weight}
+}
+
+// backup is the best loop-free alternate (RFC 5286), or zero.
+func (m *Map) backup(found []paths.Path) proto.NodeID {
+	for _, p := range found[1:] {
+		if !p.Cost.Suspect() && m.Search.LoopFree(p, found[0]) {
+			return m.Origins[p.First].ID
 		}
 	}
 	return 0
-}
-
-// share picks the next hops. One will do until its path has been seen full;
-// then others that cannot loop join it, in proportion to what each can carry.
-// Capacity does not change when the load moves, so the shares do not oscillate.
-func (v *view) share(via []proto.NextHop, ways []paths.Path) []proto.NextHop {
-	best := ways[0]
-	if best.Limit == 0 {
-		return append(via, proto.NextHop{Neighbor: v.origins[best.First].ID, Weight: 1})
-	}
-	var limits [maxShares]uint64
-	var total uint64
-	for i, p := range ways {
-		affordable := p.Cost-best.Cost <= (maxShareCost-1)*proto.Cost(best.Cost.Measured())
-		if i > 0 && (!affordable || !v.search.Downstream(p, best)) {
-			continue
-		}
-		// A path that has never been full gets an equal share, to show what it can do.
-		if limits[i] = uint64(p.Limit); p.Limit == 0 {
-			limits[i] = uint64(best.Limit)
-		}
-		total += limits[i]
-	}
-	for i, p := range ways {
-		weight := uint8((limits[i]*totalWeight + total/2) / total)
-		if i == 0 || weight > 0 {
-			via = append(via, proto.NextHop{Neighbor: v.origins[p.First].ID, Weight: max(weight, 1)})
-		}
-	}
-	return via
 }

@@ -1,0 +1,46 @@
+package linkstate
+
+import (
+	"hopd/internal/routing/meshmap"
+	"hopd/internal/routing/paths"
+	"hopd/proto"
+)
+
+const (
+	// maxShares bounds the next hops of one route.
+	maxShares = 3
+	// A path shares the load only if it costs at most this many times the best.
+	maxShareCost = 3
+	// totalWeight is coarse, so that a capacity that wobbles moves no flow.
+	totalWeight = 16
+)
+
+// NextHops shares the load. One next hop will do until its path has been seen full;
+// then others that cannot loop join it, in proportion to what each can carry.
+// Capacity does not change when the load moves, so the shares do not oscillate.
+func (policy) NextHops(m *meshmap.Map, via []proto.NextHop, found []paths.Path) []proto.NextHop {
+	best := found[0]
+	if best.Limit == 0 {
+		return append(via, m.NextHop(best, 1))
+	}
+	var limits [maxShares]uint64
+	var total uint64
+	for i, p := range found {
+		affordable := p.Cost-best.Cost <= (maxShareCost-1)*proto.Cost(best.Cost.Measured())
+		if i > 0 && (!affordable || !m.Search.Downstream(p, best)) {
+			continue
+		}
+		// A path that has never been full gets an equal share, to show what it can do.
+		if limits[i] = uint64(p.Limit); p.Limit == 0 {
+			limits[i] = uint64(best.Limit)
+		}
+		total += limits[i]
+	}
+	for i, p := range found {
+		weight := uint8((limits[i]*totalWeight + total/2) / total)
+		if i == 0 || weight > 0 {
+			via = append(via, m.NextHop(p, max(weight, 1)))
+		}
+	}
+	return via
+}
