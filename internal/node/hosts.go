@@ -51,8 +51,8 @@ func (h *sensorHost) DigestHeard(l *sense.Link, digest uint32) {
 	}
 }
 
-func (h *sensorHost) TwinFound(boot uint32) { (*Node)(h).duplicateIDFound(boot, h.boot) }
-func (h *sensorHost) Count(c proto.Counter) { h.counters[c]++ }
+func (h *sensorHost) DuplicateIDFound(boot uint32) { (*Node)(h).duplicateIDFound(boot, h.boot) }
+func (h *sensorHost) Count(c proto.Counter)        { h.counters[c]++ }
 
 func (h *sensorHost) Report(e proto.Event) {
 	// Strangers can hit the limit with every frame.

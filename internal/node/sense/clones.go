@@ -21,18 +21,18 @@ func (s *Sensor) contest(now proto.Time, l *Link) {
 	}
 }
 
-func (s *Sensor) checkTwin(boot uint32) {
+func (s *Sensor) checkDuplicateID(boot uint32) {
 	if boot != s.self.Boot && boot != s.formerBoot {
-		s.host.TwinFound(boot)
+		s.host.DuplicateIDFound(boot)
 	}
 }
 
-// pointOutTwin tells a neighbour if another has its ID. To us they look like
+// pointOutDuplicateID tells a neighbour if another has its ID. To us they look like
 // two links to one router, so neither would ever hear of the other.
-func (s *Sensor) pointOutTwin(l *Link) {
+func (s *Sensor) pointOutDuplicateID(l *Link) {
 	for other := range s.Links() {
 		if other.peer.ID == l.peer.ID && other.introduced && other.peer.Boot != l.peer.Boot && other.helloAt > l.introducedAt {
-			s.host.Send(l.port.ID, l.addr, twinNotice(other.peer.Boot))
+			s.host.Send(l.port.ID, l.addr, duplicateIDNotice(other.peer.Boot))
 			return
 		}
 	}

@@ -126,6 +126,6 @@ func (s *Sensor) heardHello(now proto.Time, l *Link, h *hello) {
 	if l.Usable() && l.introduced {
 		l.helloAt = now
 		s.host.DigestHeard(l, h.digest)
-		s.pointOutTwin(l)
+		s.pointOutDuplicateID(l)
 	}
 }

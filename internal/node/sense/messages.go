@@ -14,7 +14,7 @@ const (
 	typeGoodbye
 	typeSizeProbe
 	typeSizeAck
-	typeTwin
+	typeDuplicateID
 	typeMustUnderstand
 	typeReports
 )
@@ -198,21 +198,21 @@ func sizeAck(size uint16) proto.Message {
 	return proto.Message{Type: typeSizeAck, Body: wire.Writer{}.Uint16(size)}
 }
 
-// A twin notice tells a neighbour of another with the same ID.
-func twinNotice(boot uint32) proto.Message {
-	return proto.Message{Type: typeTwin, Body: wire.Writer{}.Uint32(boot)}
+// A duplicate-ID notice tells a neighbour of another with the same ID.
+func duplicateIDNotice(boot uint32) proto.Message {
+	return proto.Message{Type: typeDuplicateID, Body: wire.Writer{}.Uint32(boot)}
 }
 
 // heard is all that one frame says to the sensor, decoded before any is acted on.
 type heard struct {
-	hello      *hello
-	probe      *probe
-	intro      *Identity
-	backWithin *time.Duration
-	sizeProbe  uint16
-	sizeAck    uint16
-	twinBoot   *uint32
-	reports    reports
+	hello         *hello
+	probe         *probe
+	intro         *Identity
+	backWithin    *time.Duration
+	sizeProbe     uint16
+	sizeAck       uint16
+	duplicateBoot *uint32
+	reports       reports
 }
 
 func decode(f *proto.Frame) (heard, error) {
@@ -242,8 +242,8 @@ func decode(f *proto.Frame) (heard, error) {
 			h.sizeProbe = r.Uint16()
 		case typeSizeAck:
 			h.sizeAck = r.Uint16()
-		case typeTwin:
-			h.twinBoot = new(r.Uint32())
+		case typeDuplicateID:
+			h.duplicateBoot = new(r.Uint32())
 		case typeReports:
 			h.reports = readReports(&r)
 		default:

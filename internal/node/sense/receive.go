@@ -26,7 +26,7 @@ func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr
 	if f.Sender == s.self.ID {
 		// Two interfaces on one segment hear each other, with the same Boot.
 		if boot, ok := h.boot(); ok {
-			s.checkTwin(boot)
+			s.checkDuplicateID(boot)
 		}
 		return nil, nil
 	}
@@ -54,8 +54,8 @@ func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr
 	if !l.Usable() {
 		return nil, nil
 	}
-	if h.twinBoot != nil {
-		s.checkTwin(*h.twinBoot)
+	if h.duplicateBoot != nil {
+		s.checkDuplicateID(*h.duplicateBoot)
 	}
 	return l, nil
 }

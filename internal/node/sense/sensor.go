@@ -60,8 +60,8 @@ type Host interface {
 	LinkChanged(*Link)
 	Digest() uint32
 	DigestHeard(l *Link, digest uint32)
-	// TwinFound reports a neighbour that has our ID.
-	TwinFound(boot uint32)
+	// DuplicateIDFound reports a neighbour that has our ID.
+	DuplicateIDFound(boot uint32)
 	proto.Reporter
 }
 
@@ -80,7 +80,7 @@ type Sensor struct {
 	ports        []*port
 	links        map[linkKey]*Link
 	carrierFlaps map[string]tally
-	formerBoot   uint32 // so that our own frames still in flight are not a twin's
+	formerBoot   uint32 // so that our own frames still in flight are not a duplicate's
 }
 
 // New makes a sensor without interfaces.

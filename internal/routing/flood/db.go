@@ -28,7 +28,7 @@ const (
 type Client interface {
 	// Validate refuses a body that must not be stored or passed on.
 	Validate(body []byte) error
-	// Changed reports a new record from another router, or from an earlier life of this one.
+	// Changed reports a new record from another router, or from an earlier incarnation of this one.
 	Changed(now proto.Time, o *Origin)
 }
 
@@ -124,10 +124,10 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, m proto.Message) error {
 	case order < 0:
 		// If all who hear a late broadcast corrected it, they would fill the channel.
 		if unicast || k.origin == from.id {
-			db.owe(now, from, k)
+			db.enqueue(now, from, k)
 		}
 	case order == 0:
-		if db.settle(now, from, k); !unicast {
+		if db.acknowledged(now, from, k); !unicast {
 			db.overhear(k, from)
 		}
 	case k.origin == db.self && db.own.published:
@@ -135,14 +135,14 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, m proto.Message) error {
 	case db.admit(now, k, r):
 		r.raw = bytes.Clone(r.raw)
 		o := db.store(now, k, r)
-		db.settle(now, from, k)
+		db.acknowledged(now, from, k)
 		db.spread(now, k, from, unicast)
 		db.client.Changed(now, o)
 	}
 	return nil
 }
 
-// spread owes a record to the neighbours, except the one that it came from, if any.
+// spread queues a record for the neighbours, except the one that it came from, if any.
 //
 // Where many routers hear each other, most copies are needless. They are worth
 // sending in a calm, in case a link has died unnoticed. In a storm, those that
@@ -164,8 +164,8 @@ func (db *DB) spread(now proto.Time, k key, from *peer, fetched bool) {
 			segments = append(segments, p.segment)
 		}
 		// Only this version can take an earlier one off the retransmission list.
-		if _, owed := p.owed[k]; p != from && (owed || p.reach == 0 && !served(p.id)) {
-			db.owe(now, p, k)
+		if _, listed := p.unacked[k]; p != from && (listed || p.reach == 0 && !served(p.id)) {
+			db.enqueue(now, p, k)
 		}
 	}
 	for _, on := range segments {
@@ -197,7 +197,7 @@ func (db *DB) SetNeighbor(now proto.Time, n proto.Neighbor) {
 	db.scheduleSync(p, now)
 	// Its own records go first: from them a restarted router learns whom to wait for.
 	if o := db.origins[n.ID]; o != nil {
-		db.oweAll(now, p, o)
+		db.enqueueAll(now, p, o)
 	}
 }
 
@@ -242,11 +242,11 @@ func (db *DB) Tick(now proto.Time) (expired bool) {
 	return expired
 }
 
-// Size counts the routers held and the records still owed to neighbours.
+// Size counts the routers held and the records on the retransmission lists.
 func (db *DB) Size() int {
 	size := len(db.list) + len(db.relays.byKey)
 	for _, p := range db.peers {
-		size += len(p.owed)
+		size += len(p.unacked)
 	}
 	return size
 }

@@ -11,10 +11,10 @@ import (
 )
 
 const (
-	// An earlier life of this router leaves a few versions behind, at most.
+	// An earlier incarnation of this router leaves a few versions behind, at most.
 	// Whoever contradicts us more often than this is alive.
-	twinRounds = 6
-	fightPause = 5 * time.Second
+	duplicateRounds = 6
+	fightPause      = 5 * time.Second
 )
 
 // own is what this router publishes, and its defence against other versions.
@@ -71,9 +71,9 @@ func (db *DB) contradicted(now proto.Time, k key, r record) {
 		o.rounds = 0
 	}
 	o.rounds, o.roundAt = o.rounds+1, now
-	// The short wait gathers all parts of an earlier life into one round.
+	// The short wait gathers all parts of an earlier incarnation into one round.
 	o.reassertAt = now.Add(time.Duration(o.rounds) * ackDelay)
-	if o.rounds >= twinRounds {
+	if o.rounds >= duplicateRounds {
 		o.reassertAt = now.Add(fightPause)
 		db.host.TwinFound(r.boot())
 	}

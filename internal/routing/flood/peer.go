@@ -22,7 +22,7 @@ const (
 	longestRetry = 2 * time.Second
 )
 
-// A peer is a neighbour, and what we still owe it.
+// A peer is a neighbour, and its retransmission list.
 type peer struct {
 	id      proto.NodeID
 	boot    uint32
@@ -32,8 +32,8 @@ type peer struct {
 	reach   float64 // 0 unless it is on a segment
 	lacks   float64 // the chance that it lacks the record in hand
 
-	owed     map[key]bool // true once sent
-	queue    []key        // owed and not yet sent; may hold keys since settled
+	unacked  map[key]bool // true once sent
+	queue    []key        // not yet sent; may hold keys since acknowledged
 	flight   []sending    // oldest first; likewise
 	inFlight int
 	sentAt   proto.Time
@@ -45,7 +45,7 @@ type peer struct {
 	syncAt     proto.Time
 	syncTries  int
 	mismatches int
-	oweSummary bool
+	summaryDue bool
 }
 
 type sending struct {
@@ -54,44 +54,44 @@ type sending struct {
 	at  proto.Time
 }
 
-func (db *DB) owe(now proto.Time, p *peer, k key) {
-	sent, owed := p.owed[k]
-	if owed && !sent || !owed && len(p.owed) >= 2*MaxOrigins {
+func (db *DB) enqueue(now proto.Time, p *peer, k key) {
+	sent, listed := p.unacked[k]
+	if listed && !sent || !listed && len(p.unacked) >= 2*MaxOrigins {
 		return // past the bound, the digests will show what is missing
 	}
 	if sent {
 		p.inFlight--
 	}
-	if p.owed == nil {
-		p.owed = map[key]bool{}
+	if p.unacked == nil {
+		p.unacked = map[key]bool{}
 	}
-	p.owed[k], p.queue = false, append(p.queue, k)
+	p.unacked[k], p.queue = false, append(p.queue, k)
 	if p.inFlight < window {
 		db.wake(max(now, p.sentAt.Add(batchGap)))
 	}
 }
 
-func (db *DB) oweAll(now proto.Time, p *peer, o *Origin) {
+func (db *DB) enqueueAll(now proto.Time, p *peer, o *Origin) {
 	for part, r := range o.parts {
 		k := key{o.ID, uint16(part)}
-		if _, owed := p.owed[k]; r.raw != nil && !owed {
-			db.owe(now, p, k)
+		if _, listed := p.unacked[k]; r.raw != nil && !listed {
+			db.enqueue(now, p, k)
 		}
 	}
 }
 
-// settle notes that the peer has our version of a record.
-func (db *DB) settle(now proto.Time, p *peer, k key) {
-	sent, owed := p.owed[k]
-	if !owed {
+// acknowledged notes that the peer has our version of a record.
+func (db *DB) acknowledged(now proto.Time, p *peer, k key) {
+	sent, listed := p.unacked[k]
+	if !listed {
 		return
 	}
-	delete(p.owed, k)
+	delete(p.unacked, k)
 	if sent {
 		p.inFlight--
 	}
-	if len(p.owed) == 0 {
-		p.owed, p.queue, p.flight = nil, nil, nil // maps never shrink
+	if len(p.unacked) == 0 {
+		p.unacked, p.queue, p.flight = nil, nil, nil // maps never shrink
 	} else if len(p.queue) > 0 {
 		db.wake(max(now, p.sentAt.Add(batchGap)))
 	}
@@ -108,7 +108,7 @@ func (db *DB) retryGap(p *peer, tries int) time.Duration {
 // sendRecords repeats what is overdue and sends what the window allows. Like
 // its siblings, it returns when it next has work.
 func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
-	if len(p.owed) == 0 {
+	if len(p.unacked) == 0 {
 		return proto.Never
 	}
 	if p.reach > 0 {
@@ -120,7 +120,7 @@ func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
 	retry, repeated := db.retryGap(p, p.timeouts), false
 	for len(p.flight) > 0 {
 		s := p.flight[0]
-		waiting := p.owed[s.key] && db.record(s.key).seq <= s.seq
+		waiting := p.unacked[s.key] && db.record(s.key).seq <= s.seq
 		if waiting && now.Sub(s.at) < retry {
 			break
 		}
@@ -137,7 +137,7 @@ func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
 	for len(p.queue) > 0 && p.inFlight < window {
 		k := p.queue[0]
 		p.queue = p.queue[1:]
-		if sent, owed := p.owed[k]; owed && !sent {
+		if sent, listed := p.unacked[k]; listed && !sent {
 			db.transmit(now, p, k)
 		}
 	}
@@ -160,11 +160,11 @@ func (db *DB) sendRepairs(now proto.Time, p *peer) proto.Time {
 	for sent := 0; sent < batch && len(p.queue) > 0; {
 		k := p.queue[0]
 		p.queue = p.queue[1:]
-		if _, owed := p.owed[k]; owed && db.record(k).raw != nil {
+		if _, listed := p.unacked[k]; listed && db.record(k).raw != nil {
 			db.host.Send(p.id, proto.Message{Type: typeRepair, Body: db.record(k).raw})
 			sent++
 		}
-		db.settle(now, p, k)
+		db.acknowledged(now, p, k)
 	}
 	if len(p.queue) == 0 {
 		return proto.Never
@@ -175,11 +175,11 @@ func (db *DB) sendRepairs(now proto.Time, p *peer) proto.Time {
 func (db *DB) transmit(now proto.Time, p *peer, k key) {
 	r := db.record(k)
 	if r.raw == nil { // it has expired meanwhile
-		delete(p.owed, k)
+		delete(p.unacked, k)
 		return
 	}
 	db.host.Send(p.id, proto.Message{Type: typeRecord, Body: r.raw})
-	p.owed[k], p.flight, p.sentAt = true, append(p.flight, sending{k, r.seq, now}), now
+	p.unacked[k], p.flight, p.sentAt = true, append(p.flight, sending{k, r.seq, now}), now
 	p.inFlight++
 }
 
@@ -220,8 +220,8 @@ func (db *DB) receiveAcks(now proto.Time, p *peer, body []byte) error {
 	p.timeouts = 0
 	return read(func(k key, seq uint64) {
 		// An ack for a record that is queued is for a version before it.
-		if p.owed[k] && seq >= db.record(k).seq {
-			db.settle(now, p, k)
+		if p.unacked[k] && seq >= db.record(k).seq {
+			db.acknowledged(now, p, k)
 		}
 	})
 }

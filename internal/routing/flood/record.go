@@ -69,7 +69,7 @@ func (r record) boot() uint32 {
 	return reader.Uint32()
 }
 
-// compare orders versions of one part. The hash settles which of two with one
+// compare orders versions of one part. The hash decides which of two with one
 // sequence number wins, as happens when a router restarts.
 func (r record) compare(other record) int {
 	if other.raw == nil {

@@ -142,7 +142,7 @@ func (db *DB) gain(now proto.Time, at relayKey, r *relay) (gain float64) {
 	for _, p := range served {
 		if p.reach < weakReach {
 			if p.lacks > 0.5 && !r.weighed {
-				db.owe(now, p, at.key)
+				db.enqueue(now, p, at.key)
 			}
 			continue
 		}

@@ -71,7 +71,7 @@ func (db *DB) SetReachable(now proto.Time, reachable func(*Origin) bool) {
 	for _, o := range db.list {
 		switch is := o.ID == db.self || reachable(o); {
 		case is && !o.reachable():
-			returned = returned || now.Sub(o.lostAt) > settleTime
+			returned = returned || now.Sub(o.lostAt) > crossingTime
 			o.lostAt = proto.Never
 		case !is && o.reachable():
 			o.lostAt = now
@@ -82,7 +82,7 @@ func (db *DB) SetReachable(now proto.Time, reachable func(*Origin) bool) {
 		// A neighbour that arrived while they were away has never been sent them.
 		for _, p := range db.peers {
 			if p.reach == 0 {
-				db.scheduleSync(p, now.Add(settleTime))
+				db.scheduleSync(p, now.Add(crossingTime))
 			}
 		}
 	}

@@ -11,8 +11,8 @@ import (
 const (
 	// maxBuckets of four bytes fit in one message, whatever the size of the mesh.
 	maxBuckets = 64
-	// settleTime is longer than a change takes to cross a link.
-	settleTime = 500 * time.Millisecond
+	// crossingTime is longer than a change takes to cross a link.
+	crossingTime = 500 * time.Millisecond
 
 	// Repairs on segments are so far apart, or in a crowd a slot for each neighbour.
 	repairGap, repairSlot = 5 * time.Second, 250 * time.Millisecond
@@ -52,12 +52,12 @@ func (db *DB) DigestHeard(now proto.Time, from proto.NodeID, digest uint32) {
 	}
 	p.mismatches++
 	db.place(p)
-	settled := now.Sub(db.changedAt) > settleTime && len(p.owed) == 0
+	quiet := now.Sub(db.changedAt) > crossingTime && len(p.unacked) == 0
 	// On a segment, the odd one out asks; if all who hear it did, it would be told thirty times.
 	if p.reach > 0 && db.agreed == ours && p.mismatches < 2 {
 		return
 	}
-	if (settled || p.mismatches >= 3) && (p.reach == 0 || db.mayRepair(now, p)) {
+	if (quiet || p.mismatches >= 3) && (p.reach == 0 || db.mayRepair(now, p)) {
 		p.mismatches = 0
 		db.host.Count("digest_mismatches")
 		db.scheduleSync(p, now)
@@ -92,7 +92,7 @@ func (db *DB) sendSync(now proto.Time, p *peer) proto.Time {
 		db.sendSummary(p, flagAnswer)
 		p.syncAt = now.Add(db.retryGap(p, p.syncTries))
 		p.syncTries++
-	case p.oweSummary:
+	case p.summaryDue:
 		db.sendSummary(p, 0)
 	}
 	return p.syncAt
@@ -105,7 +105,7 @@ func (db *DB) sendSummary(p *peer, flags uint8) {
 		w = w.Uint32(sum)
 	}
 	db.host.Send(p.id, proto.Message{Type: typeSummary, Body: w})
-	p.oweSummary = false
+	p.summaryDue = false
 }
 
 // receiveSummary mends the buckets that differ.
@@ -130,10 +130,10 @@ func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 		db.sendVersions(now, p, differing, flagAnswer)
 		return nil
 	}
-	db.oweBuckets(now, p, differing)
+	db.enqueueBuckets(now, p, differing)
 	db.synced = true
 	if flags&flagAnswer != 0 {
-		p.oweSummary = true
+		p.summaryDue = true
 		db.wake(now)
 	} else {
 		p.syncAt, p.syncTries = proto.Never, 0

@@ -33,10 +33,10 @@ func (db *DB) recordsIn(set bucketSet) iter.Seq2[key, record] {
 	}
 }
 
-func (db *DB) oweBuckets(now proto.Time, p *peer, set bucketSet) {
+func (db *DB) enqueueBuckets(now proto.Time, p *peer, set bucketSet) {
 	for _, o := range db.list {
 		if o.reachable() && set.holds(o.ID) {
-			db.oweAll(now, p, o)
+			db.enqueueAll(now, p, o)
 		}
 	}
 }
@@ -62,7 +62,7 @@ func (db *DB) sendVersions(now proto.Time, p *peer, set bucketSet, flags uint8) 
 		}
 		if header+len(entries) > proto.MaxBody {
 			// Too long to list: we send it all, and an empty list draws all of theirs.
-			db.oweBuckets(now, p, bucket)
+			db.enqueueBuckets(now, p, bucket)
 			entries = nil
 		}
 		if header+len(list)+len(entries) > proto.MaxBody {
@@ -89,7 +89,7 @@ func (db *DB) receiveVersions(now proto.Time, p *peer, body []byte) error {
 	}
 	for k, ours := range db.recordsIn(set) {
 		if v, listed := theirs[k]; !listed || ours.seq > v.seq || ours.seq == v.seq && uint8(ours.hash) != v.hash {
-			db.owe(now, p, k)
+			db.enqueue(now, p, k)
 		}
 	}
 	if flags&flagAnswer == 0 {
