@@ -15,6 +15,8 @@ const (
 	batchSize = 512
 	// maxWaiting frames of each class wait for an interface's budget.
 	maxWaiting = 128
+	// Services are sure of one part in serviceTurn of a budget.
+	serviceTurn = 3
 	// maxSpare buffers are kept between runs.
 	maxSpare = 16
 
@@ -40,6 +42,8 @@ type lane struct {
 	class  airtime.Class
 	drafts []draft
 	held   bool // it has been refused once
+	// turnAt is when a service's frame may go ahead of the news.
+	turnAt proto.Time
 }
 
 type draft struct {
@@ -147,7 +151,7 @@ func (n *Node) flush(upTo airtime.Class) proto.Time {
 			next = min(next, n.drain(l))
 		}
 	}
-	n.outbox.lanes = slices.DeleteFunc(n.outbox.lanes, func(l *lane) bool { return len(l.drafts) == 0 })
+	n.outbox.lanes = slices.DeleteFunc(n.outbox.lanes, func(l *lane) bool { return len(l.drafts) == 0 && l.turnAt <= n.now })
 	return next
 }
 
@@ -157,7 +161,7 @@ func (n *Node) drain(l *lane) proto.Time {
 		if l.held && !d.addr.IsGroup() && n.sensor.Link(d.port, d.addr) == nil {
 			continue // its neighbour has gone meanwhile
 		}
-		if at := n.sensor.OpensAt(l.port, l.class); at > n.now {
+		if at := n.opensAt(l); at > n.now {
 			if excess := len(l.drafts) - maxWaiting; excess > 0 {
 				n.counters["frames_over_budget"] += uint64(excess)
 				l.drafts = slices.Delete(l.drafts, maxWaiting, len(l.drafts))
@@ -165,9 +169,21 @@ func (n *Node) drain(l *lane) proto.Time {
 			l.held = true
 			return at
 		}
-		n.transmit(d)
+		before := max(n.sensor.OpensAt(l.port, airtime.Service), n.now)
+		if n.transmit(d); l.class == airtime.Service {
+			l.turnAt = n.now.Add(serviceTurn * max(n.sensor.OpensAt(l.port, airtime.Service), n.now).Sub(before))
+		}
 	}
 	return proto.Never
+}
+
+// opensAt keeps a part of the budget for pings and messages, or an algorithm that always has news would silence them.
+func (n *Node) opensAt(l *lane) proto.Time {
+	at := n.sensor.OpensAt(l.port, l.class)
+	if l.class == airtime.Service {
+		at = min(at, max(l.turnAt, n.sensor.OpensAt(l.port, airtime.Greeting)))
+	}
+	return at
 }
 
 // flushAll sends what can be sent and forgets the rest, which a new ID or algorithm would make wrong.
