@@ -13,7 +13,7 @@ func init() {
 	addCommand(cli.Command{
 		Name:    "consensus",
 		Summary: "Measure consensus routing on random graphs, beside a flooded request",
-		Help: "Simulates the same searches under both weightings and as floods, and prints frames and stretch.\n" +
+		Help: "Simulates the same searches under both weightings, with a random winner or the first candidate\nin place of the vote, and as floods, and prints frames and stretch. " +
 			"The whole takes some minutes; progress goes to standard error.",
 		Flags: consensusFlags,
 	}, "graphs=seeds")
@@ -26,6 +26,7 @@ func consensusFlags(flags *pflag.FlagSet) func([]string) error {
 	flags.IntVar(&o.Graphs, "seeds", 1000, "simulate `N` graphs, each with the next seed")
 	flags.IntVar(&o.Searches, "searches", 5, "`N` searches on each graph")
 	flags.IntVar(&o.MaxNodes, "nodes", 60, fmt.Sprintf("at most `N` routers in a graph; the fewest are %d", fewest))
+	flags.BoolVar(&o.Radio, "radio", false, "put the routers on one Wi-Fi channel, in place of wires")
 	var output outputFlags
 	output.declare(flags)
 	return func([]string) error {
@@ -42,7 +43,7 @@ func consensusFlags(flags *pflag.FlagSet) func([]string) error {
 		}
 		progress := startProgress()
 		o.Progress = func(done int) { progress.step(done, o.Graphs, "graphs") }
-		results, err := consensuspaper.Run(o, consensuspaper.Agreement, consensuspaper.Printed, consensuspaper.Flood)
+		results, err := consensuspaper.Run(o, consensuspaper.Methods...)
 		progress.stop()
 		if err != nil {
 			return err

@@ -62,6 +62,11 @@ func (r *router) elect(now proto.Time, v *visit) proto.NodeID {
 		e.voters, inputs = append(e.voters, voter{c, link.Name, spare, f}), append(inputs, f)
 	}
 	e.weights, e.output, e.winner = r.tally(inputs)
+	if r.winner == atRandom {
+		e.winner = r.host.Rand().IntN(len(inputs))
+	} else if r.winner == theFirst {
+		e.winner = 0
+	}
 	e.outranks = len(candidates) - len(inputs)
 
 	r.host.Count("votes")
@@ -92,6 +97,9 @@ func (r *router) Explain(now proto.Time, t proto.Target) (lines []string) {
 	}
 	if e.outranks > 0 {
 		lines = append(lines, fmt.Sprintf("  %d more of a lower rank did not take part", e.outranks))
+	}
+	if r.winner != byVote {
+		return append(lines, fmt.Sprintf("the winner is %s, since winner = %q sets the vote aside", e.voters[e.winner].label(), r.winner))
 	}
 	return append(lines, fmt.Sprintf("output %.3f; the winner is %s, whose availability is nearest", e.output, e.voters[e.winner].label()))
 }

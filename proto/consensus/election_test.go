@@ -13,6 +13,21 @@ func idleAndBusy(id proto.NodeID) proto.Neighbor {
 	return proto.Neighbor{ID: id, Name: map[proto.NodeID]string{2: "idle", 3: "busy"}[id], Capacity: 10e6, Load: uint64(id-2) * 5e6}
 }
 
+func TestControlsSetTheVoteAside(t *testing.T) {
+	for rule, want := range map[winnerRule][]proto.NodeID{byVote: {2}, theFirst: {3}, atRandom: {2, 3}} {
+		r, h := loneRouter(t)
+		h.Measured, r.winner = idleAndBusy, rule
+		var winners []proto.NodeID
+		for range 20 {
+			candidates := []candidate{{id: 2, standing: willing, contact: time.Minute}, {id: 3, standing: willing, contact: time.Minute, onward: 5}}
+			winners = append(winners, r.elect(0, &visit{turn: &turn{candidates: candidates}}))
+		}
+		if slices.Sort(winners); !slices.Equal(slices.Compact(winners), want) {
+			t.Errorf("%s: the winners are %v, want %v", rule, winners, want)
+		}
+	}
+}
+
 func TestExplainShowsTheLastVote(t *testing.T) {
 	r, h := loneRouter(t)
 	h.Measured, r.weights = idleAndBusy, printedWeights

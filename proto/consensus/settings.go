@@ -16,7 +16,17 @@ const (
 	agreementWeights weighting = "agreement" // the product in its denominator
 )
 
+// A winnerRule says who carries a search on. All but the vote are controls, to measure it against.
+type winnerRule string
+
+const (
+	byVote   winnerRule = "vote"
+	atRandom winnerRule = "random"
+	theFirst winnerRule = "first" // which brings most routers into view
+)
+
 type settings struct {
+	winner    winnerRule
 	weights   weighting
 	p, q      float64       // of equation 5
 	bandwidth uint64        // spare bit/s that a route needs
@@ -25,8 +35,9 @@ type settings struct {
 
 // Decode reads the consensus block.
 func Decode(source config.Source) proto.Settings {
-	s := settings{weights: agreementWeights, p: 4, q: 2, bandwidth: 10_000_000, contact: time.Minute}
+	s := settings{winner: byVote, weights: agreementWeights, p: 4, q: 2, bandwidth: 10_000_000, contact: time.Minute}
 	b := source.Root.Single("consensus")
+	hclfile.Set(b, "winner", &s.winner, hclfile.OneOf(byVote, atRandom, theFirst))
 	hclfile.Set(b, "weights", &s.weights, hclfile.OneOf(agreementWeights, printedWeights))
 	hclfile.Set(b, "p", &s.p, hclfile.Number(0.1, 100))
 	hclfile.Set(b, "q", &s.q, hclfile.Number(0.1, 10))

@@ -1,5 +1,5 @@
 // Package consensuspaper measures consensus routing on random graphs in the
-// simulator, under both weightings and beside a flooded request.
+// simulator, under both weightings, without its vote, and beside a flooded request.
 package consensuspaper
 
 import (
@@ -14,6 +14,7 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/proto"
@@ -25,6 +26,8 @@ type Options struct {
 	Graphs   int
 	Searches int // on each, at most FewestNodes
 	MaxNodes int
+	// Radio puts the routers on one Wi-Fi channel, as the paper's were, in place of wires.
+	Radio bool
 	// Progress, if set, is called with the number of each graph that is done, from several goroutines.
 	Progress func(done int)
 }
@@ -45,12 +48,27 @@ const (
 	contact = `contact_time = "4s"`
 )
 
+// Radios need longer to measure their links, the worst of which lose half the tries.
+const (
+	radioWarmUp = 30 * time.Second
+	usableRange = 0.79
+)
+
 // The methods. The flooded request is a flooded packet, and its route that of the first copy to arrive.
 var (
-	Agreement = Method{"consensus, agreement weights", "consensus", "consensus {\nweights = agreement\n" + contact + "\n}"}
-	Printed   = Method{"consensus, printed weights", "consensus", "consensus {\nweights = printed\n" + contact + "\n}"}
+	Agreement = consensus("consensus, agreement weights", "weights = agreement")
+	Printed   = consensus("consensus, printed weights", "weights = printed")
+	Random    = consensus("a random winner", "winner = random")
+	First     = consensus("the first candidate", "winner = first")
 	Flood     = Method{"flooded request", "flooding", ""}
+
+	// Methods are those that the manual compares, each with the first.
+	Methods = []Method{Agreement, Printed, Random, First, Flood}
 )
+
+func consensus(name, setting string) Method {
+	return Method{name, "consensus", "consensus {\n" + setting + "\n" + contact + "\n}"}
+}
 
 // Run gives each method the same graphs and the same searches.
 func Run(o Options, methods ...Method) (Results, error) {
@@ -77,6 +95,9 @@ func Run(o Options, methods ...Method) (Results, error) {
 			for _, s := range graph[j] {
 				results[j].add(s)
 			}
+			if j > 0 {
+				results[j].AgainstFirst.add(graph[j], graph[0])
+			}
 		}
 	}
 	return results, nil
@@ -94,24 +115,34 @@ func runGraph(seed uint64, o Options, methods []Method) ([][]sample, error) {
 
 type trial struct {
 	seed  uint64
+	radio *air.Model // nil on wires
 	graph *topology.Graph
 	late  []int // routers whose contacts are short
 	pairs [][2]int
 }
 
-// newTrial alternates Waxman graphs, which are connected, with geometric ones, which may not be.
+// newTrial alternates Waxman graphs, which are connected, with geometric ones, which may not be. Radios are all geometric.
 func newTrial(seed uint64, o Options) (t trial, err error) {
 	random := rand.New(rand.NewPCG(seed, 1))
 	n := FewestNodes + random.IntN(o.MaxNodes-FewestNodes+1)
-	shape := fmt.Sprintf("waxman:%d,%d", n, 2*n)
-	if seed%2 == 1 {
-		shape = fmt.Sprintf("geometric:%d,%f", n, math.Sqrt(2/float64(n)))
+	shape, reach := fmt.Sprintf("waxman:%d,%d", n, 2*n), math.Sqrt(2/float64(n))
+	if seed%2 == 1 || o.Radio {
+		shape = fmt.Sprintf("geometric:%d,%f", n, reach)
 	}
 	if t.graph, err = topology.Load(shape, seed); err != nil {
 		return t, err
 	}
 	for i := range t.graph.Links {
 		t.graph.Links[i].Delay, t.graph.Links[i].Capacity = time.Millisecond, uint64(2e6*math.Pow(25, random.Float64()))
+	}
+	if o.Radio {
+		t.radio = new(air.WiFi())
+		for i := range t.graph.Links {
+			l := &t.graph.Links[i]
+			a, b := t.graph.Nodes[l.A].Position, t.graph.Nodes[l.B].Position
+			l.LossAB = 1 - air.Reach(usableRange*math.Hypot(a.X-b.X, a.Y-b.Y)/reach)
+			l.LossBA = l.LossAB
+		}
 	}
 	t.seed, t.late = seed, random.Perm(n)[:n/5]
 	// No two searches share a target, so that none profits from another.
@@ -129,7 +160,7 @@ func (t trial) run(method Method) (samples []sample, err error) {
 	var frames int
 	var frame proto.Frame
 	m, err := sim.New(t.graph, sim.Options{
-		Seed: t.seed, Algorithm: method.algorithm,
+		Seed: t.seed, Algorithm: method.algorithm, WiFi: t.radio,
 		Configure: func(_ *sim.Router, c *config.Config) { c.Settings = parsed.Settings },
 		OnFrame: func(_ *sim.Port, _ proto.LinkAddr, raw []byte) {
 			if _, err := frame.Decode(raw); err != nil {
@@ -146,14 +177,23 @@ func (t trial) run(method Method) (samples []sample, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, i := range t.late {
-		m.Routers[i].PowerOff()
-		m.After(lateBy, m.Routers[i].Start)
+	if t.radio != nil {
+		m.Run(radioWarmUp)
+	} else {
+		for _, i := range t.late {
+			m.Routers[i].PowerOff()
+			m.After(lateBy, m.Routers[i].Start)
+		}
+		m.Run(warmUp)
 	}
-	m.Run(warmUp)
 	for _, pair := range t.pairs {
 		frames = 0
 		s := search(m, pair[0], pair[1], method != Flood)
+		if t.radio != nil {
+			s.narrowest = 0 // all have one rate
+		} else {
+			s.tries = 0
+		}
 		s.frames, s.shortest = frames, max(0, topology.Hops(t.graph.Neighbours(), pair[0], -1)[pair[1]])
 		samples = append(samples, s)
 	}
@@ -165,7 +205,8 @@ type sample struct {
 	hops, shortest int // zero for no way
 	frames         int
 	took           time.Duration
-	narrowest      uint64 // bit/s; zero if there is no route
+	tries          float64 // that a packet needs on the route, on average
+	narrowest      uint64  // bit/s; zero if there is no route
 	refused        bool
 }
 
@@ -186,7 +227,8 @@ func search(m *sim.Mesh, from, to int, routed bool) (s sample) {
 		s.narrowest = math.MaxUint64
 		path := m.Trace(from, to)
 		for i, at := range path[1:] {
-			s.narrowest = min(s.narrowest, m.Between(path[i], at).AB.Capacity)
+			link := m.Between(path[i], at).AB
+			s.narrowest, s.tries = min(s.narrowest, link.Capacity), s.tries+1/(1-link.Loss)
 		}
 	}
 	return s
