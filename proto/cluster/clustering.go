@@ -45,26 +45,37 @@ func (r *router) placeUnder(p *peer) (_ place, possible bool) {
 // choosePlace is the clustering rule: the lowest head within the radius leads,
 // a member moves only to a lower head that is no farther, and an orphan is free
 // again. No place means that this router is to lead.
-func (r *router) choosePlace() (best place) {
-	own := r.beacon.place
-	// The present parent is kept unless another is a quarter cheaper.
-	price := func(p place) proto.Cost {
-		if p.parent == own.parent {
-			return p.cost * 3 / 4
-		}
-		return p.cost
-	}
+func (r *router) choosePlace() place {
+	var best place
 	consider := func(allowed func(place) bool) {
 		for _, p := range r.peers {
 			if c, possible := r.placeUnder(p); possible && allowed(c) && (best.head == 0 ||
-				cmp.Or(cmp.Compare(c.head, best.head), cmp.Compare(c.depth, best.depth), cmp.Compare(price(c), price(best))) < 0) {
+				cmp.Or(cmp.Compare(c.head, best.head), cmp.Compare(c.depth, best.depth)) < 0) {
 				best = c
 			}
 		}
 	}
-	consider(func(c place) bool { return c.head == own.head })
+	consider(func(c place) bool { return c.head == r.beacon.head })
 	staying := best
 	consider(func(c place) bool { return staying.head == 0 || c.depth <= staying.depth })
+	return r.cheapestPlace(best.head)
+}
+
+// cheapestPlace takes two good links before one bad one. Hops only say which head is near.
+func (r *router) cheapestPlace(head proto.NodeID) (best place) {
+	// The present parent is kept unless another is a quarter cheaper.
+	price := func(p place) proto.Cost {
+		if p.parent == r.beacon.parent {
+			return p.cost * 3 / 4
+		}
+		return p.cost
+	}
+	for _, p := range r.peers {
+		if c, possible := r.placeUnder(p); possible && c.head == head &&
+			(best.head == 0 || cmp.Or(cmp.Compare(price(c), price(best)), cmp.Compare(c.depth, best.depth)) < 0) {
+			best = c
+		}
+	}
 	return best
 }
 

@@ -44,12 +44,32 @@ func TestMemberMovesOnlyToALowerHeadThatIsNoFarther(t *testing.T) {
 	wantHeads(t, b, "7 is an orphan", headsOf{3: 3, 9: 3, 5: 3, 7: 7, 2: 2, 8: 2})
 }
 
+func TestTwoGoodLinksMakeABetterParentThanOneBadLink(t *testing.T) {
+	b := newTestbed(defaults, chain{2, 5, 9, 2}, chain{1, 8})
+	for _, c := range []struct {
+		direct proto.Cost
+		parent proto.NodeID
+	}{{250, 2}, {400, 5}, {160, 5}, {140, 2}, {400, 5}} {
+		b.at(9).NeighborChanged(b.now, proto.Neighbor{ID: 2, Cost: c.direct})
+		if b.run(time.Second); b.at(9).beacon.parent != c.parent || b.at(2).branchTo(9) == 0 {
+			t.Errorf("with a direct link of %d against two of 100, 9 stands at %+v", c.direct, b.at(9).beacon.place)
+		}
+	}
+	b.link(chain{8, 9})
+	wantHeads(t, b, "2 is still one hop from 9, and 1 two", headsOf{2: 2, 5: 2, 9: 2, 1: 1, 8: 1})
+}
+
 func TestHeadsKnowTheirMembersAndAgreeOnHighways(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := defaults
 		s.radius = rapid.Uint8Range(1, 2).Draw(t, "radius")
 		links := rapid.SliceOfN(rapid.SliceOfNDistinct(rapid.SampledFrom(chain{1, 2, 3, 4, 5, 6, 7, 8, 9}), 2, 2, rapid.ID), 4, 14).Draw(t, "links")
 		b := newTestbed(s, links...)
+		for _, l := range links {
+			cost := rapid.SampledFrom([]proto.Cost{100, 100, 400}).Draw(t, "cost")
+			b.at(l[0]).NeighborChanged(b.now, proto.Neighbor{ID: l[1], Cost: cost})
+			b.at(l[1]).NeighborChanged(b.now, proto.Neighbor{ID: l[0], Cost: cost})
+		}
 		b.cut(links[0][0], links[0][1])
 		b.run(2 * shunTime)
 		for id, r := range b.stations {
