@@ -3,43 +3,53 @@
 package clusterpaper
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"time"
 
 	"hopd/internal/config"
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/proto"
 )
 
+// PaperNodes is the size of the paper's network.
+const PaperNodes = 46
+
 const (
 	// At this range about 30% of the routers hear the sink, as in the paper.
-	shape, radioRange = "geometric:46,0.3", 0.3
-	// Loss grows with the square of the distance.
+	paperRange = 0.3
+	// The loss of one try grows with the square of the distance.
 	nearLoss, farLoss = 0.02, 0.4
 	// Every fadeGap, one link falls silent for fadeTime.
 	fadeGap, fadeTime = time.Second, 10 * time.Second
 
-	warmUp, sendGap, patience = 40 * time.Second, 5 * time.Second, 5 * time.Second
+	// More often than this, the sink's replies alone would fill its airtime budget.
+	sendGap          = 15 * time.Second
+	warmUp, patience = 60 * time.Second, 5 * time.Second
 )
 
 // Variant is an algorithm, and the inside of its cluster block.
 type Variant struct{ Name, Algorithm, Block string }
 
-// Variants are those that the manual compares.
+// Variants are those that the manual compares. All but the last leave retries to the radio, so that they are alike in them.
 var Variants = []Variant{
-	{"highways", "cluster", ""},
-	{"plain relay", "cluster", `between_heads = "relay"`},
-	{"highways, radius 1", "cluster", "radius = 1"},
 	{"highways, no retries", "cluster", "retries = 0"},
+	{"plain relay, no retries", "cluster", "retries = 0\nbetween_heads = relay"},
+	{"highways, radius 1, no retries", "cluster", "retries = 0\nradius = 1"},
 	{"distance-vector", "distance-vector", ""},
+	{"link-state", "link-state", ""},
+	{"highways", "cluster", ""},
 }
 
 // Result sums a variant's runs.
 type Result struct {
 	Variant
+	// Nodes share a channel, whose radios make up to Tries at each unicast frame.
+	Nodes, Tries int
 	// Sent datagrams were for the sink, and as many IP packets after them.
 	Sent                           int
 	Direct, Within, Between, Total uint64 // datagrams that arrived
@@ -47,14 +57,15 @@ type Result struct {
 	HighwaySent, HighwayReceived uint64
 	RoundTrips, PacketDelays     []time.Duration
 	PacketHops                   int
-	// ControlBytes were sent in RouterTime, while IP flowed.
-	ControlBytes uint64
-	RouterTime   time.Duration
+	// ControlBytes were sent in RouterTime, while IP flowed, and took ControlAirtime.
+	ControlBytes               uint64
+	RouterTime, ControlAirtime time.Duration
 }
 
-// network returns a graph and its most central router.
-func network(seed uint64) (g *topology.Graph, sink int, err error) {
-	if g, err = topology.Load(shape, seed); err != nil {
+// network returns a graph and its most central router. A router has as many neighbours at any size.
+func network(nodes int, seed uint64) (g *topology.Graph, sink int, err error) {
+	radioRange := paperRange * math.Sqrt(PaperNodes/float64(nodes))
+	if g, err = topology.Load(fmt.Sprintf("geometric:%d,%g", nodes, radioRange), seed); err != nil {
 		return nil, 0, err
 	}
 	from := func(at int, p topology.Point) float64 {
@@ -64,7 +75,7 @@ func network(seed uint64) (g *topology.Graph, sink int, err error) {
 		l := &g.Links[i]
 		share := from(l.A, *g.Nodes[l.B].Position) / radioRange
 		l.LossAB = nearLoss + (farLoss-nearLoss)*share*share
-		l.LossBA, l.Delay, l.Capacity = l.LossAB, time.Millisecond, 6_000_000
+		l.LossBA, l.Delay = l.LossAB, time.Millisecond
 	}
 	centre := topology.Point{X: 0.5, Y: 0.5}
 	for i := range g.Nodes {
@@ -77,7 +88,7 @@ func network(seed uint64) (g *topology.Graph, sink int, err error) {
 
 // Add runs one more network, in which each router sends so many rounds of each kind.
 func (r *Result) Add(seed uint64, rounds int) error {
-	g, at, err := network(seed)
+	g, at, err := network(r.Nodes, seed)
 	if err != nil {
 		return err
 	}
@@ -85,8 +96,10 @@ func (r *Result) Add(seed uint64, rounds int) error {
 	if err != nil {
 		return err
 	}
+	radio := air.WiFi()
+	radio.Attempts = r.Tries
 	m, err := sim.New(g, sim.Options{
-		Seed: seed, Algorithm: r.Algorithm, Radio: true,
+		Seed: seed, Algorithm: r.Algorithm, WiFi: &radio,
 		Configure: func(_ *sim.Router, c *config.Config) { c.Settings = parsed.Settings },
 	})
 	if err != nil {
@@ -98,6 +111,9 @@ func (r *Result) Add(seed uint64, rounds int) error {
 		if s != sink && component[s.Index] == component[at] {
 			senders = append(senders, s)
 		}
+	}
+	if len(senders) == 0 {
+		return fmt.Errorf("nobody hears the sink with seed %d; choose another", seed)
 	}
 	fade(m, rand.New(rand.NewPCG(seed, 0))) // not the mesh's randomness, so that all variants suffer alike
 	m.Run(warmUp)
@@ -123,7 +139,7 @@ func (r *Result) Add(seed uint64, rounds int) error {
 	})
 	r.count(m, sink)
 
-	start, bytes := m.Now(), controlBytes(m)
+	start, bytes, airtime := m.Now(), controlBytes(m), m.Airtime().Control
 	phase(func(from *sim.Router) {
 		sentAt := m.Now()
 		from.Send(sim.Packet{To: sink.Addr, Size: 100, Delivered: func(_ *sim.Router, hops int) {
@@ -132,6 +148,7 @@ func (r *Result) Add(seed uint64, rounds int) error {
 	})
 	r.ControlBytes += controlBytes(m) - bytes
 	r.RouterTime += (m.Now() - start) * time.Duration(len(m.Routers))
+	r.ControlAirtime += m.Airtime().Control - airtime
 	return nil
 }
 

@@ -1,20 +1,34 @@
 package clusterpaper
 
 import (
+	"errors"
 	"strings"
 	"testing"
 )
 
-func TestHighwaysDeliverNineteenInTwenty(t *testing.T) {
-	r := Result{Variant: Variants[0]}
+func TestHighwaysDeliverNineInTen(t *testing.T) {
+	r := Result{Variant: Variants[len(Variants)-1], Nodes: 20, Tries: 4}
 	if err := r.Add(1, 3); err != nil {
 		t.Fatal(err)
 	}
 	var table strings.Builder
-	if err := Write(&table, []Result{r}); err != nil || !strings.Contains(table.String(), percent(r.Total, 135)) {
+	if err := Write(&table, []Result{r}); err != nil || !strings.Contains(table.String(), percent(r.Total, uint64(r.Sent))) {
 		t.Errorf("the table lacks the delivery (%v)", err)
 	}
-	if r.Sent != 135 || r.Total > 135 || r.Total < 129 || r.HighwaySent == 0 || r.HighwayReceived*20 < r.HighwaySent*19 {
+	if int(r.Total) > r.Sent || int(r.Total)*10 < r.Sent*9 || r.HighwaySent == 0 || r.ControlAirtime == 0 {
 		t.Errorf("too little arrived:\n%s", &table)
+	}
+}
+
+// The comparison is fair only if the radio's tries serve every variant.
+func TestTheRadiosTriesServeBothAlgorithms(t *testing.T) {
+	for _, v := range []Variant{Variants[0], Variants[3]} {
+		once, often := Result{Variant: v, Nodes: 14, Tries: 1}, Result{Variant: v, Nodes: 14, Tries: 4}
+		if err := errors.Join(once.Add(1, 4), often.Add(1, 4)); err != nil {
+			t.Fatal(err)
+		}
+		if int(often.Total) < int(once.Total)+often.Sent/10 {
+			t.Errorf("%s: of %d datagrams, %d arrive with one try and %d with four", v.Name, once.Sent, once.Total, often.Total)
+		}
 	}
 }
