@@ -360,6 +360,7 @@ local message_kinds = {
 local services = {
   [1] = { "echo request", hex32 "token" },
   [2] = { "echo reply", hex32 "token", u8 "hops", u8("passage", passages), text "name", counted { id "trail" } },
+  [3] = { "flow error", blob "icmp" },
   [8] = { "messages", u8("kind", names_of(message_kinds)), switch("kind", message_kinds) },
 }
 
@@ -378,14 +379,17 @@ local target = shared("target", {
 
 ---- Gateways: docs/gateways.md ----
 
-local advert = shared("gateways", {
-  flags("send_receipt", "send_advert"), u32 "version", varint "rank",
-  to_end { group("Gateway", {
-    id "gateway", id "via", u32 "sequence", flags("works"), rate "uplink_capacity", fraction "utilisation",
-    varint "distance", u8 "hops", rate "capacity", rate "bandwidth", micros "latency", fraction "reliability", fraction "share",
-  }) },
+local offer = shared("gateways", {
+  id "gateway", id "via", u32 "sequence", flags("works", "by_flow", "by_client"), rate "uplink_capacity", fraction "utilisation",
+  varint "distance", u8 "hops", rate "capacity", rate "bandwidth", micros "latency", fraction "reliability", fraction "share",
 })
+local advert_head = shared("gateways", { flags("send_receipt", "send_advert", "branch"), u32 "version", varint "rank" })
+local advert = shared("gateways", { prefix, advert_head, to_end { tagged("field", {
+  { "offer", offer, to_end { tagged("field", { { "uphill", to_end { fraction "share" } } }) } },
+}) } })
 local receipt = shared("gateways", { u32 "receipt" })
+local receipts = shared("gateways", { prefix, to_end { tagged("item", { { "receipt", id "to", receipt } }) } })
+local legacy_advert = shared("gateways", { advert_head, to_end { group("Gateway", { offer }) } })
 
 ---- The types below 64: docs/frames.md ----
 
@@ -408,10 +412,12 @@ local common = {
   [16] = { "datagram", datagram },
   [17] = { "refusal" },
   [32] = { "call", id "caller", hex64 "session", varint "serial", u8 "hops_left", millis "remember" },
-  [48] = { "IPv4 gateways", advert },
+  [48] = { "IPv4 gateways", legacy_advert },
   [49] = { "IPv4 receipt", receipt },
-  [50] = { "IPv6 gateways", advert },
+  [50] = { "IPv6 gateways", legacy_advert },
   [51] = { "IPv6 receipt", receipt },
+  [52] = { "gateways", advert },
+  [53] = { "gateway receipts", receipts },
 }
 
 ---- The algorithms: docs/algorithms/ ----
