@@ -29,7 +29,7 @@ type transit struct {
 func (a *agent) surveyTransit() {
 	t := &a.exits.own.transit
 	foreign := func(r localnet.Route) bool { return r.Prefix.Bits() == 0 && r.Table != a.config.Kernel.Table }
-	if a.config.Gateway.Interface == "" && !(a.node.KnowsOtherGateways() && slices.ContainsFunc(a.site.picture.Routes, foreign)) {
+	if needed := a.config.Gateway.Interface != "" || a.node.KnowsOtherGateways() && slices.ContainsFunc(a.site.picture.Routes, foreign); !needed {
 		if t.surveyor != nil {
 			t.surveyor.Close()
 			*t = transit{}

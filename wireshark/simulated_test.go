@@ -1,8 +1,8 @@
 package wireshark_test
 
 import (
-	codec "encoding/hex"
 	"bytes"
+	codec "encoding/hex"
 	"fmt"
 	"maps"
 	"os"

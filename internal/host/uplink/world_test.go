@@ -119,9 +119,10 @@ func (w *world) awaitOutput(router, command, phrase string) {
 	labtest.Eventually(w.t, func() error {
 		r, words := w.Router(router), strings.Fields(command)
 		cmd := r.Command(w.t.Context(), words[0], words[1:]...)
-		if words[0] == "doctor" {
+		switch words[0] {
+		case "doctor":
 			cmd = w.hopd.Client(w.t.Context(), r, "doctor", "--config", r.ConfigPath())
-		} else if words[0] == "show" {
+		case "show":
 			cmd = w.hopd.Client(w.t.Context(), r, words...)
 		}
 		if out, _ := cmd.CombinedOutput(); strings.Contains(string(out), phrase) == negated { // findings and refusals are failures

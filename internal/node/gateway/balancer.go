@@ -22,6 +22,10 @@ const (
 	rebootGrace = 6 * time.Second
 	// suspicion is how long a silent link keeps flows that could only move to another gateway.
 	suspicion = 2 * time.Second
+	// lasting is how long a link's cost must stay changed before it moves such flows. A stall of a second raises it for ten.
+	lasting = 20 * time.Second
+	// youth is how long a new link's cost may be a guess.
+	youth = 10 * time.Second
 )
 
 // Balancer keeps one default route's entries, and decides among them. Until it hears
@@ -60,6 +64,7 @@ type neighbor struct {
 	advert advert
 
 	suspectAt, forgetAt proto.Time // Never unless it is suspect, or has restarted
+	metAt, repriceAt    proto.Time // the second is Never while its step is right
 	acknowledged        bool       // our latest version
 	knowsRank           bool
 	asking              bool // we may lack its advert, while it thinks that we have it
@@ -126,7 +131,7 @@ func (b *Balancer) neighborChanged(now proto.Time, id proto.NodeID) {
 		return
 	}
 	if !known {
-		b.neighbors = slices.Insert(b.neighbors, at, &neighbor{id: id, advert: advert{rank: unreachable}, suspectAt: proto.Never, forgetAt: proto.Never})
+		b.neighbors = slices.Insert(b.neighbors, at, &neighbor{id: id, advert: advert{rank: unreachable}, suspectAt: proto.Never, forgetAt: proto.Never, metAt: now, repriceAt: proto.Never})
 	}
 	n := b.neighbors[at]
 	if known && link.Boot != n.link.Boot {
@@ -213,17 +218,28 @@ func (b *Balancer) refreshNeighbors(now proto.Time, epoch bool) {
 		if !b.host.IsNeighbor(n.id) {
 			return true
 		}
-		if epoch || n.step == 0 {
+		if epoch || n.step == 0 || now >= n.repriceAt {
 			n.link, _ = b.host.Link(n.id)
 		}
 		return false
 	})
 	for _, n := range b.neighbors {
-		n.step = stepFor(n.link, n.step)
+		b.reprice(now, n)
 		if b.reached(now, n.forgetAt) {
 			n.advert, n.forgetAt = advert{rank: unreachable}, proto.Never
 		}
 	}
+}
+
+func (b *Balancer) reprice(now proto.Time, n *neighbor) {
+	step := stepFor(n.link, n.step)
+	guessed := now.Sub(n.metAt) < youth && (step < n.step || step > 4*n.step)
+	if step != n.step && n.step != 0 && len(b.gateways) > 1 && !guessed {
+		if n.repriceAt = min(n.repriceAt, now.Add(lasting)); !b.reached(now, n.repriceAt) {
+			return
+		}
+	}
+	n.step, n.repriceAt = step, proto.Never
 }
 
 func (b *Balancer) scheduleEpoch(now proto.Time, epoch, busy bool) {

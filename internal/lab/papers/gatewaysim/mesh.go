@@ -19,6 +19,7 @@ type Mesh struct {
 	*sim.Mesh
 	// Locals, by router, take effect at Apply.
 	Locals []gateway.Local
+	exits  map[*node.Node]node.Exit
 }
 
 // New builds a mesh with uplinks of the given bit/s, by router, on kernels that pin flows.
@@ -28,7 +29,7 @@ func New(g *topology.Graph, options sim.Options, settings gateway.Settings, upli
 	if err != nil {
 		return nil, err
 	}
-	m := &Mesh{mesh, make([]gateway.Local, len(mesh.Routers))}
+	m := &Mesh{mesh, make([]gateway.Local, len(mesh.Routers)), map[*node.Node]node.Exit{}}
 	for i := range m.Locals {
 		capacity, offers := uplinks[i]
 		m.Locals[i] = gateway.Local{Pins: true, Sideways: !offers, Offers: offers, Uplink: gateway.Uplink{Up: offers, Capacity: capacity}}
@@ -62,7 +63,10 @@ func (m *Mesh) Steps(p Place) (steps []Step) {
 	if !r.Running() || m.Exits(p.At) {
 		return nil
 	}
-	for _, h := range r.Node().Exit(gateway.IPv4).Hops(m.inlet(p)) {
+	if _, known := m.exits[r.Node()]; r.Node().ExitsChanged() || !known {
+		m.exits[r.Node()] = r.Node().Exit(gateway.IPv4)
+	}
+	for _, h := range m.exits[r.Node()].Hops(m.inlet(p)) {
 		steps = append(steps, Step{Place{m.index(h.Link.Peer().ID), p.At}, int(h.Weight)})
 	}
 	return steps
