@@ -1,9 +1,14 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"runtime"
 	"runtime/debug"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // tuneRuntime suits Go to a daemon that mostly sleeps on a small router. The
@@ -17,4 +22,34 @@ func tuneRuntime() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(25)
 	}
+	time.AfterFunc(time.Second, releaseStartupPages)
+}
+
+// releaseStartupPages unmaps the binary's own pages, of which those in use come
+// straight back. The rest, such as the configuration's parser, are then the first
+// that a kernel short of memory reclaims.
+func releaseStartupPages() {
+	maps, _ := os.ReadFile("/proc/self/smaps") // without it, they stay
+	for _, m := range cleanMappings(string(maps)) {
+		_, _, _ = unix.Syscall(unix.SYS_MADVISE, m.start, m.end-m.start, unix.MADV_DONTNEED)
+	}
+}
+
+type mapping struct{ start, end uintptr }
+
+// cleanMappings lists the read-only mappings of files that no loader has written to.
+func cleanMappings(smaps string) (clean []mapping) {
+	var candidate mapping
+	for line := range strings.Lines(smaps) {
+		switch fields := strings.Fields(line); {
+		case len(fields) >= 5 && strings.Contains(fields[0], "-"):
+			candidate = mapping{}
+			if (fields[1] == "r-xp" || fields[1] == "r--p") && fields[4] != "0" {
+				_, _ = fmt.Sscanf(fields[0], "%x-%x", &candidate.start, &candidate.end) // a failure leaves no end
+			}
+		case len(fields) == 3 && fields[0] == "Anonymous:" && fields[1] == "0" && candidate.end != 0:
+			clean = append(clean, candidate)
+		}
+	}
+	return clean
 }
