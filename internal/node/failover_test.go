@@ -130,12 +130,14 @@ func TestLossyLinkRaisesNoFalseAlarms(t *testing.T) {
 }
 
 func TestSaturatedLinkIsNotTakenForDead(t *testing.T) {
+	// Nearly four times what fits. At exactly four, a packet can take each free place in the very instant that it opens.
+	const gap = 3070 * time.Microsecond
 	for _, bothWays := range []bool{false, true} {
 		r := settled(t, "line:2", sim.Options{Queue: 500 * time.Millisecond})
 		r.Links[0].AB.Capacity, r.Links[0].BA.Capacity = 1e6, 1e6
-		r.router("n0").Stream(r.router("n1").Addr, 1500, 3*time.Millisecond) // four times what fits
+		r.router("n0").Stream(r.router("n1").Addr, 1500, gap)
 		if bothWays {
-			r.router("n1").Stream(r.router("n0").Addr, 1500, 3*time.Millisecond)
+			r.router("n1").Stream(r.router("n0").Addr, 1500, gap)
 		}
 		r.Run(time.Minute)
 		if alarms := r.count("neighbor-suspect") + r.count("neighbor-lost"); alarms > 0 {
