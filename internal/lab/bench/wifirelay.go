@@ -39,7 +39,11 @@ func (s *session) loseRelay(rate int) error {
 		return err
 	}
 	defer stream.Stop()
-	relay, err := s.relayOf(8*time.Second + rand.N(time.Second))
+	if err := s.sleep(7*time.Second + rand.N(time.Second)); err != nil {
+		return err
+	}
+	// A daemon may change between equal relays, so only the last three packets tell.
+	relay, err := s.relayOf(max(3*time.Second/time.Duration(rate), time.Second/10))
 	if err != nil {
 		return err
 	}
