@@ -26,12 +26,7 @@ type hellos struct {
 	reported   uint8 // by the neighbour; 0 until it has
 }
 
-func (h *hellos) outbound() uint8 {
-	if h.reported == 0 {
-		return h.inbound
-	}
-	return h.reported
-}
+func (m *hellos) outbound() uint8 { return cmp.Or(m.reported, m.inbound) }
 
 // measuredByHellos is false on a wire of its own, where probes cost nobody
 // anything, and towards hopd 0.1.0, whose hellos have no numbers.

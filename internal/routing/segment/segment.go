@@ -23,7 +23,7 @@ type Host interface {
 }
 
 const (
-	// With so much of the budget spent, news should wait in the algorithm, where newer news can replace it.
+	// Spent is the strain at which news should wait in the algorithm, where newer news can replace it.
 	Spent = 0.97
 	// SpentWait is how long before it looks again.
 	SpentWait = 100 * time.Millisecond
