@@ -35,7 +35,8 @@ func TestUpgradeOnFlashThatHoldsOneBinary(t *testing.T) {
 	script("preinst", size)
 	script("postinst", size)
 	r.sh("sh /preinst; hopd show status; readlink /proc/$(pidof hopd)/exe", "/tmp/hopd.upgrade/hopd$")
-	r.sh("rm /usr/sbin/hopd; cp /new /usr/sbin/hopd; sh /postinst", "^$")
+	// Old opkg leaves its lock open in whatever it starts.
+	r.sh("rm /usr/sbin/hopd; cp /new /usr/sbin/hopd; sh /postinst 3>/tmp/opkg.lock", "^$")
 	r.sh(runsFromFlash, "/usr/sbin/hopd$")
 
 	r.await(`[ $(hopd show neighbors --json | grep -c '"state": "up"') = 2 ]`)
