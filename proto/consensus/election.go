@@ -62,10 +62,12 @@ func (r *router) elect(now proto.Time, v *visit) proto.NodeID {
 		e.voters, inputs = append(e.voters, voter{c, link.Name, spare, f}), append(inputs, f)
 	}
 	e.weights, e.output, e.winner = r.tally(inputs)
-	if r.winner == atRandom {
+	switch r.winner {
+	case atRandom:
 		e.winner = r.host.Rand().IntN(len(inputs))
-	} else if r.winner == theFirst {
+	case theFirst:
 		e.winner = 0
+	case byVote:
 	}
 	e.outranks = len(candidates) - len(inputs)
 
