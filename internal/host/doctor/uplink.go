@@ -56,12 +56,12 @@ func (e *examination) checkHome() {
 	if len(x.Home) == 0 {
 		return
 	}
-	filters, _ := firewall.Read() // checkFirewall has said what cannot be read
+	rules := uplink.ReadFirewall() // checkFirewall has said what cannot be read
 	for _, home := range x.Home {
 		f := gateway.FamilyOf(home.Addr())
 		for _, port := range x.Ports {
 			p := firewall.Packet{IPv6: f == gateway.IPv6, In: port, Out: x.Uplink, Source: x.Clients[f][0], Destination: home.Addr().Next()}
-			if p.Source != (netip.Addr{}) && uplink.BarrierTo(filters, p).Dropped == "" {
+			if p.Source != (netip.Addr{}) && rules.Barrier(p).Dropped == "" {
 				e.unseen("the whole mesh may reach the private network %s on uplink %s; if that is someone's home, close it as the manual's page on gateways shows", home, x.Uplink.Name)
 				return
 			}

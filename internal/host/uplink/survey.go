@@ -41,14 +41,6 @@ type Exit struct {
 	Table     uint32
 }
 
-// Barrier is what the firewall does to packets between the mesh and the uplink.
-type Barrier struct {
-	// Dropped is the place that drops the packets of every client, or their answers. Opening would end that.
-	Dropped, Opening string
-	// Untranslated says that all are sure to keep their source.
-	Untranslated bool
-}
-
 // flows lists the first packets that stand for the mesh's.
 func (q *Question) flows(f gateway.Family) (flows []firewall.Packet) {
 	servers := []netip.Addr{Anywhere[f]}
@@ -103,57 +95,4 @@ func lateTables(conn *rtnl.Conn) (late [2][]uint32) {
 		}
 	})
 	return late
-}
-
-// Barriers judges the firewall, and gives it the benefit of any doubt.
-func (q *Question) Barriers() (barriers [2]Barrier) {
-	if q.Uplink.Index == 0 {
-		return barriers
-	}
-	filters, _ := firewall.Read()
-	nat, unread := firewall.ReadNAT()
-	for f := range barriers {
-		flows := q.flows(gateway.Family(f))
-		barriers[f] = firstBarrier(filters, flows)
-		barriers[f].Untranslated = len(flows) > 0 && len(unread) == 0 && !slices.ContainsFunc(flows, nat.MayTranslate)
-	}
-	return barriers
-}
-
-// firstBarrier is zero if any flow may pass. A gateway that allows only the web is still one.
-func firstBarrier(filters []*firewall.Filter, flows []firewall.Packet) (first Barrier) {
-	const https = 443
-	for _, p := range flows {
-		for _, p.Port = range []uint16{0, https} {
-			b := BarrierTo(filters, p)
-			if b == (Barrier{}) {
-				return b
-			}
-			if first == (Barrier{}) {
-				first = b
-			}
-		}
-	}
-	return first
-}
-
-// BarrierTo is what is sure to drop a first packet or its answer.
-func BarrierTo(filters []*firewall.Filter, out firewall.Packet) Barrier {
-	back := out
-	back.In, back.Out, back.Answer = out.Out, out.In, true
-	if out.Source.IsValid() {
-		back.Source, back.Destination = out.Destination, out.Source
-	}
-	for _, p := range [...]firewall.Packet{out, back} {
-		for _, f := range filters {
-			if fate, where := f.Judge(p); fate == firewall.Dropped {
-				opening := f.Opening(p)
-				if p.Answer {
-					opening = "accept established connections from " + p.In.Name
-				}
-				return Barrier{Dropped: p.String() + ", in " + where, Opening: opening}
-			}
-		}
-	}
-	return Barrier{}
 }

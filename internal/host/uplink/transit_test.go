@@ -27,8 +27,10 @@ func TestGatewayThatTheMeshCannotPassIsDown(t *testing.T) {
 	for name, c := range map[string]struct{ program, fault, remedy, finding string }{
 		"firewall": {"nft", fmt.Sprintf(forward, `oifname "wan" drop`), "insert rule inet fw forward tcp dport { 7, 443 } accept", "drops IPv4 eth0 to wan"},
 		"answers":  {"nft", fmt.Sprintf(forward, `iifname "wan" drop`), "insert rule inet fw forward ct state established accept", "drops IPv4 wan to eth0"},
-		"no NAT":   {"nft", "flush chain inet nat out", "add rule inet nat out oifname wan masquerade", "nothing masquerades"},
-		"rule":     {"ip", "rule add iif eth0 prohibit pref 9", "rule del pref 9", "no rule leads"},
+		"before routing": {"nft", `table ip fw { chain in { type filter hook prerouting priority 0; iifname "eth0" ip daddr != 10.0.0.0/8 drop; }; }`,
+			"delete table ip fw", "chain in of"},
+		"no NAT": {"nft", "flush chain inet nat out", "add rule inet nat out oifname wan masquerade", "nothing masquerades"},
+		"rule":   {"ip", "rule add iif eth0 prohibit pref 9", "rule del pref 9", "no rule leads"},
 		"table": {"ip", "route add default via 192.0.1.1 table 7\nroute del default\nrule add oif wan lookup 7 pref 8",
 			"rule add iif eth0 lookup 7 pref 9", "no rule leads"},
 	} {

@@ -95,12 +95,15 @@ func (m *Monitor) run(report func(Reading)) {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	var reading Reading
+	var ticked, watched proto.Time
 	for round := 0; ; round++ {
 		now, last := proto.Time(time.Since(m.started))+1, reading
 		if round%2 == 0 {
 			m.measure(now, &reading)
 		}
-		m.check(now, round%2 == 0, &reading)
+		// The time in which the agent itself stood still, and asked nothing, is no silence of the uplink's.
+		ticked, watched = now, watched.Add(min(now.Sub(ticked), 2*tick))
+		m.check(watched, round%2 == 0, &reading)
 		if reading != last || round == 0 {
 			report(reading)
 		}

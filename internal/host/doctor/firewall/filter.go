@@ -86,20 +86,32 @@ type verdict struct {
 }
 
 // Read returns the filters of the calling thread's network namespace, and says which it could not read.
-func Read() (filters []*Filter, errs []error) { return read(unix.NF_INET_FORWARD) }
+func Read() (filters []*Filter, errs []error) { return read(hook{number: unix.NF_INET_FORWARD}) }
+
+// ReadAround is as Read, for the chains that come before routing, and after forwarding.
+func ReadAround() (before, after []*Filter) {
+	before, _ = read(hook{number: unix.NF_INET_PRE_ROUTING})
+	after, _ = read(hook{number: unix.NF_INET_POST_ROUTING})
+	return before, after
+}
+
+type hook struct {
+	number uint32
+	nat    bool // its chains of NAT, instead of those that filter
+}
 
 // NAT is the chains that may translate a packet's source.
 type NAT []*Filter
 
 // ReadNAT is as Read.
-func ReadNAT() (NAT, []error) { return read(unix.NF_INET_POST_ROUTING) }
+func ReadNAT() (NAT, []error) { return read(hook{unix.NF_INET_POST_ROUTING, true}) }
 
 // MayTranslate is false only if the packet is sure to keep its source.
 func (n NAT) MayTranslate(p Packet) bool {
 	return slices.ContainsFunc(n, func(f *Filter) bool { fate, _ := f.Judge(p); return fate != Passed })
 }
 
-func read(hook uint32) (filters []*Filter, errs []error) {
+func read(hook hook) (filters []*Filter, errs []error) {
 	filters, err := readNftables(hook)
 	if err != nil {
 		errs = append(errs, fmt.Errorf("the rules of nftables are not checked: %w", needsRoot(err)))

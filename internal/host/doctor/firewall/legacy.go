@@ -33,6 +33,8 @@ const (
 	extensionHeader = 32
 )
 
+var hookNames = [...]string{unix.NF_INET_PRE_ROUTING: "PREROUTING", unix.NF_INET_FORWARD: "FORWARD", unix.NF_INET_POST_ROUTING: "POSTROUTING"}
+
 var errLayout = errors.New("they are in an unknown layout")
 
 // counterAlignment is that of the 64-bit counters in the kernel's structures.
@@ -44,7 +46,7 @@ func counterAlignment(size int) int {
 }
 
 // read asks only for tables that are loaded, since asking for another would load it.
-func (f legacyFamily) read(hook uint32) (filters []*Filter, err error) {
+func (f legacyFamily) read(hook hook) (filters []*Filter, err error) {
 	loaded, err := os.ReadFile("/proc/thread-self/net/" + f.list)
 	if errors.Is(err, fs.ErrNotExist) {
 		loaded, err = os.ReadFile("/proc/net/" + f.list) // before Linux 3.17
@@ -52,13 +54,15 @@ func (f legacyFamily) read(hook uint32) (filters []*Filter, err error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	tables := []string{"nat"}
-	if hook == unix.NF_INET_FORWARD {
-		tables = []string{"mangle", "filter"}
+	tables := []string{"mangle"}
+	if hook.nat {
+		tables = []string{"nat"}
+	} else if hook.number == unix.NF_INET_FORWARD {
+		tables = append(tables, "filter")
 	}
 	for _, table := range tables {
 		if slices.Contains(strings.Fields(string(loaded)), table) {
-			filter, err := f.readTable(table, hook)
+			filter, err := f.readTable(table, hook.number)
 			if err != nil {
 				return filters, err
 			}
@@ -94,11 +98,11 @@ func (f legacyFamily) readTable(table string, hook uint32) (*Filter, error) {
 	if err := get(getEntries, entries); err != nil {
 		return nil, err
 	}
-	return f.parse(table, entries[header:], int(start), int(policy))
+	return f.parse(table, hookNames[hook], entries[header:], int(start), int(policy))
 }
 
-// parse cuts the entries into chains: FORWARD from start to its policy, and the user's, each after a heading.
-func (f legacyFamily) parse(table string, entries []byte, start, policy int) (*Filter, error) {
+// parse cuts the entries into chains: the hook's from start to its policy, and the user's, each after a heading.
+func (f legacyFamily) parse(table, name string, entries []byte, start, policy int) (*Filter, error) {
 	chains := map[int]*chain{}
 	chainAt := func(offset int) *chain {
 		if chains[offset] == nil {
@@ -108,7 +112,7 @@ func (f legacyFamily) parse(table string, entries []byte, start, policy int) (*F
 	}
 	command := f.command + " -t " + table
 	filter := &Filter{ipv4: f.addressSize == 4, ipv6: f.addressSize == 16, start: chainAt(start), opening: command + " -I FORWARD -i %s -o %s -j ACCEPT"}
-	filter.start.name = "chain FORWARD of legacy " + command
+	filter.start.name = "chain " + name + " of legacy " + command
 	matchesAt := counterAlignment(f.offsetsAt+8) + 16
 	current := &chain{}
 	for at, size := 0, 0; at < len(entries); at += size {

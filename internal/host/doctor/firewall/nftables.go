@@ -75,7 +75,7 @@ func (t *table) dump(kind uint16, names ...string) (list []fields, err error) {
 // noNftables spares a kernel without them from running modprobe each time that an agent looks.
 var noNftables atomic.Bool
 
-func readNftables(hook uint32) (filters []*Filter, err error) {
+func readNftables(hook hook) (filters []*Filter, err error) {
 	if noNftables.Load() {
 		return nil, nil
 	}
@@ -107,14 +107,14 @@ func readNftables(hook uint32) (filters []*Filter, err error) {
 	return filters, nil
 }
 
-func (t *table) read(hook uint32) (filters []*Filter, err error) {
+func (t *table) read(hook hook) (filters []*Filter, err error) {
 	chains, err := t.dump(unix.NFT_MSG_GETCHAIN, t.name)
 	if err != nil {
 		return nil, err
 	}
 	for _, c := range chains {
-		relevant := hook == unix.NF_INET_FORWARD || c.text(unix.NFTA_CHAIN_TYPE) == "nat"
-		if name := c.text(unix.NFTA_CHAIN_NAME); relevant && c.nested(unix.NFTA_CHAIN_HOOK).number(unix.NFTA_HOOK_HOOKNUM) == hook {
+		relevant := c.bytes(unix.NFTA_CHAIN_HOOK) != nil && hook.nat == (c.text(unix.NFTA_CHAIN_TYPE) == "nat")
+		if name := c.text(unix.NFTA_CHAIN_NAME); relevant && c.nested(unix.NFTA_CHAIN_HOOK).number(unix.NFTA_HOOK_HOOKNUM) == hook.number {
 			filters = append(filters, &Filter{
 				ipv4: t.family != unix.NFPROTO_IPV6, ipv6: t.family != unix.NFPROTO_IPV4,
 				start: t.chain(name), drops: c.number(unix.NFTA_CHAIN_POLICY) == verdictDrop, opening: t.opening(name),
