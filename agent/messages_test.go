@@ -167,7 +167,10 @@ func TestFullDiskIsReportedAndRecoveredFrom(t *testing.T) {
 	labtest.Check(t, err)
 	ask(t, r, control.ShowStatus)
 	fill := func() (ids []string) {
-		for pipeTo(t, r, largest()[:20_000], "send", "nobody") == nil {
+		for range 10 {
+			if pipeTo(t, r, largest()[:20_000], "send", "nobody") != nil {
+				break
+			}
 		}
 		for _, m := range ask(t, r, control.ShowMessages) {
 			if m.State != "cancelled" {

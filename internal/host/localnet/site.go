@@ -106,7 +106,7 @@ func (s *Site) judge(p netip.Prefix) Service {
 		service.Interface, service.Dead = s.interfaces[ownRoute.Interface].name, !s.carries(ownRoute.Interface)
 	default:
 		// A default route may well lead to a network or to a public host.
-		beyond := ownRoute != nil && !(p.IsSingleIP() && p.Addr().IsPrivate())
+		beyond := ownRoute != nil && (!p.IsSingleIP() || !p.Addr().IsPrivate())
 		service.Unassigned = !beyond && len(s.AddressesIn(p)) == 0
 	}
 	if service.Unassigned {
