@@ -16,6 +16,9 @@ const pure = "internal/node/... internal/routing/... proto/... internal/base/pac
 const worldly = "os/... net/http/... syscall log/... runtime/... sync/... context crypto/rand math/rand unsafe " +
 	"hopd/internal/base/cli hopd/internal/base/textfile"
 
+// pureLibrary is the one from outside that is known to compute and no more.
+const pureLibrary = "golang.org/x/crypto/blake2s"
+
 // worldlyNames are those in packages that are otherwise harmless.
 var worldlyNames = regexp.MustCompile(`^(` +
 	`fmt\.(Print|Scan).*|rand\.((Exp|Norm)?Float\d+|(Int|Uint)\d*N?|N|Perm|Shuffle)|` +
@@ -34,7 +37,7 @@ func TestNodeDoesNoIO(t *testing.T) {
 			if readsFiles && path.Base(p) == "textfile" {
 				continue
 			}
-			if host, _, _ := strings.Cut(p, "/"); strings.Contains(host, ".") || matches(worldly, p) {
+			if host, _, _ := strings.Cut(p, "/"); strings.Contains(host, ".") && p != pureLibrary || matches(worldly, p) {
 				t.Errorf("%s imports %s", s.name, p)
 			}
 		}
