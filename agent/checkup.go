@@ -79,7 +79,7 @@ func Foresee(cfg config.Config) (control.Checkup, error) {
 		if !chosen || iface.Loopback && c.IsGlob() {
 			continue
 		}
-		if problem := unusable(iface, c); problem != "" {
+		if problem := a.unusable(iface, c); problem != "" {
 			a.problems[iface.Name] = problem
 		} else {
 			a.ports[iface.Index] = &port{iface: iface, attached: iface.Carrier}

@@ -22,7 +22,11 @@ func (a *agent) handle(e linkmon.Event) {
 	switch p := a.ports[e.Port.Index()]; {
 	case p == nil || p.Port != e.Port: // closed since
 	case e.Frame != nil:
-		a.node.ReceiveAt(a.now(), proto.Time(max(e.Arrived.Sub(a.started), 0)), id, e.Peer, e.To, e.Frame)
+		if arrived := proto.Time(max(e.Arrived.Sub(a.started), 0)); p.settings.Group.IsValid() {
+			a.node.ReceivePacket(a.now(), arrived, id, e.Peer, e.To.Addr(), e.Frame)
+		} else {
+			a.node.ReceiveAt(a.now(), arrived, id, e.Peer, e.To, e.Frame)
+		}
 		if p.Moved() {
 			a.installRoutes()
 		}

@@ -57,6 +57,7 @@ func (a *agent) stepExits() {
 
 // installWithExits installs the mesh's routes, and those to the Internet.
 func (a *agent) installWithExits(mesh fib.State) {
+	mesh.Routes = a.withSpoken(mesh.Routes)
 	a.exits.mesh, a.exits.lost.stale = mesh, true
 	a.surveyTransit()
 	a.installExits()

@@ -54,6 +54,10 @@ func (a *agent) watch(ctx context.Context, holds func(*messages.Service) bool) e
 func (a *agent) sendMessage(ctx context.Context, d control.Draft, send func(control.Receipt) error) error {
 	var receipt messages.Receipt
 	err := a.await(ctx, func(finish func(error)) {
+		if err := a.needFrames(); err != nil {
+			finish(err)
+			return
+		}
 		a.messages().Send(messages.Draft{To: d.To, Body: d.Data, Line: d.Line, Lifetime: d.Lifetime}, func(r messages.Receipt, err error) {
 			receipt = r
 			finish(err)

@@ -10,6 +10,10 @@ import (
 
 func (a *agent) servePing() {
 	answerLater(a, control.FindRouter, func(nameOrID string, done func(control.Router, error)) {
+		if err := a.needFrames(); err != nil {
+			done(control.Router{}, err)
+			return
+		}
 		a.node.Find(a.now(), nameOrID, func(p node.Peer, err error) { done(control.Router{ID: p.ID.String(), Name: p.Name}, err) })
 	})
 	answerLater(a, control.SendEcho, a.echo)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"hopd/internal/config"
+	"hopd/internal/node"
 	"hopd/internal/node/auth"
 	"hopd/internal/node/sense"
 	"hopd/linkmon"
@@ -85,13 +86,15 @@ func (a *agent) noteMissing(problems map[string]string) {
 }
 
 // unusable says why an interface cannot serve as configured, if so.
-func unusable(iface linkmon.Interface, c config.Interface) string {
-	switch {
+func (a *agent) unusable(iface linkmon.Interface, c config.Interface) string {
+	switch speaks := node.Group(&a.config).IsValid(); {
 	case iface.Loopback:
 		return "is the loopback, which has no neighbours; its addresses are announced anyway"
 	case iface.PortOf != "":
 		return fmt.Sprintf("is a port of %s, which takes its frames; name %[1]s instead", iface.PortOf)
-	case c.Transport == config.TransportRaw && !iface.Ethernet:
+	case speaks && lacksIPv6(iface):
+		return noIPv6
+	case !speaks && c.Transport == config.TransportRaw && !iface.Ethernet:
 		return `has no Ethernet headers, so it cannot carry raw frames; set transport = "udp"`
 	}
 	return ""
@@ -99,11 +102,13 @@ func unusable(iface linkmon.Interface, c config.Interface) string {
 
 // syncPort opens or updates one interface, or says why it cannot.
 func (a *agent) syncPort(iface linkmon.Interface, c config.Interface) (problem string) {
-	if problem = unusable(iface, c); problem != "" {
+	if problem = a.unusable(iface, c); problem != "" {
 		return problem
 	}
 	settings := linkmon.Settings{WatchData: a.config.FastFailover}
-	if c.Transport == config.TransportUDP || !iface.Ethernet {
+	if group := node.Group(&a.config); group.IsValid() {
+		settings.Group, settings.UDPPort = group.Addr(), group.Port()
+	} else if c.Transport == config.TransportUDP || !iface.Ethernet {
 		settings.UDPPort, settings.Peers = cmp.Or(c.Port, config.DefaultPort), a.peersOf(c)
 		settings.Listed = len(c.NamedPeers) > 0
 	}
@@ -175,16 +180,19 @@ func (a *agent) attach(p *port) {
 		p.Capacity() // the speed may be another than before
 	}
 	var mac [6]byte
+	var ipv4 netip.Addr
 	maxFrame := p.MaxFrame(p.iface.MTU)
 	if p.settings.UDPPort == 0 {
 		mac = p.iface.MAC
+	} else if p.settings.Group.IsValid() {
+		ipv4 = firstIPv4(p.iface)
 	} else if len(a.config.Keys) > 0 {
 		maxFrame -= auth.BindingSize
 	}
 	a.node.SetPort(a.now(), sense.Port{
 		ID: id, Name: p.iface.Name, MaxFrame: maxFrame,
 		Capacity: cmp.Or(p.configured.Capacity, p.Medium().Rate), Configured: p.configured.Capacity != 0,
-		Cost: proto.Cost(p.configured.Cost), Backup: p.configured.Backup,
+		Cost: proto.Cost(p.configured.Cost), Backup: p.configured.Backup, IPv4: ipv4,
 		Medium: p.medium(), BroadcastRate: p.Medium().BroadcastRate,
 	}, mac)
 }

@@ -19,12 +19,14 @@ type redistribution struct {
 	chosen [][]kernelwatch.Route // by rule
 	// native marks those of them that the mesh itself announces: the other protocol only has them from us.
 	native map[netip.Prefix]bool
+	// unmarked means that the algorithm cannot tell those from what another border has brought in.
+	unmarked bool
 }
 
 // followKernelRoutes starts a watcher for each rule, when the rules have changed.
 func (a *agent) followKernelRoutes() {
 	r, rules := &a.announcer.redistribution, a.config.Redistribute
-	if reflect.DeepEqual(r.rules, rules) {
+	if r.unmarked = a.node.Speaker() != nil; reflect.DeepEqual(r.rules, rules) {
 		return
 	}
 	if r.stop != nil {
@@ -79,7 +81,7 @@ func (r *redistribution) noteNative(routes []node.Route) bool {
 	}
 	native := map[netip.Prefix]bool{}
 	for _, route := range routes {
-		if !route.External {
+		if !route.External && !r.unmarked {
 			native[route.Prefix] = true
 		}
 	}

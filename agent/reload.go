@@ -52,6 +52,7 @@ func (a *agent) apply(next config.Config) error {
 			a.warn("log", "the log stays where it was: "+err.Error())
 		}
 	}
+	a.closeForProtocol(&next)
 	if err := a.node.Configure(a.now(), next); err != nil {
 		return err
 	}

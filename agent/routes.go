@@ -55,6 +55,10 @@ func (a *agent) kernelHops(via []node.Hop) []fib.Hop {
 	hops := make([]fib.Hop, len(via))
 	for i, h := range via {
 		index, peer := int(h.Link.Port().ID), h.Link.Addr()
+		if h.Gateway.IsValid() {
+			hops[i] = fib.Hop{Interface: index, Gateway: h.Gateway, Weight: h.Weight}
+			continue
+		}
 		hops[i] = fib.Hop{Interface: index, MAC: a.ports[index].MAC(peer), Weight: h.Weight}
 		// The kernel refuses a global IPv6 gateway that no subnet covers, and a tunnel does not need it.
 		if addr := peer.UDP.Addr(); hops[i].MAC == [6]byte{} && (addr.Is4() || addr.IsLinkLocalUnicast() || a.ports[index].iface.Ethernet) {

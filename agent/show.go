@@ -34,8 +34,8 @@ func (a *agent) status() control.Status {
 			s.Airtime = append(s.Airtime, control.Airtime{Interface: t.Interface, Control: t.Recent, Budget: t.Budget, TotalS: t.Total.Seconds()})
 		}
 	}
-	for _, key := range a.config.Keys {
-		s.Keys, s.Authentication = append(s.Keys, key.Name), "required"
+	for _, name := range a.config.KeyNames() {
+		s.Keys, s.Authentication = append(s.Keys, name), "required"
 	}
 	if a.config.AcceptUnsigned {
 		s.Authentication = "optional"
@@ -132,7 +132,7 @@ func (a *agent) routes() []control.Route {
 	for i, r := range routes {
 		list[i] = describeRoute(r)
 	}
-	return list
+	return append(list, a.specificRouteList()...)
 }
 
 func describeRoute(r node.Route) control.Route {

@@ -47,6 +47,7 @@ func Run(options Options) error {
 	a.findLeftovers()
 	a.scheduleLeftovers()
 	a.syncInterfaces()
+	a.resume()
 	a.serve()
 	a.service.start()
 	a.reportStatus()
@@ -117,7 +118,7 @@ func (a *agent) greet() {
 func (a *agent) adviseOnConfig(keysChanged bool) {
 	if len(a.config.Interfaces) == 0 {
 		a.warn("no-interface", `no interface is configured, so this router is in no mesh; add one, such as interface "wlan0" {}, and reload`)
-	} else if len(a.config.Keys) == 0 && keysChanged {
+	} else if len(a.config.KeyNames()) == 0 && keysChanged {
 		a.warn("no-key", "no key is configured, so anyone who can send this router frames can change its routes; see hopd keygen")
 	}
 }

@@ -43,6 +43,7 @@ func (a *agent) shutDown() error {
 	defer a.trapping.close()
 	if a.stop.keepRoutes {
 		a.node.Goodbye(node.RestartNotice)
+		a.handOver()
 		a.fib.Detach()
 		a.inform("stop", "stopped for a restart; the routes stay for the next agent")
 		return nil

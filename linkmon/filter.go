@@ -49,6 +49,7 @@ func (f tapFilter) program(macs [][6]byte) []bpf.RawInstruction {
 	if f.controlPort != 0 {
 		code = append(code, f.dropControl(unix.ETH_P_IP, 9, 20)...)
 		code = append(code, f.dropControl(unix.ETH_P_IPV6, 6, 40)...)
+		code = append(code, f.dropDiscovery()...)
 	}
 	switch {
 	case f.ethernet:
@@ -62,6 +63,25 @@ func (f tapFilter) program(macs [][6]byte) []bpf.RawInstruction {
 	}
 	program, _ := bpf.Assemble(append(code, drop)) // every instruction above is valid
 	return program
+}
+
+// dropDiscovery drops IPv6 neighbour discovery. Our probes cause it, so as data it would keep them going on an idle link.
+func (f tapFilter) dropDiscovery() []bpf.Instruction {
+	const solicitation, advertisement = 135, 136
+	var link uint32
+	if f.ethernet {
+		link = ethernetHeader
+	}
+	return []bpf.Instruction{
+		bpf.LoadExtension{Num: bpf.ExtProto},
+		bpf.JumpIf{Val: unix.ETH_P_IPV6, SkipFalse: 6},
+		bpf.LoadAbsolute{Off: link + 6, Size: 1},
+		bpf.JumpIf{Val: unix.IPPROTO_ICMPV6, SkipFalse: 4},
+		bpf.LoadAbsolute{Off: link + 40, Size: 1},
+		bpf.JumpIf{Val: solicitation, SkipTrue: 1},
+		bpf.JumpIf{Val: advertisement, SkipFalse: 1},
+		bpf.RetConstant{Val: 0},
+	}
 }
 
 // dropControl drops UDP from or to the control port, given where an IP version keeps its protocol and payload.

@@ -9,9 +9,6 @@ import (
 	"hopd/proto"
 )
 
-// resolveGap bounds how often the kernel's neighbour table is read.
-const resolveGap = 500 * time.Millisecond
-
 // Watch asks for one Event, at the next data packet to or from a neighbour.
 func (p *Port) Watch(peer proto.LinkAddr, outbound bool) {
 	mac := p.MAC(peer)
@@ -99,7 +96,7 @@ func (p *Port) MAC(peer proto.LinkAddr) [6]byte {
 // Moved reports whether a neighbour's MAC has changed. Over UDP its frames
 // would not show that, while routes would go on to the old one. Call it as frames arrive.
 func (p *Port) Moved() (moved bool) {
-	if p.settings.UDPPort == 0 || !p.iface.Ethernet || len(p.macs) == 0 || time.Since(p.resolvedAt) < resolveGap {
+	if p.settings.UDPPort == 0 || !p.iface.Ethernet || len(p.macs) == 0 || time.Since(p.resolvedAt) < p.resolveGap() {
 		return false
 	}
 	p.resolvedAt = time.Now()
@@ -113,6 +110,17 @@ func (p *Port) Moved() (moved bool) {
 		p.watchAll()
 	}
 	return moved
+}
+
+// resolveGap bounds how often the kernel's neighbour table is read. A standard
+// protocol's link can come up by multicast alone, before the kernel has the MAC.
+func (p *Port) resolveGap() time.Duration {
+	for _, mac := range p.macs {
+		if mac == [6]byte{} && p.settings.Group.IsValid() {
+			return 0
+		}
+	}
+	return 500 * time.Millisecond
 }
 
 // resolved lists the MACs that the kernel has learned on an interface.

@@ -13,6 +13,9 @@ type Settings struct {
 	UDPPort uint16           // 0 for raw frames
 	Peers   []netip.AddrPort // over UDP; none means link-local multicast,
 	Listed  bool             // unless the list is only empty for now
+	// Group, if valid, is the multicast address of a standard protocol. Its
+	// packets go between link-local addresses and one port, at any hop limit.
+	Group netip.Addr
 	// WatchData makes Watch work, at a small cost for every forwarded packet.
 	WatchData bool
 }

@@ -28,7 +28,7 @@ type socket struct {
 	streak  int                 // of frames since the socket was last empty
 	from    unix.RawSockaddrAny // of the latest frame
 	control [192]byte
-	buffer  [bufferSize]byte
+	buffer  []byte
 }
 
 type receipt struct {
@@ -43,7 +43,7 @@ func newSocket(conn syscall.Conn) (*socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &socket{raw: raw}
+	s := &socket{raw: raw, buffer: make([]byte, bufferSize)}
 	// Forcing needs privileges that a user namespace lacks; then the system's limit will do.
 	if s.set(unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, socketRoom) != nil {
 		_ = s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, socketRoom)

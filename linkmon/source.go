@@ -28,6 +28,9 @@ func (p *Port) Endpoints(to proto.LinkAddr) iter.Seq2[netip.AddrPort, netip.Addr
 
 // source is settled before a frame is sent, since its seal covers it. It is invalid if there is none.
 func (t *udpTransport) source(to netip.AddrPort) netip.Addr {
+	if t.standard() { // whose neighbours know us by one address
+		to = netip.AddrPortFrom(t.group, t.port)
+	}
 	source, known := t.sources[to.Addr()]
 	if known {
 		return source

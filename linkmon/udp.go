@@ -1,10 +1,12 @@
 package linkmon
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -24,12 +26,16 @@ const onLink = 255
 
 const minMTU6 = 1280
 
+// networkControl is DSCP CS6, which Wi-Fi sends ahead of data.
+const networkControl = 0xc0
+
 type udpTransport struct {
 	*socket
 	conn      net.PacketConn
 	index     int
 	ipv6      bool // the socket takes both families; else the kernel has only IPv4
 	port      uint16
+	group     netip.Addr
 	name      string
 	settings  atomic.Pointer[Settings]  // the reader uses them too
 	sources   map[netip.Addr]netip.Addr // by destination
@@ -49,6 +55,7 @@ func openUDP(iface Interface, settings Settings) (transport, error) {
 	udp := conn.(*net.UDPConn)
 	t := &udpTransport{conn: conn, index: iface.Index, name: iface.Name, port: settings.UDPPort, sources: map[netip.Addr]netip.Addr{}}
 	t.settings.Store(&settings)
+	t.group = cmp.Or(settings.Group, groupIP)
 	t.ipv6 = udp.LocalAddr().(*net.UDPAddr).IP.To4() == nil
 	if t.socket, err = newSocket(udp); err == nil {
 		err = t.configure()
@@ -60,13 +67,20 @@ func openUDP(iface Interface, settings Settings) (transport, error) {
 	return t, nil
 }
 
+func (t *udpTransport) standard() bool { return t.group != groupIP }
+
 func (t *udpTransport) configure() error {
 	err := errors.Join(t.set(unix.IPPROTO_IP, unix.IP_TTL, onLink), t.set(unix.IPPROTO_IP, unix.IP_RECVTTL, 1), t.set(unix.IPPROTO_IP, unix.IP_PKTINFO, 1))
 	if err != nil || !t.ipv6 {
 		return err
 	}
-	return errors.Join(
-		t.set(unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, onLink), t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, onLink),
+	hops := onLink
+	if t.standard() {
+		// Other implementations fill a jumbo frame.
+		hops, t.buffer, err = 1, make([]byte, math.MaxUint16), t.set(unix.IPPROTO_IPV6, unix.IPV6_TCLASS, networkControl)
+	}
+	return errors.Join(err,
+		t.set(unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, hops), t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, hops),
 		t.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_LOOP, 0), t.set(unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1),
 		t.set(unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, 1))
 }
@@ -88,7 +102,7 @@ func (t *udpTransport) update(iface Interface, settings Settings) error {
 	}
 	// A spell without IPv6, however short, takes the interface out of its groups, unknown to the socket.
 	err := withDescriptor(t.raw, func(fd int) error {
-		group := &unix.IPv6Mreq{Multiaddr: groupIP.As16(), Interface: uint32(t.index)}
+		group := &unix.IPv6Mreq{Multiaddr: t.group.As16(), Interface: uint32(t.index)}
 		_ = unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_LEAVE_GROUP, group) // it may not have joined
 		return unix.SetsockoptIPv6Mreq(fd, unix.IPPROTO_IPV6, unix.IPV6_JOIN_GROUP, group)
 	})
@@ -103,7 +117,7 @@ func (t *udpTransport) destinations(to proto.LinkAddr) []netip.AddrPort {
 	case !to.IsGroup():
 		return []netip.AddrPort{to.UDP}
 	case settings.multicast():
-		return []netip.AddrPort{netip.AddrPortFrom(groupIP, t.port)}
+		return []netip.AddrPort{netip.AddrPortFrom(t.group, t.port)}
 	default:
 		return settings.Peers
 	}
@@ -147,10 +161,18 @@ func (t *udpTransport) receive() (Event, error) {
 			return Event{}, err
 		}
 		from := addrPort(&t.from)
-		if s := t.settings.Load(); r.hopLimit == onLink && (s.multicast() || slices.Contains(s.Peers, from)) {
+		if t.accepts(from, r.hopLimit) {
 			return Event{Peer: proto.LinkAddr{UDP: from}, To: netip.AddrPortFrom(r.to, t.port), Frame: r.frame, Arrived: r.arrived}, nil
 		}
 	}
+}
+
+func (t *udpTransport) accepts(from netip.AddrPort, hopLimit int) bool {
+	if t.standard() {
+		return from.Port() == t.port && from.Addr().Is6() && from.Addr().IsLinkLocalUnicast()
+	}
+	s := t.settings.Load()
+	return hopLimit == onLink && (s.multicast() || slices.Contains(s.Peers, from))
 }
 
 func addrPort(a *unix.RawSockaddrAny) netip.AddrPort {

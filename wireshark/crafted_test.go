@@ -73,7 +73,7 @@ func TestTheAlgorithmIsLearntOrElsePreferred(t *testing.T) {
 func TestRandomBodiesNeverBreakTheScript(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var frames []string
-	for _, algorithm := range node.AlgorithmNames() {
+	for _, algorithm := range node.FrameAlgorithmNames() {
 		frames = append(frames, header+intro(algorithm))
 		for range 600 {
 			body := make([]byte, random.IntN(80))

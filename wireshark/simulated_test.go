@@ -127,7 +127,7 @@ func TestEveryTypeOfMessage(t *testing.T) {
 		s.facts.check(s.t, frames)
 		seen = append(seen, frames...)
 	}
-	for _, algorithm := range node.AlgorithmNames() {
+	for _, algorithm := range node.FrameAlgorithmNames() {
 		t.Run(algorithm, func(t *testing.T) {
 			s := newStory(t, "grid:3x3", sim.Options{Seed: 1, Algorithm: algorithm, Radio: true}, settings[algorithm])
 			s.meet()

@@ -59,7 +59,14 @@ func printRoutes(out io.Writer, routes []control.Route) {
 			}
 		}
 		slices.Sort(notes)
-		t.row(r.Prefix.String(), r.Node, describeHops(r.Via), fmt.Sprint(r.Hops), fmt.Sprint(r.Cost), backup, strings.Join(notes, ", "))
+		prefix, hops := r.Prefix.String(), "-"
+		if r.From.IsValid() {
+			prefix += " from " + r.From.String()
+		}
+		if r.Hops > 0 {
+			hops = fmt.Sprint(r.Hops)
+		}
+		t.row(prefix, r.Node, describeHops(r.Via), hops, fmt.Sprint(r.Cost), backup, strings.Join(notes, ", "))
 	}
 	t.print(out)
 }

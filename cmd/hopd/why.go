@@ -57,7 +57,11 @@ func printWhy(out io.Writer, w control.Why) {
 		say("No route", w.Cause)
 	} else {
 		price := explain.Price{Cost: r.Cost, Suspect: r.Suspect, Reserve: r.Reserve}
-		route := fmt.Sprintf("via %s: cost %s, %s, by %s", describeHops(r.Via), price, units.Count(r.Hops, "hop"), w.Algorithm)
+		hops := ""
+		if r.Hops > 0 {
+			hops = units.Count(r.Hops, "hop") + ", "
+		}
+		route := fmt.Sprintf("via %s: cost %s, %sby %s", describeHops(r.Via), price, hops, w.Algorithm)
 		if r.Prefix.IsValid() {
 			route = r.Prefix.String() + " " + route
 		}

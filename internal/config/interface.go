@@ -76,7 +76,7 @@ func (i Interface) Hint() string {
 
 // Matches reports whether Pattern covers the interface called name.
 func (i Interface) Matches(name string) bool {
-	matches, _ := match(i.Pattern, name) // checkPattern has seen it
+	matches, _ := match(i.Pattern, name) // CheckPattern has seen it
 	return matches
 }
 
@@ -103,7 +103,7 @@ func (c *Config) AddInterfaces(patterns ...string) error {
 		if names := defaultInterface(pattern).listed(); names != nil {
 			return fmt.Errorf("interface %q: put spaces between the names, as in %s", pattern, words.Printable(strings.Join(names, " ")))
 		}
-		if err := checkPattern(pattern); err != nil {
+		if err := CheckPattern(pattern); err != nil {
 			return fmt.Errorf("interface %q: %w", pattern, err)
 		}
 		added := defaultInterface(pattern)
@@ -120,7 +120,8 @@ func match(pattern, name string) (bool, error) {
 	return path.Match(strings.ReplaceAll(pattern, "[!", "[^"), name)
 }
 
-func checkPattern(pattern string) error {
+// CheckPattern refuses what is neither an interface's name nor a glob.
+func CheckPattern(pattern string) error {
 	forbidden := func(r rune) bool { return r == '/' || r == ':' || r == ' ' || !unicode.IsPrint(r) }
 	switch _, err := match(pattern, ""); {
 	case pattern == "":
@@ -141,7 +142,7 @@ func (c *Config) decodeInterfaces(root *hclfile.Block) {
 	othersWork := slices.ContainsFunc(blocks, func(b *hclfile.Block) bool { return defaultInterface(b.Label()).Hint() == "" })
 	for _, b := range blocks {
 		i := defaultInterface(b.Label())
-		if err, hint := checkPattern(i.Pattern), i.Hint(); hint != "" && (err != nil || !othersWork) {
+		if err, hint := CheckPattern(i.Pattern), i.Hint(); hint != "" && (err != nil || !othersWork) {
 			b.Errorf("", "interface %q: %s", i.Pattern, hint)
 		} else if err != nil {
 			b.Errorf("", "interface %q: %v", i.Pattern, err)

@@ -49,10 +49,16 @@ func (Secret) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, hidden) }
 // MarshalText implements encoding.TextMarshaler.
 func (Secret) MarshalText() ([]byte, error) { return []byte(hidden), nil }
 
-func parseSecret(text string) (Secret, error) {
+// secretSizes are the least and the most bytes that a secret may have.
+type secretSizes struct{ least, most int }
+
+func (s secretSizes) parse(text string) (Secret, error) {
 	const advice = `; make one with "hopd keygen"`
-	if n := utf8.RuneCountInString(text); n != 2*SecretSize {
-		return Secret{}, fmt.Errorf("a secret is %d hex digits, and this has %d characters"+advice, 2*SecretSize, n)
+	switch n := utf8.RuneCountInString(text); {
+	case s.least == s.most && n != 2*s.most:
+		return Secret{}, fmt.Errorf("a secret is %d hex digits, and this has %d characters"+advice, 2*s.most, n)
+	case n < 2*s.least || n > 2*s.most || n%2 != 0:
+		return Secret{}, fmt.Errorf("this type of secret is an even number of hex digits, up to %d, and this has %d characters"+advice, 2*s.most, n)
 	}
 	raw, err := hex.DecodeString(text)
 	if err != nil { // which quotes a character, so it is not passed on
@@ -61,20 +67,47 @@ func parseSecret(text string) (Secret, error) {
 	return Secret{new(string(raw))}, nil
 }
 
-func (dir folder) readSecret(name string) (Secret, error) {
-	path, err := dir.parsePath(name)
-	if err != nil {
-		return Secret{}, err
-	}
+func (s secretSizes) read(path string) (Secret, error) {
 	text, err := textfile.Read(path, maxSecretFile)
 	if err != nil {
 		return Secret{}, err
 	}
-	secret, err := parseSecret(strings.TrimSpace(string(text)))
+	secret, err := s.parse(strings.TrimSpace(string(text)))
 	if err != nil {
 		return Secret{}, fmt.Errorf("%s: %w", path, err)
 	}
 	return secret, nil
+}
+
+func (s secretSizes) decode(b *hclfile.Block, parsePath hclfile.Parser[string]) (secret Secret) {
+	hclfile.Set(b, "secret", &secret, s.parse)
+	hclfile.Set(b, "secret_file", &secret, func(name string) (Secret, error) {
+		path, err := parsePath(name)
+		if err != nil {
+			return Secret{}, err
+		}
+		return s.read(path)
+	})
+	if b.Has("secret") == b.Has("secret_file") {
+		b.Errorf("", "key %q needs either secret or secret_file, and not both", b.Label())
+	}
+	return secret
+}
+
+// DecodeSecret reads the secret, of up to most bytes, in a key block of an algorithm's own.
+func (s Source) DecodeSecret(b *hclfile.Block, most int) Secret {
+	return secretSizes{1, most}.decode(b, s.Path)
+}
+
+// KeyNames lists the keys in use: the algorithm's own if it has any, and else the router's.
+func (c *Config) KeyNames() (names []string) {
+	if s, ok := c.Settings[c.Algorithm].(interface{ KeyNames() []string }); ok && len(s.KeyNames()) > 0 {
+		return s.KeyNames()
+	}
+	for _, k := range c.Keys {
+		names = append(names, k.Name)
+	}
+	return names
 }
 
 func (c *Config) decodeKeys(root *hclfile.Block, dir folder) {
@@ -84,15 +117,11 @@ func (c *Config) decodeKeys(root *hclfile.Block, dir folder) {
 		if _, err := parseName(key.Name); err != nil {
 			b.Errorf("", `a key needs a printable name of 1 to %d bytes, as in key "2026a" { secret = "..." }`, maxNameBytes)
 		}
-		hclfile.Set(b, "secret", &key.Secret, parseSecret)
-		hclfile.Set(b, "secret_file", &key.Secret, dir.readSecret)
-		if b.Has("secret") == b.Has("secret_file") {
-			b.Errorf("", "key %q needs either secret or secret_file, and not both", key.Name)
-		}
+		key.Secret = secretSizes{SecretSize, SecretSize}.decode(b, dir.parsePath)
 		c.Keys = append(c.Keys, key)
 	}
 	hclfile.Set(root, "accept_unsigned", &c.AcceptUnsigned, hclfile.Bool)
-	if c.AcceptUnsigned && len(c.Keys) == 0 {
+	if c.AcceptUnsigned && len(c.KeyNames()) == 0 {
 		root.Errorf("accept_unsigned", "accept_unsigned means nothing without a key; add a key block, or remove this line")
 	}
 }

@@ -33,6 +33,8 @@ const (
 type Babeld struct {
 	Type  BabelType     // default: wired
 	Hello time.Duration // default: babeld's 4 s
+	// Extra is more configuration. It comes after the defaults, and before the interfaces and filters.
+	Extra string
 }
 
 // Installed returns an error that names the package if babeld is missing.
@@ -52,7 +54,7 @@ func (b Babeld) Prepare(r *Router) ([]string, error) {
 	if b.Hello > 0 {
 		fmt.Fprintf(&config, " hello-interval %.2f", b.Hello.Seconds())
 	}
-	config.WriteString("\n")
+	config.WriteString("\n" + b.Extra + "\n")
 	for _, end := range r.Ends {
 		fmt.Fprintf(&config, "interface %s\n", end.name)
 	}
@@ -113,7 +115,7 @@ func (b BIRD) Prepare(r *Router) ([]string, error) {
 		}
 		fmt.Fprintf(&interfaces, "\t\tinterface %q { type %s; bfd %s; };\n", end.name, kind, bfd)
 		if r.IPv4.IsValid() {
-			if err := end.number(); err != nil {
+			if err := end.Number(); err != nil {
 				return nil, err
 			}
 		}
@@ -131,8 +133,8 @@ func (b BIRD) Prepare(r *Router) ([]string, error) {
 	return []string{binary, "-f", "-c", r.ConfigPath(), "-s", r.SocketPath()}, r.EnableForwarding()
 }
 
-// number gives the end an address in a /22 of its medium's own.
-func (e *End) number() error {
+// Number gives the end an address in a /22 of its medium's own.
+func (e *End) Number() error {
 	const hostBits, subnets = 10, 1 << 12
 	if e.medium.number >= subnets {
 		return fmt.Errorf("BIRD can run on at most %d links", subnets)

@@ -6,8 +6,10 @@ import (
 	"strings"
 
 	"hopd/internal/config"
+	"hopd/internal/routing/speaker"
 	"hopd/proto"
 	"hopd/proto/attractor"
+	"hopd/proto/babel"
 	"hopd/proto/cluster"
 	"hopd/proto/consensus"
 	"hopd/proto/distancevector"
@@ -25,6 +27,7 @@ var algorithms = []config.Algorithm{
 	{Name: "attractor", Decode: attractor.Decode},
 	{Name: "consensus", Decode: consensus.Decode},
 	{Name: "cluster", Decode: cluster.Decode},
+	{Name: "babel", Decode: babel.Decode},
 }
 
 // Algorithms lists what a configuration may choose from.
@@ -35,6 +38,16 @@ func AlgorithmNames() []string {
 	names := make([]string, len(algorithms))
 	for i, a := range algorithms {
 		names[i] = a.Name
+	}
+	return names
+}
+
+// FrameAlgorithmNames lists those that use hopd's own frames, and so have ping, messages and shared gateways.
+func FrameAlgorithmNames() (names []string) {
+	for _, a := range algorithms {
+		if _, speaks := a.Defaults().(speaker.Settings); !speaks {
+			names = append(names, a.Name)
+		}
 	}
 	return names
 }

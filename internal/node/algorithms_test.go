@@ -30,16 +30,16 @@ func TestEveryAlgorithmSurvives(t *testing.T) {
 		{name: "keys on a shared medium", check: relaysWithKeys},
 		{name: "reboot", check: returnsWithin3s},
 		{name: "long partition", check: healsPartition},
-		{name: "clones", check: servesClones},
+		{name: "clones", check: servesClones, exempt: []string{"babel"}}, // whose IDs are drawn at each start,
 		{name: "one-way link", check: avoidsOneWayLink},
-		{name: "small MTU", check: carriesManyPrefixes},
+		{name: "small MTU", check: carriesManyPrefixes, exempt: []string{"babel"}}, // which needs the MTU of IPv6,
 		{name: "backup link", check: sparesBackupLink, exempt: []string{"flooding"}},
 		{name: "filters", check: filtersPrefixes, exempt: []string{"flooding"}},
 		{name: "wide prefixes", check: looksPastWidePrefixes},
 		{name: "leaf", check: leafCarriesNothing},
 		{name: "maintenance", check: drainsForMaintenance},
 		{name: "blocked relay", check: avoidsBlockedRelay, exempt: []string{"flooding"}},
-		{name: "junk", check: outlastsJunk},
+		{name: "junk", check: outlastsJunk, exempt: []string{"babel"}}, // which has its own junk,
 	}
 	for _, fault := range faults {
 		for _, algorithm := range node.AlgorithmNames() {

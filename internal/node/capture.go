@@ -19,6 +19,9 @@ func (n *Node) SetOwnNetworks(networks []policy.Network) {
 	if !slices.Equal(networks, n.routing.own.list) {
 		n.routing.own, n.routing.changed = ownNetworks{networks, policy.NewOwn(networks)}, true
 		n.demand.routesChanged()
+		if n.speech != nil {
+			n.speech.speaker.PolicyChanged()
+		}
 	}
 }
 
@@ -26,7 +29,7 @@ func (n *Node) SetOwnNetworks(networks []policy.Network) {
 func (n *Node) capture(r *proto.Route, p netip.Prefix) (explain.Capture, bool) {
 	network, captured := n.routing.own.Captured(p)
 	// On demand, the others reach a router's address in our prefix only through us.
-	if !captured || network.Aggregate && p.IsSingleIP() && n.Trap().Needed && n.demand.trapped(p) || network.Adjacent && n.neighbors[r.Dest] != nil ||
+	if !captured || network.Aggregate && p.IsSingleIP() && n.Trap().Needed && n.demand.trapped(p) || network.Adjacent && (n.neighbors[r.Dest] != nil || n.speech != nil && r.Hops == 1) ||
 		listed(n.config.AllowLocal, p) || p == network.Prefix && listed(n.config.Anycast, p) {
 		return explain.Capture{}, false
 	}

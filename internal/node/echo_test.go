@@ -84,7 +84,7 @@ func TestLabReportGetsTenOfTenPings(t *testing.T) {
 }
 
 func TestFindPingAndTraceUnderEveryAlgorithm(t *testing.T) {
-	for _, algorithm := range node.AlgorithmNames() {
+	for _, algorithm := range node.FrameAlgorithmNames() {
 		t.Run(algorithm, func(t *testing.T) {
 			r := echoRig(t, `{"a": {"b": 1}, "b": {"c": 1}, "c": {"d": 1}, "d": {"e": 1}}`, algorithm)
 			for _, text := range []string{"e", r.router("d").ID.String(), "b", "a"} {
@@ -112,7 +112,7 @@ func TestFindPingAndTraceUnderEveryAlgorithm(t *testing.T) {
 }
 
 func TestAnAddressStandsForItsRouter(t *testing.T) {
-	for _, algorithm := range node.AlgorithmNames() {
+	for _, algorithm := range node.FrameAlgorithmNames() {
 		t.Run(algorithm, func(t *testing.T) {
 			r := echoRig(t, `{"a": {"b": 1}, "b": {"c": 1}, "c": {"d": 1}, "d": {"e": 1}}`, algorithm)
 			a, b, c, d, e := r.router("a"), r.router("b"), r.router("c"), r.router("d"), r.router("e")

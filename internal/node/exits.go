@@ -61,12 +61,18 @@ func (n *Node) ExitsChanged() bool {
 
 // Exit is the present choice among the gateways that take any source.
 func (n *Node) Exit(f gateway.Family) Exit {
+	if n.speech != nil {
+		return n.speech.exit(f)
+	}
 	g := serviceOf[*gateways](n)
 	return g.exit(g.router.Family(f))
 }
 
 // SpecificExits are the choices for IPv6 source prefixes.
 func (n *Node) SpecificExits() (exits []Exit) {
+	if n.speech != nil {
+		return n.speech.specificExits()
+	}
 	g := serviceOf[*gateways](n)
 	for _, b := range g.router.Specific() {
 		if exit := g.exit(b); exit.Refuse || len(exit.Tables[DownTable]) > 0 {
@@ -124,7 +130,7 @@ func (g *gateways) resolve(via []proto.NextHop) (hops []Hop) {
 			if g.links[h.Neighbor] == nil {
 				g.links[h.Neighbor] = nb.best
 			}
-			hops = append(hops, Hop{g.links[h.Neighbor], h.Weight})
+			hops = append(hops, Hop{Link: g.links[h.Neighbor], Weight: h.Weight})
 		}
 	}
 	return hops

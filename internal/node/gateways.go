@@ -3,6 +3,7 @@ package node
 import (
 	"math/rand/v2"
 	"net/netip"
+	"reflect"
 	"slices"
 
 	"hopd/internal/node/gateway"
@@ -16,6 +17,7 @@ type gateways struct {
 	node     *Node
 	router   *gateway.Router
 	local    [2]gateway.Local
+	sources  gateway.Sources
 	settings gateway.Settings
 	filtered [2]bool // the import filter refuses the default route
 	former   [2]formerExit
@@ -101,12 +103,25 @@ func (g *gateways) Link(id proto.NodeID) (gateway.Link, bool) {
 // SetLocal tells the choice of gateways about the kernel and the uplink.
 func (n *Node) SetLocal(f gateway.Family, local gateway.Local) {
 	g := serviceOf[*gateways](n)
+	was := g.local[f]
 	g.local[f], g.filtered[f] = local, !n.config.Import.Allows(f.Default())
 	g.configure(f)
+	if was.Uplink.Utilisation = local.Uplink.Utilisation; was != local && n.speech != nil {
+		n.speech.exitsChanged()
+	}
 }
 
 // SetSources does the same for source-specific routes.
-func (n *Node) SetSources(s gateway.Sources) { serviceOf[*gateways](n).router.SetSources(s) }
+func (n *Node) SetSources(s gateway.Sources) {
+	g := serviceOf[*gateways](n)
+	was := g.sources
+	g.sources = s
+	g.router.SetSources(s)
+	if was.Uplink.Utilisation = s.Uplink.Utilisation; n.speech != nil && !reflect.DeepEqual(was, s) {
+		n.routing.changed = true
+		n.speech.exitsChanged()
+	}
+}
 
 // SetFormerExit names the next hop of the default route that an earlier agent left.
 func (n *Node) SetFormerExit(f gateway.Family, port sense.PortID, mac [6]byte) {
@@ -124,6 +139,9 @@ func (n *Node) Gateways(f gateway.Family) []gateway.Entry {
 		for _, b := range router.Specific() {
 			entries = append(entries, b.Entries()...)
 		}
+	}
+	if n.speech != nil {
+		entries = append(entries, n.speech.gatewayEntries(f)...)
 	}
 	return entries
 }

@@ -1,7 +1,10 @@
 package node
 
 import (
+	"net/netip"
+
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/speaker"
 	"hopd/proto"
 )
 
@@ -9,11 +12,19 @@ import (
 type Hop struct {
 	Link   *sense.Link
 	Weight uint8
+	// Gateway is the next hop's address, if the algorithm was told one of the route's family.
+	Gateway netip.Addr
 }
 
 // resolve appends the links that carry a route. If its next hops have all
 // failed, the backup serves until the algorithm has caught up.
 func (n *Node) resolve(hops []Hop, r *proto.Route) (_ []Hop, backup *sense.Link) {
+	if n.speech != nil {
+		if e, _ := n.speech.speaker.Lookup(speaker.Key{Prefix: r.Prefixes[0].Prefix}); n.neighbors[e.Via] != nil {
+			hops = append(hops, Hop{n.neighbors[e.Via].best, 1, gatewayOf(e)})
+		}
+		return hops, nil
+	}
 	if nb := n.neighbors[r.Backup]; nb != nil && !nb.best.Cost().Suspect() {
 		backup = nb.best
 	}
@@ -34,9 +45,9 @@ func (n *Node) resolve(hops []Hop, r *proto.Route) (_ []Hop, backup *sense.Link)
 	case len(hops) > start:
 		return hops, backup
 	case backup != nil:
-		return append(hops, Hop{backup, 1}), nil
+		return append(hops, Hop{Link: backup, Weight: 1}), nil
 	case lastResort != nil:
-		return append(hops, Hop{lastResort, 1}), nil
+		return append(hops, Hop{Link: lastResort, Weight: 1}), nil
 	}
 	return hops, nil
 }
@@ -47,7 +58,7 @@ func (nb *neighbor) appendLinks(hops []Hop, weight uint8) []Hop {
 	const steps, maxCostRatio = 8, 3
 	whole := min(uint64(weight)*steps, 255)
 	start := len(hops)
-	hops = append(hops, Hop{nb.best, uint8(whole)})
+	hops = append(hops, Hop{Link: nb.best, Weight: uint8(whole)})
 	if len(nb.links) == 1 || !nb.told.contended {
 		return hops
 	}

@@ -43,6 +43,7 @@ type Node struct {
 	sensor    *sense.Sensor
 	guard     *auth.Guard
 	algorithm proto.Algorithm
+	speech    *speech // nil unless the algorithm speaks a standard protocol
 
 	ports     map[sense.PortID]*auth.Sender
 	neighbors map[proto.NodeID]*neighbor
@@ -109,7 +110,7 @@ func (n *Node) setKeys() {
 // startAlgorithm replaces the algorithm by a new one, and tells it the neighbours.
 func (n *Node) startAlgorithm() {
 	n.self.Boot = n.boot
-	n.algorithm = settingsOf(&n.config).New((*algorithmHost)(n))
+	n.newAlgorithm()
 	n.describeSelf()
 	n.algorithmChanged()
 	clear(n.neighbors)
@@ -125,7 +126,7 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 	}
 	n.now = now
 	n.flush(airtime.Service)
-	switched := cfg.Algorithm != n.config.Algorithm || !reflect.DeepEqual(settingsOf(&cfg), settingsOf(&n.config))
+	switched := cfg.Algorithm != n.config.Algorithm || n.speech == nil && !reflect.DeepEqual(settingsOf(&cfg), settingsOf(&n.config))
 	renamed, retrapped := cfg.Name != n.config.Name, !slices.Equal(cfg.OnDemand, n.config.OnDemand)
 	if switched {
 		n.flushAll()
@@ -142,6 +143,9 @@ func (n *Node) Configure(now proto.Time, cfg config.Config) error {
 		n.startAlgorithm()
 	} else if renamed || retrapped && n.Trap().Needed {
 		n.describeSelf()
+	}
+	if n.speech != nil {
+		n.speech.configure()
 	}
 	serviceOf[*relaying](n).review()
 	return nil
@@ -163,7 +167,9 @@ func (n *Node) SetPort(now proto.Time, port sense.Port, mac [6]byte) {
 	if sender := n.ports[port.ID]; sender == nil || sender.MAC != mac {
 		n.ports[port.ID] = &auth.Sender{MAC: mac}
 	}
-	n.sensor.SetPort(now, port)
+	if n.sensor.SetPort(now, port); n.speech != nil {
+		n.speech.setPort(port)
+	}
 }
 
 // RemovePort drops an interface. The cause completes "neighbour X is lost: ".
@@ -172,14 +178,20 @@ func (n *Node) RemovePort(now proto.Time, id sense.PortID, cause string) {
 	// It may still be able to send, if it is the configuration that has dropped it.
 	n.sensor.SayGoodbye(id, 0)
 	n.flush(airtime.Service)
-	n.sensor.RemovePort(now, id, cause)
+	if n.sensor.RemovePort(now, id, cause); n.speech != nil {
+		n.speech.speaker.RemovePort(now, int(id))
+	}
 	delete(n.ports, id)
 }
 
 // Traffic reports the data packet that Watch asked for.
 func (n *Node) Traffic(now proto.Time, port sense.PortID, peer proto.LinkAddr, dir sense.Direction) {
 	n.now = now
-	n.sensor.Traffic(now, port, peer, dir)
+	if n.speech == nil {
+		n.sensor.Traffic(now, port, peer, dir)
+	} else if dir == sense.Outbound {
+		n.speech.speaker.Traffic(now, int(port), LinkLocal(peer))
+	}
 }
 
 // Run does what is due, sends what is queued, and returns when to run next.
@@ -188,7 +200,9 @@ func (n *Node) Run(now proto.Time) proto.Time {
 	if n.idChange.due {
 		n.takeNewID()
 	}
-	n.senseAt = n.sensor.Tick(now, max(now.Sub(n.wakeAt), 0))
+	if n.senseAt = proto.Never; n.speech == nil {
+		n.senseAt = n.sensor.Tick(now, max(now.Sub(n.wakeAt), 0))
+	}
 	if now >= n.algorithm.Deadline() {
 		// Probes are timed from now, so they must not wait for a long search.
 		n.flush(airtime.Liveness)
@@ -220,6 +234,9 @@ const RestartNotice = 30 * time.Second
 // Goodbye is a node's last call. It tells the neighbours that the router
 // stops: for good, or for at most backWithin while its kernel forwards on.
 func (n *Node) Goodbye(backWithin time.Duration) {
+	if n.speech != nil {
+		n.speech.speaker.Goodbye(n.now, backWithin)
+	}
 	n.sensor.Goodbye(backWithin)
 	n.flushAll()
 }

@@ -17,6 +17,9 @@ type UDPDriver interface {
 
 // sealAndSend returns the frame's buffer, which may have grown.
 func (n *Node) sealAndSend(frame []byte, sender *auth.Sender, to destination) []byte {
+	if n.speech != nil { // whose neighbours know nothing of frames
+		return frame
+	}
 	if udp, ok := n.driver.(UDPDriver); ok && sender.MAC == [6]byte{} && n.guard.Enabled() {
 		n.sendBound(udp, frame, sender, to)
 		return frame

@@ -77,7 +77,7 @@ func pathNames(legs []explain.Leg) (names []string) {
 }
 
 func TestWhyUnderEveryAlgorithm(t *testing.T) {
-	for _, algorithm := range node.AlgorithmNames() {
+	for _, algorithm := range node.FrameAlgorithmNames() {
 		t.Run(algorithm, func(t *testing.T) {
 			r := newRig(t, twoPaths, sim.Options{Algorithm: algorithm})
 			r.Run(20 * time.Second)

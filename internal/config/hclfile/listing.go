@@ -69,7 +69,11 @@ func (b *Block) setting(r reading) (s Setting, ok bool) {
 		items = written.items
 	}
 	for _, item := range items {
-		s.Values = append(s.Values, hideSecrets(strings.TrimSpace(item.text)))
+		text := hideSecrets(strings.TrimSpace(item.text))
+		if s.Key == "secret" { // which may be too short to look like one
+			text = "<hidden>"
+		}
+		s.Values = append(s.Values, text)
 	}
 	return s, true
 }

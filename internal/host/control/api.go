@@ -109,11 +109,12 @@ type Neighbor struct {
 // Route is one prefix.
 type Route struct {
 	Prefix   netip.Prefix `json:"prefix"`
+	From     netip.Prefix `json:"from,omitzero"` // the sources that it is for, if not all
 	Node     string       `json:"node"`
 	NodeID   string       `json:"node_id"`
 	Cost     uint32       `json:"cost"`
-	Hops     int          `json:"hops"`
-	Via      []Hop        `json:"via"` // the primary first
+	Hops     int          `json:"hops"` // 0 if the algorithm does not know
+	Via      []Hop        `json:"via"`  // the primary first
 	Backup   *Hop         `json:"backup,omitempty"`
 	External bool         `json:"external"`
 	// Suspect and Reserve say that the path crosses a suspect link, or one marked as backup.

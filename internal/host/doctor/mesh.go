@@ -48,6 +48,9 @@ func (e *examination) checkAnnounced() {
 }
 
 func (e *examination) checkLinks() {
+	if e.Algorithm == babel {
+		e.unseen("under Babel, duplicate addresses and small MTUs cannot be seen")
+	}
 	before := len(e.Findings)
 	for _, s := range e.Strangers {
 		e.explainStranger(s)
@@ -74,6 +77,10 @@ func (e *examination) checkLinks() {
 	case !anyUp || len(e.Findings) > before || slices.ContainsFunc(e.Neighbors, func(n control.Neighbor) bool { return n.State == "up" }):
 	case e.UptimeS < settling || len(e.Neighbors) > 0:
 		e.unseen("no link is up, but it is too soon to say why; try again in a few seconds")
+	case e.explainSolitude():
+	case e.Algorithm == babel:
+		e.find("no-neighbor", "no Babel router is heard on "+strings.Join(e.inUse(), ", "),
+			"check that one runs at the other end, and that both ends have an IPv6 link-local address")
 	default:
 		e.find("no-neighbor", "no other router is heard on "+strings.Join(e.inUse(), ", "),
 			"check that hopd runs at the other end, with the same transport and UDP port; if that end reports a one-way link, its frames do not get here")

@@ -3,7 +3,9 @@ package sim
 import (
 	"bytes"
 
+	"hopd/internal/node"
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/babelwire"
 	"hopd/proto"
 )
 
@@ -16,6 +18,10 @@ func (d *driver) Transmit(id sense.PortID, to proto.LinkAddr, frame []byte) {
 		return
 	}
 	l := load{size: len(frame) + ethernetHeader, data: d.node.IsData(frame)}
+	speaks := d.node.Speaker() != nil
+	if speaks {
+		l.size += udpHeaders
+	}
 	if !l.data {
 		p.ControlFrames++
 		p.ControlBytes += uint64(l.size)
@@ -25,21 +31,36 @@ func (d *driver) Transmit(id sense.PortID, to proto.LinkAddr, frame []byte) {
 		m.options.OnFrame(p, to, frame)
 	}
 	if to.IsGroup() {
-		m.broadcast(p, l, func(q *Port) { q.Inject(p.MAC, frame) })
+		m.broadcast(p, l, func(q *Port) { q.receive(p.MAC, true, speaks, frame) })
 		return
 	}
 	for _, h := range p.paths {
 		if h.to.MAC == to.MAC {
-			m.unicast(h, l, func() { h.to.Inject(p.MAC, frame) })
+			m.unicast(h, l, func() { h.to.receive(p.MAC, false, speaks, frame) })
 		}
 	}
 }
 
 // Inject delivers a control frame to the port, as if from the given address.
 func (p *Port) Inject(from [6]byte, frame []byte) {
+	p.receive(from, false, p.Router.Running() && p.Router.node.Speaker() != nil, frame)
+}
+
+// receive drops what the agent has no socket for: a standard protocol's packets, or else hopd's frames.
+func (p *Port) receive(from [6]byte, group, standard bool, frame []byte) {
 	r := p.Router
 	arrived := r.Clock()
-	r.act(func(now proto.Time) { r.node.Receive(now, arrived, p.Settings.ID, proto.LinkAddr{MAC: from}, frame) })
+	r.act(func(now proto.Time) {
+		switch sender := (proto.LinkAddr{MAC: from}); {
+		case standard != (r.node.Speaker() != nil):
+		case !standard:
+			r.node.Receive(now, arrived, p.Settings.ID, sender, frame)
+		case group:
+			r.node.ReceivePacket(now, arrived, p.Settings.ID, sender, babelwire.Group, frame)
+		default:
+			r.node.ReceivePacket(now, arrived, p.Settings.ID, sender, node.LinkLocal(proto.LinkAddr{MAC: p.MAC}), frame)
+		}
+	})
 }
 
 func (d *driver) Watch(id sense.PortID, peer proto.LinkAddr, dir sense.Direction) {

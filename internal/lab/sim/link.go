@@ -16,6 +16,7 @@ const (
 	// wireSpeed is what a link without a limit reports, as a veth does.
 	wireSpeed      = 10_000_000_000
 	ethernetHeader = 14
+	udpHeaders     = 40 + 8
 	mtu            = 1500
 )
 

@@ -30,6 +30,8 @@ type Router struct {
 	clock  clock
 	kernel kernel
 	node   *node.Node // nil while the agent is not running
+	// handover is what a detached agent has left for the next.
+	handover []byte
 
 	wakeAt      time.Duration // of the earliest timer that is scheduled; 0 if none is
 	pausedUntil time.Duration
@@ -85,6 +87,10 @@ func (r *Router) Start() {
 	r.kernel.off = false
 	r.adoptRoutes()
 	r.act(r.setUp)
+	if s := n.Speaker(); s != nil && r.handover != nil {
+		_ = s.Resume(r.Clock(), r.handover) // this very release wrote it
+	}
+	r.handover = nil
 }
 
 func (r *Router) setUp(now proto.Time) {
@@ -126,7 +132,7 @@ func (r *Router) Kill() {
 func (r *Router) PowerOff() {
 	r.Kill()
 	r.install(nil)
-	r.kernel.off = true
+	r.kernel.off, r.handover = true, nil
 }
 
 // Stop ends the agent as SIGTERM does.
@@ -147,6 +153,9 @@ func (r *Router) Stop() {
 func (r *Router) Detach() {
 	if r.Running() {
 		r.node.Goodbye(node.RestartNotice)
+		if s := r.node.Speaker(); s != nil {
+			r.handover = s.Handover()
+		}
 		r.Kill()
 	}
 }

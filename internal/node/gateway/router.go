@@ -27,8 +27,8 @@ type Sources struct {
 	Unsupported bool
 }
 
-// keeps reports whether the mesh's route for a source prefix must stay out of the kernel.
-func (s Sources) keeps(source netip.Prefix) bool {
+// Keeps reports whether the mesh's route for a source prefix must stay out of the kernel.
+func (s Sources) Keeps(source netip.Prefix) bool {
 	covers := func(own netip.Prefix) bool { return own.Bits() <= source.Bits() && own.Overlaps(source) }
 	return s.Unsupported || slices.ContainsFunc(s.Routed, covers) || slices.ContainsFunc(s.Implied, source.Overlaps)
 }
@@ -82,7 +82,7 @@ func (r *Router) SetSources(s Sources) {
 // Without NAT there is no flow to pin, and a source mostly has one gateway.
 func (r *Router) configureSpecific(b *Balancer) {
 	settings, local := Settings{Policy: Nearest}, Local{}
-	if r.balancers[IPv6].settings.Policy == None || r.sources.keeps(b.source) {
+	if r.balancers[IPv6].settings.Policy == None || r.sources.Keeps(b.source) {
 		settings.Policy = None
 	}
 	if slices.Contains(r.sources.Offered, b.source) {

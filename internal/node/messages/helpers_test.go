@@ -74,7 +74,7 @@ func underEveryAlgorithm(t *testing.T, shape string, test func(*testing.T, *rig)
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, algorithm := range node.AlgorithmNames() {
+	for _, algorithm := range node.FrameAlgorithmNames() {
 		t.Run(algorithm, func(t *testing.T) {
 			test(t, newRig(t, shape, sim.Options{Algorithm: algorithm, Configure: func(_ *sim.Router, c *config.Config) { c.Settings = parsed.Settings }}))
 		})

@@ -53,6 +53,8 @@ type Link struct {
 	load                loadMeter
 	rate                linkRate
 	tag                 priceTag
+
+	mirrored *Reading // nil for a link that is sensed here
 }
 
 // Port is the interface that the link is on.
@@ -70,6 +72,9 @@ func (l *Link) Usable() bool { return l.state != OneWay }
 // Cost is the advertised cost, with its penalties.
 func (l *Link) Cost() proto.Cost {
 	cost := l.tag.cost
+	if l.mirrored != nil {
+		cost = l.mirrored.Cost
+	}
 	if l.port.Backup || l.peerBackup || l.held || l.size.failed {
 		cost += proto.BackupPenalty
 	}
@@ -123,6 +128,9 @@ func (l *Link) Details(now proto.Time) Details {
 	}
 	if l.measuredByHellos() && l.hellos.inbound != 0 {
 		d.LossIn, d.LossOut = max(d.LossIn, 1-float64(l.hellos.inbound)/whole), max(d.LossOut, 1-float64(l.hellos.outbound())/whole)
+	}
+	if m := l.mirrored; m != nil {
+		d.RTT, d.BaseRTT, d.LossIn, d.LossOut = m.RTT, m.RTT, m.LossIn, m.LossOut
 	}
 	if l.port.wireless {
 		d.Airtime = l.port.airtime(l, MaxFrame)

@@ -1,6 +1,7 @@
 package sense
 
 import (
+	"net/netip"
 	"slices"
 
 	"hopd/internal/node/airtime"
@@ -19,6 +20,7 @@ type Port struct {
 	Configured bool       // the capacity is the operator's word
 	Cost       proto.Cost // replaces the measured cost, unless 0
 	Backup     bool
+	IPv4       netip.Addr // its own, if the algorithm needs it
 
 	Medium        Medium
 	BroadcastRate uint64 // bit/s of a radio; 0 if unknown

@@ -9,6 +9,7 @@ import (
 	"hopd/internal/node/explain"
 	"hopd/internal/node/policy"
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/speaker"
 	"hopd/proto"
 )
 
@@ -16,13 +17,18 @@ import (
 const maxOwners = 16
 
 // offers are the algorithm's candidates for a router, by neighbour. They are nil if it keeps none.
-func (q inquiry) offers(dest proto.NodeID) map[proto.NodeID]proto.Candidate {
-	comparer, ok := q.Algorithm().(proto.Comparer)
-	if !ok {
+func (q inquiry) offers(r *node.Route) map[proto.NodeID]proto.Candidate {
+	var candidates []proto.Candidate
+	switch algorithm := q.Algorithm().(type) {
+	case proto.Comparer:
+		candidates = algorithm.Candidates(r.Dest)
+	case speaker.Speaker:
+		candidates = algorithm.Candidates(r.Prefix)
+	default:
 		return nil
 	}
 	offers := map[proto.NodeID]proto.Candidate{}
-	for _, c := range comparer.Candidates(dest) {
+	for _, c := range candidates {
 		offers[c.Via] = c
 	}
 	return offers

@@ -51,7 +51,7 @@ func Explain(now proto.Time, v node.View, t proto.Target, h *History) (explain.W
 }
 
 func (q inquiry) describeRoute(w *explain.Why, r *node.Route) {
-	offers := q.offers(r.Dest)
+	offers := q.offers(r)
 	first := r.Via[0].Link
 	if w.Path = q.namePath(offers[first.Peer().ID].Path); len(w.Path) == 0 {
 		w.Path = []explain.Leg{{To: nameNeighbor(first), Price: explain.PriceOf(first.Cost())}}

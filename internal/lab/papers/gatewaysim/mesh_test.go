@@ -72,7 +72,7 @@ const line = "grid:5x1"
 var lineEnds = map[int]uint64{0: 10e6, 4: 10e6}
 
 func TestEveryAlgorithmHasGateways(t *testing.T) {
-	for _, name := range node.AlgorithmNames() {
+	for _, name := range node.FrameAlgorithmNames() {
 		t.Run(name, func(t *testing.T) {
 			m := build(t, line, sim.Options{Algorithm: name}, lineEnds)
 			m.await(t, time.Second, 2, 0, 4)

@@ -7,7 +7,7 @@
 
 const { el } = page;
 const UCI_FILE = '/etc/config/hopd';
-const ALGORITHMS = ['link-state', 'distance-vector', 'static', 'flooding', 'attractor', 'consensus', 'cluster'];
+const ALGORITHMS = ['link-state', 'distance-vector', 'static', 'flooding', 'attractor', 'consensus', 'cluster', 'babel'];
 
 function option(section, type, name, title, description, properties = {}, choices = []) {
 	const added = Object.assign(section.option(type, name, title, description), properties);
