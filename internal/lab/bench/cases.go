@@ -69,6 +69,9 @@ var cases = []struct {
 	{"aachen", aachenJobs},
 	{"lossy", lossyJobs},
 	{"movement", movementJobs},
+	{"babel-silent", babelSilentJobs},
+	{"babel-idle", babelIdleJobs},
+	{"babel-leipzig", babelLeipzigJobs},
 }
 
 // CaseNames lists the cases.

@@ -54,6 +54,10 @@ var tables = []struct {
 	{"Leipzig", []column{{"Cold start without loss", leipzigStart, nil}, {"Largest RSS", leipzigRSS, nil}, {"Delivery with its losses", leipzigDelivery, nil}}},
 	{"One router of Aachen", []column{{"Kernel routes", aachenRoutes, nil}, {"RSS", aachenRSS, nil}, {"RssAnon", aachenRssAnon, nil}}},
 	{"Movement, without airtime or retries", []column{{"Delivery", movingDelivery, nil}}},
+	{"Babel", []column{
+		{"Silent loss: onward, median (worst)", babelOnward, stats.Figures.Max}, {"To that neighbour", babelAcross, stats.Figures.Max},
+		{"From that neighbour", babelInbound, stats.Figures.Max}, {"Idle airtime", babelAirtime, nil}, {"Leipzig's cold start", babelLeipzig, stats.Figures.Max},
+	}},
 }
 
 // Markdown has a table for each subject that was measured, and one of the targets.

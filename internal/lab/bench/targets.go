@@ -137,5 +137,13 @@ func judge(r *Report) (verdicts []Verdict) {
 	median("Largest RSS, Leipzig without loss", leipzigRSS, below(12), none)
 	median("Delivery, Leipzig with its losses", leipzigDelivery, atLeast(of(babeldWireless, leipzigDelivery)).being("babeld"), none)
 	median("Delivery under movement", movingDelivery, above(of(babeldWireless, movingDelivery)).being("above babeld"), none)
+	among := func(name string, m metric, must, aim limit) {
+		row("Among babeld: "+name, of(amongBabeld, m), m.unit, must, aim)
+	}
+	among("silent failure, traffic onward", babelOnward, atMost(0.5), atMost(0.2))
+	among("silent failure, traffic to that neighbour", babelAcross, atMost(0.5), atMost(0.2))
+	among("silent failure, traffic from that neighbour", babelInbound, atMost(0.5), atMost(0.2))
+	among("idle airtime", babelAirtime, atMost(1.1*of(babeld, babelAirtime)).being("1.1 × babeld"), none)
+	among("cold start, Leipzig with half on hopd", babelLeipzig, atMost(of(babeld, babelLeipzig)).being("babeld"), none)
 	return verdicts
 }
