@@ -63,6 +63,20 @@ func (r *router) seekFeasible(d *destination, former *route) {
 	}
 }
 
+// askAround follows a retraction, to hear where those who routed through us have
+// turned. It asks for the old sequence number, which they can give at once.
+func (r *router) askAround(d *destination, former advert) {
+	r.requestEverywhere(babelwire.Message{Type: babelwire.SeqnoRequest, Prefix: d.Prefix, From: d.From, RouterID: former.origin, Seqno: former.seqno, HopCount: 1})
+}
+
+func (r *router) requestEverywhere(m babelwire.Message) {
+	for _, p := range r.ports {
+		if len(p.neighbors) > 0 {
+			r.enqueue(p, nil, m)
+		}
+	}
+}
+
 func (d *destination) stranded() bool { return d.selected == nil || d.selected.via.suspect }
 
 func (r *router) sendRequest(d *destination) {
@@ -78,11 +92,7 @@ func (r *router) sendRequest(d *destination) {
 	r.host.Count("seqno_requests_sent")
 	switch {
 	case q.from == nil && d.stranded() && (c == nil || q.tries > 1):
-		for _, p := range r.ports {
-			if len(p.neighbors) > 0 {
-				r.enqueue(p, nil, m)
-			}
-		}
+		r.requestEverywhere(m)
 	case c != nil:
 		r.enqueue(c.via.port, c.via, m)
 	}

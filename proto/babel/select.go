@@ -57,7 +57,11 @@ func (r *router) reselect(d *destination) {
 		d.shown = shown
 		r.host.RoutesChanged()
 	}
+	was := d.current
 	r.announce(d)
+	if c := d.selected; c != nil && c.via.condemned && was != retraction {
+		r.askAround(d, was)
+	}
 	r.seekFeasible(d, former)
 }
 
@@ -82,13 +86,16 @@ func (r *router) choose(d *destination) *route {
 	return held
 }
 
-// bypasses reports whether a route just misses being feasible. It cannot lead
-// through us, as that would have added a link to the least that we have announced.
-// So it may carry our packets until a new sequence number comes, but is never announced.
-// Two routers that do this for each other loop until the first retracts, a silent span later.
+// bypasses reports whether an unfeasible route may carry our packets round a
+// failed link, for the seconds that babeld takes to bring a new sequence number.
+// Such a route is never announced.
+//
+// At first it must equal our feasibility distance: one through us would be a link
+// dearer. Once we have retracted, any will do, as nobody who has heard that routes through us.
+// So a loop ends with the first retraction that arrives.
 func (d *destination) bypasses(c *route) bool {
 	s := d.source(c.origin)
-	return !c.via.suspect && s != nil && s.advert == c.advert
+	return !c.via.suspect && (d.selected.via.condemned || s != nil && s.advert == c.advert)
 }
 
 // wanted is what this router should announce of a destination.
