@@ -13,6 +13,8 @@ const (
 	// A request is repeated after firstRetry, and then at doubling gaps.
 	firstRetry               = 250 * time.Millisecond
 	ownTries, forwardedTries = 5, 2
+	// redundantFor is below the 2 s at which others repeat theirs. BIRD soon gives up.
+	redundantFor = time.Second
 )
 
 // A request is an entry of the table of pending seqno requests.
@@ -23,13 +25,15 @@ type request struct {
 	from   *neighbor // nil for our own
 	tries  int
 	dueAt  proto.Time
+	// freshUntil is how long it makes others redundant. One that found nobody to go to never does.
+	freshUntil proto.Time
 }
 
 func (q *request) satisfiedBy(a advert) bool {
 	return a != retraction && (a.origin != q.origin || !q.seqno.After(a.seqno))
 }
 
-// covers reports whether another request would be redundant.
+// covers reports whether its answer would do for another request.
 func (q *request) covers(origin babelwire.RouterID, seqno babelwire.Seqno) bool {
 	return q != nil && q.origin == origin && !seqno.After(q.seqno)
 }
@@ -89,13 +93,16 @@ func (r *router) sendRequest(d *destination) {
 	if q.from != nil {
 		c = d.towardsOrigin(q.from)
 	}
-	r.host.Count("seqno_requests_sent")
 	switch {
 	case q.from == nil && d.stranded() && (c == nil || q.tries > 1):
 		r.requestEverywhere(m)
 	case c != nil:
 		r.enqueue(c.via.port, c.via, m)
+	default:
+		return
 	}
+	q.freshUntil = r.now.Add(redundantFor)
+	r.host.Count("seqno_requests_sent")
 }
 
 // towardsOrigin picks the one neighbour that a request is forwarded to.
@@ -159,7 +166,7 @@ func (r *router) hearSeqnoRequest(n *neighbor, m *babelwire.Message) {
 		r.originate()
 		r.trigger(n.port, d, requested|repeated)
 	case q.hops == 0 || m.RouterID == r.id || d.towardsOrigin(n) == nil:
-	case !d.request.covers(q.origin, q.seqno) || d.request.from != nil && d.request.tries > forwardedTries:
+	case !d.request.covers(q.origin, q.seqno) || r.now >= d.request.freshUntil:
 		d.request = q
 		r.sendRequest(d)
 	}
