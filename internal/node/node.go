@@ -189,8 +189,8 @@ func (n *Node) Traffic(now proto.Time, port sense.PortID, peer proto.LinkAddr, d
 	n.now = now
 	if n.speech == nil {
 		n.sensor.Traffic(now, port, peer, dir)
-	} else if dir == sense.Outbound {
-		n.speech.speaker.Traffic(now, int(port), LinkLocal(peer))
+	} else {
+		n.speech.speaker.Traffic(now, int(port), LinkLocal(peer), dir == sense.Inbound)
 	}
 }
 

@@ -146,8 +146,12 @@ func (s *speech) ProbeGap(port int, with netip.Addr) time.Duration {
 	return s.sensor.ProbeGap(s.now, sense.PortID(port), s.linkAddr(port, with), probeSize)
 }
 
-func (s *speech) Watch(port int, to netip.Addr) {
-	s.driver.Watch(sense.PortID(port), s.linkAddr(port, to), sense.Outbound)
+func (s *speech) Watch(port int, neighbor netip.Addr, inbound bool) {
+	dir := sense.Outbound
+	if inbound {
+		dir = sense.Inbound
+	}
+	s.driver.Watch(sense.PortID(port), s.linkAddr(port, neighbor), dir)
 }
 
 func (s *speech) LinkChanged(l speaker.Link) {

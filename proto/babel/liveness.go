@@ -21,6 +21,11 @@ const (
 	// briefSilence is the longest that counts as a false alarm.
 	briefSilence = 3 * time.Second
 
+	// busyTime is how long data keeps the hellos quick.
+	busyTime = 4 * time.Second
+	// leastNotice tells notice of a restart from the end of a busy spell.
+	leastNotice = 20 * time.Second
+
 	maxIntroductions = 8
 	slowestProbe     = time.Second
 )
@@ -74,7 +79,7 @@ func (r *router) introduce(n *neighbor) {
 // noteInterval takes a sudden long hello interval as notice of a restart, during which nobody answers.
 func (r *router) noteInterval(n *neighbor, former, next time.Duration) {
 	switch {
-	case former > 0 && next > 2*former:
+	case former > 0 && next > former && next >= leastNotice:
 		n.excusedUntil = r.now.Add(next)
 	case next > 0 && next < former:
 		n.excusedUntil = 0
@@ -83,17 +88,45 @@ func (r *router) noteInterval(n *neighbor, former, next time.Duration) {
 
 func (r *router) watch(n *neighbor) {
 	if r.options.FastFailover && n.cost < infinity {
-		r.host.Watch(n.port.ID, n.addr)
+		r.host.Watch(n.port.ID, n.addr, false)
 	}
 }
 
-func (r *router) Traffic(now proto.Time, port int, to netip.Addr) {
+func (r *router) Traffic(now proto.Time, port int, neighbor netip.Addr, inbound bool) {
 	r.now = now
-	if p := r.port(port); p != nil {
-		if n := p.neighbor(to); n != nil && !r.startCheck(n) && n.outstanding == 0 {
-			n.probeAt = now.Add(slowestProbe / 4)
-		}
+	p := r.port(port)
+	if p == nil {
+		return
 	}
+	switch n := p.neighbor(neighbor); {
+	case n == nil:
+	case inbound && p.link.busyHello > 0:
+		p.busyUntil, p.helloAt = now.Add(busyTime), min(p.helloAt, now.Add(p.link.busyHello))
+	case !inbound && !r.startCheck(n) && n.outstanding == 0:
+		n.probeAt = now.Add(slowestProbe / 4)
+	}
+}
+
+// helloInterval is short while data comes in, if the operator wants that. It is
+// the one thing that makes an unchanged neighbour give up a dead link sooner.
+func (r *router) helloInterval(p *port) time.Duration {
+	if p.link.busyHello == 0 || !r.options.FastFailover {
+		return p.link.hello
+	}
+	interval := p.link.busyHello
+	for _, n := range p.neighbors {
+		if n.cost < infinity && p.busyUntil.Sub(r.now) < busyTime/2 {
+			r.host.Watch(p.ID, n.addr, true)
+		}
+		interval = max(interval, r.host.ProbeGap(p.ID, n.addr))
+	}
+	if r.now < p.busyUntil {
+		return min(interval, p.link.hello)
+	}
+	if p.busyUntil != 0 { // a neighbour that missed the longer interval would count us out
+		p.busyUntil, p.quick = 0, greetings
+	}
+	return p.link.hello
 }
 
 func (r *router) startCheck(n *neighbor) bool {

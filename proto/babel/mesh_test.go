@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"hopd/internal/config"
 	"hopd/internal/lab/air"
 	"hopd/internal/lab/sim"
 	"hopd/internal/routing/babelwire"
@@ -48,6 +49,23 @@ func TestASilentFailureOfABusyLinkHealsQuickly(t *testing.T) {
 		if took := outage(m, 0, 1, func() { m.Between(0, 1).Cut = true }); took == 0 || took > limit {
 			t.Errorf("%s: the outage took %s", shape, took)
 		}
+	}
+}
+
+// Without fast failover the sender goes by hellos alone, as babeld does.
+func TestBusyHellosHealWhatAnUnchangedNeighbourSends(t *testing.T) {
+	m := simulate(t, "ring:4", "babel {\ninterface \"*\" { busy_hello_interval = \"100ms\" }\n}", sim.Options{
+		Configure: func(r *sim.Router, c *config.Config) { c.FastFailover = r.Index != 0 },
+	})
+	sent := func() uint64 { return m.Between(0, 1).BA.From().ControlFrames }
+	outage(m, 0, 1, func() {})
+	m.Run(10 * time.Second)
+	before := sent()
+	if m.Run(time.Minute); sent()-before > 20 || simtest.Count(m, "neighbors_lost") > 0 {
+		t.Errorf("%d packets in the idle minute after a busy spell", sent()-before)
+	}
+	if took := outage(m, 0, 1, func() { m.Between(0, 1).Cut = true }); took > 400*time.Millisecond {
+		t.Errorf("the outage took %s", took)
 	}
 }
 

@@ -28,6 +28,7 @@ type port struct {
 	helloSeqno babelwire.Seqno
 	helloAt    proto.Time
 	greetedAt  proto.Time
+	busyUntil  proto.Time
 	quick      int  // hellos that are yet to go ahead of their time
 	askAll     bool // a wildcard request goes with the next hello
 	transitive bool // all its neighbours hear each other
@@ -99,7 +100,8 @@ func (p *port) quickGap() time.Duration {
 }
 
 func (r *router) helloDue(p *port) {
-	p.helloAt, p.greetedAt = r.now.Add(p.link.hello-r.jitter(p.link.hello/10)), r.now
+	interval := r.helloInterval(p)
+	p.helloAt, p.greetedAt = r.now.Add(interval-r.jitter(interval/10)), r.now
 	if !r.host.LocalAddr(p.ID).IsValid() {
 		return
 	}
@@ -109,7 +111,7 @@ func (r *router) helloDue(p *port) {
 		r.multicast(p, p.retractAll())
 	}
 	r.judgeTransitive(p)
-	r.sendHello(p, p.link.hello, p.quick > 0 || p.helloSeqno%hellosPerIHU == 0)
+	r.sendHello(p, interval, p.quick > 0 || p.helloSeqno%hellosPerIHU == 0)
 	if p.askAll {
 		p.askAll = false
 		r.multicast(p, babelwire.Message{Type: babelwire.RouteRequest})
@@ -118,7 +120,7 @@ func (r *router) helloDue(p *port) {
 		r.helloSoon(p)
 	}
 	// A dump that is due before the next hello shares this one's packet.
-	if p.dumpAt < r.now.Add(p.link.hello) && p.quick == 0 {
+	if p.dumpAt < r.now.Add(interval) && p.quick == 0 {
 		p.dumpAt = min(p.dumpAt, r.now)
 	}
 }
@@ -131,7 +133,7 @@ func (r *router) sendHello(p *port, interval time.Duration, all bool) {
 		if cost := n.rxcost(r.now); (all || cost != n.toldCost || n.lossy()) && (cost < infinity || n.toldCost < infinity || n.audible()) {
 			n.toldCost = cost
 			r.multicast(p, babelwire.Message{
-				Type: babelwire.IHU, Address: n.addr, Metric: cost, Interval: hellosPerIHU * interval,
+				Type: babelwire.IHU, Address: n.addr, Metric: cost, Interval: hellosPerIHU * max(interval, p.link.hello),
 				Stamped: p.link.stamps() && n.stamped, Sent: n.helloSent, Received: n.helloReceived,
 			})
 		}

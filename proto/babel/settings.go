@@ -58,7 +58,7 @@ type linkSettings struct {
 	pattern                  string
 	kind                     linkType
 	rxcost                   uint16
-	hello, update            time.Duration
+	hello, busyHello, update time.Duration
 	splitHorizon, timestamps choice
 	rttMin, rttMax           time.Duration
 	rttPenalty               uint16
@@ -95,6 +95,7 @@ func (s settings) decodeLink(b *hclfile.Block) linkSettings {
 	hclfile.Set(b, "type", &l.kind, hclfile.OneOf(auto, wired, wireless, tunnel))
 	hclfile.Set(b, "rxcost", &l.rxcost, hclfile.Integer[uint16](1, infinity-1))
 	hclfile.Set(b, "hello_interval", &l.hello, hclfile.Duration(50*time.Millisecond, time.Minute))
+	hclfile.Set(b, "busy_hello_interval", &l.busyHello, hclfile.Duration(50*time.Millisecond, time.Minute))
 	hclfile.Set(b, "update_interval", &l.update, hclfile.Duration(200*time.Millisecond, 10*time.Minute))
 	hclfile.Set(b, "split_horizon", &l.splitHorizon, hclfile.OneOf(byType, on, off))
 	hclfile.Set(b, "timestamps", &l.timestamps, hclfile.OneOf(byType, on, off))

@@ -12,7 +12,10 @@ import (
 )
 
 // In these cases hopd speaks Babel, and takes the place of some of a mesh's babelds.
-var amongBabeld = daemon{"hopd-babel", "hopd among babeld", lab.Babeld{}, babeld.rejoin}
+var (
+	amongBabeld     = daemon{"hopd-babel", "hopd among babeld", lab.Babeld{}, babeld.rejoin}
+	amongBabeldBusy = daemon{"hopd-babel-busy", "the same, with busy hellos of 0.1 s", lab.Babeld{}, babeld.rejoin}
+)
 
 var (
 	babelOnward  = metric{"babel_outage_onward", seconds}
@@ -43,8 +46,10 @@ func (m mixed) Prepare(r *lab.Router) ([]string, error) {
 func mixing(j job, chooses func(*lab.Router) bool) []job {
 	run := j.run
 	j.run = func(s *session) error {
-		if agent := s.runner.Hopd; s.daemon.name == amongBabeld.name {
-			agent.Algorithm = "babel"
+		if agent := s.runner.Hopd; s.daemon.name != babeld.name {
+			if agent.Algorithm = "babel"; s.daemon.name == amongBabeldBusy.name {
+				agent.Extra = "babel {\ninterface \"*\" { busy_hello_interval = \"100ms\" }\n}"
+			}
 			s.daemon.peer = mixed{hopd: agent, chooses: chooses}
 		}
 		return run(s)
@@ -68,7 +73,7 @@ func babelSilentJobs(m Method) (jobs []job) {
 			return errors.Join(err, s.allRunning())
 		}}, atCentre)...)
 	}
-	return jobs
+	return append(jobs, each(jobs[len(jobs)-1], amongBabeldBusy)...)
 }
 
 func (s *session) cutFirstLink(m metric, pair lab.Pair) error {

@@ -27,7 +27,7 @@ type Speaker interface {
 	// ReceivePacket keeps no reference to the packet.
 	ReceivePacket(now, arrived proto.Time, port int, from, to netip.Addr, packet []byte)
 	// Traffic reports the data packet that Host.Watch asked for.
-	Traffic(now proto.Time, port int, to netip.Addr)
+	Traffic(now proto.Time, port int, neighbor netip.Addr, inbound bool)
 	// SetExits names the default routes that this router offers.
 	SetExits(exits []Key)
 	// PolicyChanged says that Host.Admits may have other answers.
@@ -61,8 +61,8 @@ type Host interface {
 	OpensAt(port int) proto.Time
 	// ProbeGap is how often the budget allows a small exchange with a neighbour.
 	ProbeGap(port int, with netip.Addr) time.Duration
-	// Watch asks for one call of Traffic, at the next data packet to a neighbour.
-	Watch(port int, to netip.Addr)
+	// Watch asks for one call of Traffic, at the next data packet to or from a neighbour.
+	Watch(port int, neighbor netip.Addr, inbound bool)
 	// LinkChanged reports a link's state or figures.
 	LinkChanged(Link)
 	// Refused reports a packet that was dropped, under the name of a counter.
