@@ -65,6 +65,7 @@ type neighbor struct {
 
 	suspectAt, forgetAt proto.Time // Never unless it is suspect, or has restarted
 	metAt, repriceAt    proto.Time // the second is Never while its step is right
+	backupAt            proto.Time // from when it counts as a backup, if it is one
 	acknowledged        bool       // our latest version
 	knowsRank           bool
 	asking              bool // we may lack its advert, while it thinks that we have it
@@ -143,6 +144,10 @@ func (b *Balancer) neighborChanged(now proto.Time, id proto.NodeID) {
 	}
 	if n.suspectAt != proto.Never && !link.Cost.Suspect() && !n.acknowledged {
 		b.greet(id)
+	}
+	// A link that has had two false alarms is a backup for a second or two.
+	if known && link.Cost.Backup() && !n.link.Cost.Backup() {
+		n.backupAt = now.Add(suspicion + time.Second)
 	}
 	if n.link = link; !link.Cost.Suspect() {
 		n.suspectAt = proto.Never

@@ -29,7 +29,7 @@ func TestOnlyALastingCostChangesARank(t *testing.T) {
 		cost    proto.Cost
 		seconds int
 		rank    distance
-	}{{100, 15, 1}, {800, 15, 1}, {100, 1, 1}, {800, 15, 1}, {800, 10, 8}} {
+	}{{100, 15, 1}, {800, 15, 1}, {100, 1, 1}, {800, 15, 1}, {800, 10, 8}, {800 + proto.BackupPenalty, 2, 8}, {800 + proto.BackupPenalty, 3, 8 + backupDistance}} {
 		*host.cost = step.cost
 		r.NeighborChanged(now, 2)
 		for range step.seconds {

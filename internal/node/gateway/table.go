@@ -55,7 +55,7 @@ func (b *Balancer) buildEntries(now proto.Time) {
 	}
 	for _, n := range b.neighbors {
 		step := n.step
-		if n.link.Cost.Backup() {
+		if n.link.Cost.Backup() && (len(b.gateways) == 1 || b.reached(now, n.backupAt)) {
 			step += backupDistance
 		}
 		if n.suspectAt != proto.Never && (len(b.gateways) == 1 || b.reached(now, n.suspectAt.Add(suspicion))) {
