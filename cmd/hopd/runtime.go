@@ -22,15 +22,19 @@ func tuneRuntime() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(25)
 	}
-	time.AfterFunc(time.Second, releaseStartupPages)
+	// Once after the configuration has been read, and once after the mesh has been learned.
+	time.AfterFunc(2*time.Second, releaseStartupPages)
+	time.AfterFunc(15*time.Second, releaseStartupPages)
 }
 
-// releaseStartupPages unmaps the binary's own pages, of which those in use come
-// straight back. The rest, such as the configuration's parser, are then the first
+// releaseStartupPages returns free memory, and unmaps the binary's own pages, of which
+// those in use come straight back. The rest, such as the configuration's parser, are then the first
 // that a kernel short of memory reclaims.
 func releaseStartupPages() {
 	maps, _ := os.ReadFile("/proc/self/smaps") // without it, they stay
-	for _, m := range cleanMappings(string(maps)) {
+	clean := cleanMappings(string(maps))
+	debug.FreeOSMemory()
+	for _, m := range clean {
 		_, _, _ = unix.Syscall(unix.SYS_MADVISE, m.start, m.end-m.start, unix.MADV_DONTNEED)
 	}
 }
