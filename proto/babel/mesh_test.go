@@ -75,8 +75,9 @@ func TestALossyRadioRaisesNoAlarmsAndKeepsToItsBudget(t *testing.T) {
 		m.Routers[i].Stream(m.Routers[19-i].Addr, 200, 20*time.Millisecond)
 	}
 	m.Run(2 * time.Minute)
+	const withCredit = 1.2 // a budget may run 12 s ahead, and the meter spans at most a minute
 	for _, r := range m.Routers {
-		if a := r.Node().Airtime(r.Clock())[0]; a.Recent > a.Budget {
+		if a := r.Node().Airtime(r.Clock())[0]; a.Recent > withCredit*a.Budget {
 			t.Errorf("%s takes %.2f%% of the air, over its %.2f%%", r.Name, 100*a.Recent, 100*a.Budget)
 		}
 	}
