@@ -27,8 +27,8 @@ func simulate(t *testing.T, shape, text string, options sim.Options) *sim.Mesh {
 	return m
 }
 
-// outage is how long a router's packets to another go nowhere after a fault.
-func outage(m *sim.Mesh, from, to int, fault func()) time.Duration {
+// outage is how long the first router's packets to another go nowhere after a fault.
+func outage(m *sim.Mesh, to int, fault func()) time.Duration {
 	const gap = 5 * time.Millisecond
 	lost := 0
 	for i := range 1000 {
@@ -36,7 +36,7 @@ func outage(m *sim.Mesh, from, to int, fault func()) time.Duration {
 			fault()
 		}
 		lost++
-		m.Routers[from].Send(sim.Packet{To: m.Routers[to].Addr, Size: 100, Delivered: func(*sim.Router, int) { lost-- }})
+		m.Routers[0].Send(sim.Packet{To: m.Routers[to].Addr, Size: 100, Delivered: func(*sim.Router, int) { lost-- }})
 		m.Run(gap)
 	}
 	m.Run(time.Second)
@@ -46,7 +46,7 @@ func outage(m *sim.Mesh, from, to int, fault func()) time.Duration {
 func TestASilentFailureOfABusyLinkHealsQuickly(t *testing.T) {
 	for shape, limit := range map[string]time.Duration{"ring:3": 200 * time.Millisecond, "ring:4": 350 * time.Millisecond, "ring:9": 350 * time.Millisecond} {
 		m := simulate(t, shape, keyed, sim.Options{})
-		if took := outage(m, 0, 1, func() { m.Between(0, 1).Cut = true }); took == 0 || took > limit {
+		if took := outage(m, 1, func() { m.Between(0, 1).Cut = true }); took == 0 || took > limit {
 			t.Errorf("%s: the outage took %s", shape, took)
 		}
 	}
@@ -58,13 +58,13 @@ func TestBusyHellosHealWhatAnUnchangedNeighbourSends(t *testing.T) {
 		Configure: func(r *sim.Router, c *config.Config) { c.FastFailover = r.Index != 0 },
 	})
 	sent := func() uint64 { return m.Between(0, 1).BA.From().ControlFrames }
-	outage(m, 0, 1, func() {})
+	outage(m, 1, func() {})
 	m.Run(10 * time.Second)
 	before := sent()
 	if m.Run(time.Minute); sent()-before > 20 || simtest.Count(m, "neighbors_lost") > 0 {
 		t.Errorf("%d packets in the idle minute after a busy spell", sent()-before)
 	}
-	if took := outage(m, 0, 1, func() { m.Between(0, 1).Cut = true }); took > 400*time.Millisecond {
+	if took := outage(m, 1, func() { m.Between(0, 1).Cut = true }); took > 400*time.Millisecond {
 		t.Errorf("the outage took %s", took)
 	}
 }
@@ -88,14 +88,14 @@ func TestALossyRadioRaisesNoAlarmsAndKeepsToItsBudget(t *testing.T) {
 
 func TestRestartsAndStopsLoseNothing(t *testing.T) {
 	m := simulate(t, "line:3", keyed, sim.Options{})
-	if took := outage(m, 0, 2, func() { m.Routers[1].Detach(); m.After(3*time.Second, m.Routers[1].Start) }); took > 0 {
+	if took := outage(m, 2, func() { m.Routers[1].Detach(); m.After(3*time.Second, m.Routers[1].Start) }); took > 0 {
 		t.Errorf("a restart cost %s", took)
 	}
-	if took := outage(m, 0, 2, func() {}); took > 0 || simtest.Count(m, "neighbors_lost") > 0 {
+	if took := outage(m, 2, func() {}); took > 0 || simtest.Count(m, "neighbors_lost") > 0 {
 		t.Errorf("its aftermath cost %s", took)
 	}
 	m = simulate(t, "ring:4", "", sim.Options{})
-	if took := outage(m, 0, 2, m.Routers[m.Trace(0, 2)[1]].Stop); took > 0 {
+	if took := outage(m, 2, m.Routers[m.Trace(0, 2)[1]].Stop); took > 0 {
 		t.Errorf("a stop cost %s", took)
 	}
 }
@@ -168,9 +168,10 @@ func TestAFloodOfRoutesIsBoundedAndForgotten(t *testing.T) {
 	before := victim.Node().StateSize()
 	for i := 0; i < 20000; {
 		var w babelwire.Writer
-		for ; w.Add(babelwire.Message{
+		for w.Add(babelwire.Message{
 			Type: babelwire.Update, Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{11, 0, byte(i >> 8), byte(i)}), 32), RouterID: 5, Interval: time.Second,
-		}, 1200); i++ {
+		}, 1200) {
+			i++
 		}
 		victim.Ports[0].Inject(liar.Ports[0].MAC, w.Finish())
 	}

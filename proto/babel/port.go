@@ -47,13 +47,14 @@ func (r *router) port(id int) *port {
 func (r *router) SetPort(now proto.Time, settings speaker.Port) {
 	r.now = now
 	p := r.port(settings.ID)
-	if p == nil {
+	switch {
+	case p == nil:
 		p = &port{helloSeqno: babelwire.Seqno(r.host.Rand().Uint32()), helloAt: now, quick: 1, askAll: true}
 		p.sendAt, p.repeatAt = proto.Never, proto.Never
 		r.ports = append(r.ports, p)
-	} else if !p.started {
+	case !p.started:
 		p.helloAt = now // it may have got its address
-	} else if p.Port == settings {
+	case p.Port == settings:
 		return
 	}
 	p.Port = settings

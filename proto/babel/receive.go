@@ -70,6 +70,7 @@ func (r *router) act(n *neighbor, messages []babelwire.Message, arrived proto.Ti
 			r.hearRouteRequest(n, m)
 		case babelwire.SeqnoRequest:
 			r.hearSeqnoRequest(n, m)
+		default: // admit has dealt with counters and challenges
 		}
 	}
 	if hello != nil && ihu != nil && hello.Stamped && ihu.Stamped && n.port.link.stamps() {

@@ -1,4 +1,4 @@
-package babelwire_test
+package babelwire
 
 import (
 	"encoding/hex"
@@ -11,8 +11,6 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"pgregory.net/rapid"
-
-	. "hopd/internal/routing/babelwire"
 )
 
 var (
@@ -114,6 +112,7 @@ func drawMessage(t *rapid.T) Message {
 		m.Stamped, m.Sent, m.Received = true, rapid.Uint32().Draw(t, "sent"), rapid.Uint32().Draw(t, "received")
 	case PacketCounter, ChallengeReply:
 		m.Bytes = rapid.SliceOfN(rapid.Byte(), 0, 32).Draw(t, "bytes")
+	default:
 	}
 	return m
 }

@@ -113,6 +113,8 @@ func (p *parser) read(m *Message, b []byte) (ok bool) {
 	case ChallengeRequest, ChallengeReply:
 		m.Bytes = rest
 		return len(rest) <= maxNonce
+	default:
+		return false
 	}
 	m.Prefix = m.Prefix.Masked()
 	return ok && m.readSubTLVs(rest)
