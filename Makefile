@@ -1,12 +1,10 @@
 PREFIX ?= /usr/local
 GO ?= go
-# These parse, print, or wait for the kernel, so inlining gains nothing in them. Without it a router's binary is 4% smaller.
-COLD = encoding/json fmt math/big net os/exec reflect regexp/... vendor/... golang.org/x/text/... \
-	$(addprefix github.com/,hashicorp/... zclconf/... vishvananda/... spf13/... mdlayher/wifi mdlayher/genetlink mdlayher/netlink) \
-	hopd/cmd/hopd hopd/internal/config/... $(addprefix hopd/internal/base/,cli textfile units words) \
-	$(addprefix hopd/internal/host/,control doctor/... identity localnet logging storefile sysctl uplink)
+# Only what runs for each frame or route gains by inlining. Without it elsewhere, the binary fits its limits.
+HOT = runtime internal/... crypto/... sync/... math/bits encoding/binary net/netip hopd/proto hopd/internal/lab/... \
+	$(addprefix hopd/internal/,base/wire node/sense routing/advert routing/flood routing/meshmap routing/paths)
 # The frozen crypto module has no 32 MiB zeroed segment, which a small router may refuse to map.
-BUILD = CGO_ENABLED=0 GOFIPS140=v1.0.0 $(GO) build -trimpath -ldflags '-s -w' $(foreach package,$(COLD),-gcflags=$(package)=-l)
+BUILD = CGO_ENABLED=0 GOFIPS140=v1.0.0 $(GO) build -trimpath -ldflags '-s -w' -gcflags=all=-l $(foreach package,$(HOT),-gcflags=$(package)=)
 # The race detector needs a C compiler; without one the tests still run.
 RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
