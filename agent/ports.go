@@ -182,11 +182,12 @@ func (a *agent) attach(p *port) {
 	var mac [6]byte
 	var ipv4 netip.Addr
 	maxFrame := p.MaxFrame(p.iface.MTU)
-	if p.settings.UDPPort == 0 {
+	switch {
+	case p.settings.UDPPort == 0:
 		mac = p.iface.MAC
-	} else if p.settings.Group.IsValid() {
+	case p.settings.Group.IsValid():
 		ipv4 = firstIPv4(p.iface)
-	} else if len(a.config.Keys) > 0 {
+	case len(a.config.Keys) > 0:
 		maxFrame -= auth.BindingSize
 	}
 	a.node.SetPort(a.now(), sense.Port{

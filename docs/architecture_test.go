@@ -11,7 +11,7 @@ func TestArchitectureNamesEveryInternalPackage(t *testing.T) {
 	page := prose(t, "architecture.md")
 	folders, _ := filepath.Glob("../internal/*") // fails only for a bad pattern
 	for _, folder := range folders {
-		if name := filepath.Base(folder); filepath.Ext(name) == "" && !regexp.MustCompile("`(internal/)?" + name + "`").MatchString(page) {
+		if name := filepath.Base(folder); filepath.Ext(name) == "" && !regexp.MustCompile("`(internal/)?"+name+"`").MatchString(page) {
 			t.Errorf("the table of packages lacks internal/%s", name)
 		}
 	}

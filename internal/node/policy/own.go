@@ -45,7 +45,7 @@ func (o Own) Captured(p netip.Prefix) (Network, bool) {
 			continue
 		}
 		if n, listed := o.networks[netip.PrefixFrom(p.Addr(), bits).Masked()]; listed {
-			return n, p.Bits() <= n.Longest && n.Longest > 0 && !(n.Shared && p == n.Prefix)
+			return n, p.Bits() <= n.Longest && n.Longest > 0 && (!n.Shared || p != n.Prefix)
 		}
 	}
 	return Network{}, false
