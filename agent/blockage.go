@@ -10,7 +10,8 @@ import (
 	"hopd/proto"
 )
 
-// Legacy iptables and sysctls change without an event, so they are read again and again; less often where that takes long.
+// Legacy iptables and sysctls change without an event, so they are read again and again; less often where that takes long,
+// and seldom while no data arrives that could be dropped.
 const (
 	transitGap, longestTransitGap = 3 * time.Second, time.Minute
 	restPerWork                   = 300
@@ -19,6 +20,7 @@ const (
 // watchTransit keeps a router that drops the traffic of others from attracting it.
 func (a *agent) watchTransit() {
 	var known doctor.Blockage
+	var began time.Time
 	for gap := transitGap; ; {
 		select {
 		case <-time.After(gap):
@@ -28,8 +30,16 @@ func (a *agent) watchTransit() {
 		var view control.Checkup
 		var relays bool
 		var found doctor.Blockage
-		a.do(func() { view, relays = a.transitView() })
-		began := time.Now()
+		due := known.Problem != "" || time.Since(began) >= longestTransitGap
+		a.do(func() {
+			if due = due || a.dataArrives(); due {
+				view, relays = a.transitView()
+			}
+		})
+		if !due {
+			continue
+		}
+		began = time.Now()
 		if relays {
 			found = doctor.JudgeTransit(view)
 		}
@@ -46,6 +56,15 @@ func (a *agent) watchTransit() {
 			a.inform("transit-open", "transit is no longer dropped")
 		}
 	}
+}
+
+func (a *agent) dataArrives() bool {
+	for l := range a.node.Links() {
+		if l.Carried(a.now(), transitGap) {
+			return true
+		}
+	}
+	return false
 }
 
 // transitView describes the interfaces that have neighbours, and reports whether the kernel may have to relay between those.

@@ -154,5 +154,10 @@ func (s *Sensor) Expect(now proto.Time, l *Link) proto.Time {
 
 // carrying reports whether the link has traffic, which may be filling a queue.
 func (l *Link) carrying(now proto.Time) bool {
-	return l.load.loaded() || l.trafficAt != 0 && now.Sub(l.trafficAt) < loadInterval
+	return l.Carried(now, loadInterval)
+}
+
+// Carried reports whether data has been seen on the link within the time given.
+func (l *Link) Carried(now proto.Time, within time.Duration) bool {
+	return l.load.loaded() || l.trafficAt != 0 && now.Sub(l.trafficAt) < within
 }
