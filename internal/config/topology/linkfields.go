@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"hopd/internal/base/units"
@@ -27,22 +28,22 @@ type listing struct {
 
 // The folded keys of figures: a stem, and then a unit, unless the value has one.
 var (
-	delayKey = regexp.MustCompile(`^(?:link)?(latency|delay|rtt)(ms|us|s|)$`)
-	rateKey  = regexp.MustCompile(`^(?:link)?(?:bandwidth|bw|capacity|rate|datarate|bitrate|speed|throughput)(?:([kmg]?)(bps|bits?|raw))?$`)
-	lossKey  = regexp.MustCompile(`^(?:packet|link)?loss(?:rate|ratio)?(%|percent|pct|)$`)
+	delayKey = lazyPattern(`^(?:link)?(latency|delay|rtt)(ms|us|s|)$`)
+	rateKey  = lazyPattern(`^(?:link)?(?:bandwidth|bw|capacity|rate|datarate|bitrate|speed|throughput)(?:([kmg]?)(bps|bits?|raw))?$`)
+	lossKey  = lazyPattern(`^(?:packet|link)?loss(?:rate|ratio)?(%|percent|pct|)$`)
 )
 
 // lookalikes are the keys that a user may expect to have an effect, and what would give them one.
 var lookalikes = []struct {
-	key    *regexp.Regexp
+	key    func() *regexp.Regexp
 	advice string
 }{
-	{regexp.MustCompile(`loss|drop|error|quality|tq|pdr|prr|deliver|reliab|prob|snr|rssi|signal|^(n?lq|per|ber)$`),
+	{lazyPattern(`loss|drop|error|quality|tq|pdr|prr|deliver|reliab|prob|snr|rssi|signal|^(n?lq|per|ber)$`),
 		`a loss is read from "loss", or from "source_tq" and "target_tq", 0 to 1`},
-	{regexp.MustCompile(`delay|latenc|rtt|jitter|^(ping|time)|ms$`), `a delay is read from "latency_ms", or from "delay" with a unit, as in "5ms"`},
-	{regexp.MustCompile(`bandw|capac|rate|speed|throughput|bps|[kmg]bit|bw`),
+	{lazyPattern(`delay|latenc|rtt|jitter|^(ping|time)|ms$`), `a delay is read from "latency_ms", or from "delay" with a unit, as in "5ms"`},
+	{lazyPattern(`bandw|capac|rate|speed|throughput|bps|[kmg]bit|bw`),
 		`a rate is read from "bandwidth_mbit", or from "bandwidth" with a unit, as in "20Mbit"`},
-	{regexp.MustCompile(`cost|weight|metric|et[xt]|dist|length|^(len|w|value|label)$`), `a cost is read from the first of "cost", "weight", "etx" and "metric"`},
+	{lazyPattern(`cost|weight|metric|et[xt]|dist|length|^(len|w|value|label)$`), `a cost is read from the first of "cost", "weight", "etx" and "metric"`},
 }
 
 func (b *Builder) readFigures(in *reading) (l listing, err error) {
@@ -90,11 +91,11 @@ func (l *listing) readOther(key string, f Field, sided bool) bool {
 	case key == "metric" && l.Cost == 0:
 		l.Cost, _ = f.number(1/maxCost, maxCost)
 		return l.Cost != 0
-	case l.Delay == 0 && delayKey.MatchString(key):
-		parts := delayKey.FindStringSubmatch(key)
+	case l.Delay == 0 && delayKey().MatchString(key):
+		parts := delayKey().FindStringSubmatch(key)
 		return l.readDelay(f, parts[1] == "rtt", parts[2])
-	case l.Capacity == 0 && rateKey.MatchString(key):
-		parts := rateKey.FindStringSubmatch(key)
+	case l.Capacity == 0 && rateKey().MatchString(key):
+		parts := rateKey().FindStringSubmatch(key)
 		return l.readRate(f, parts[1], parts[2] != "")
 	case sided || l.oneLoss:
 		return false
@@ -107,8 +108,8 @@ func (l *listing) readOther(key string, f Field, sided bool) bool {
 		return false
 	case notShare == nil && slices.Contains([]string{"tq", "pdr", "prr", "delivery"}, key):
 		l.LossAB, l.LossBA, l.oneLoss = 1-share, 1-share, true
-	case lossKey.MatchString(key):
-		return l.readLoss(f, lossKey.FindStringSubmatch(key)[1] != "")
+	case lossKey().MatchString(key):
+		return l.readLoss(f, lossKey().FindStringSubmatch(key)[1] != "")
 	default:
 		return false
 	}
@@ -192,9 +193,14 @@ func (b *Builder) noteUnused(key string, f Field) {
 		return
 	}
 	for _, like := range lookalikes {
-		if like.key.MatchString(key) {
+		if like.key().MatchString(key) {
 			b.Tally(fmt.Sprintf("the link field %.60q is not used; %s", f.Key, like.advice), "link", f.Text)
 			return
 		}
 	}
+}
+
+// lazyPattern spares the memory of an agent that reads no topology.
+func lazyPattern(text string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(text) })
 }

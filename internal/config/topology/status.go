@@ -2,7 +2,6 @@ package topology
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 
 	"hopd/internal/base/words"
@@ -55,8 +54,8 @@ func readNodeStatus(in *reading) NodeStatus {
 }
 
 var (
-	tunnelType      = regexp.MustCompile(`(?i)vpn|tunnel|wireguard|fastd|l2tp`)
-	tunnelInterface = regexp.MustCompile(`^(wg|tun|tap|gre|vxlan)|vpn`)
+	tunnelType      = lazyPattern(`(?i)vpn|tunnel|wireguard|fastd|l2tp`)
+	tunnelInterface = lazyPattern(`^(wg|tun|tap|gre|vxlan)|vpn`)
 )
 
 func readLinkStatus(in *reading) LinkStatus {
@@ -66,7 +65,7 @@ func readLinkStatus(in *reading) LinkStatus {
 		Interface: name,
 		Suspect:   in.text("state") == "suspect",
 		Reserve:   in.flag("reserve"),
-		Tunnel:    in.flag("tunnel", "vpn") || tunnelType.MatchString(in.text("type")) || tunnelInterface.MatchString(name),
+		Tunnel:    in.flag("tunnel", "vpn") || tunnelType().MatchString(in.text("type")) || tunnelInterface().MatchString(name),
 		LossKnown: in.text("sourcetq", "targettq") != "",
 		LoadKnown: err == nil,
 		LoadBps:   load,
