@@ -5,6 +5,7 @@ import (
 	codec "encoding/hex"
 	"fmt"
 	"maps"
+	"net/netip"
 	"os"
 	"regexp"
 	"slices"
@@ -14,6 +15,7 @@ import (
 
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
+	"hopd/internal/node/auth"
 	"hopd/internal/node/gateway"
 	"hopd/internal/node/messages"
 	"hopd/internal/node/sense"
@@ -151,6 +153,9 @@ func TestEveryTypeOfMessage(t *testing.T) {
 		// No router of this release has a reason to mark a frame.
 		marked := proto.Frame{Sender: s.last().ID, Messages: []proto.Message{sense.MustUnderstand(sense.HeedsMarks)}}
 		s.capture.add(s.Now(), ethernet(s.last().Ports[0].MAC, groupMAC, marked.Append(nil)))
+		// The simulator has no UDP.
+		bound := auth.Bind(proto.Frame{Sender: s.last().ID}.Append(nil), netip.MustParseAddrPort("192.0.2.1:6771"), netip.MustParseAddrPort("192.0.2.2:6771"))
+		s.capture.add(s.Now(), ethernet(s.last().Ports[0].MAC, groupMAC, bound))
 		s.facts.add("must_understand.capabilities", "2")
 		s.facts.add("sender seal.to_all seal.counter", hex(s.last().ID), "1", "1")
 		check(s)

@@ -81,7 +81,7 @@ func TestPlanNeverOverlapsStartsOrThroughput(t *testing.T) {
 			if len(batch) > 1 && slices.Contains([]string{"start", "start-large", "leipzig", "load", "equal"}, j.caseName) {
 				t.Errorf("%s overlaps: %s", j, describe(batch))
 			}
-			if strings.HasPrefix(j.caseName, "idle") != strings.HasPrefix(batch[0].caseName, "idle") {
+			if strings.Contains(j.caseName, "idle") != strings.Contains(batch[0].caseName, "idle") {
 				t.Errorf("idling is disturbed: %s", describe(batch))
 			}
 		}
