@@ -20,8 +20,9 @@ install: build
 demo: build
 	bin/hoplab demo
 
+# Tests in namespaces mostly wait, so more packages run at once than a small machine has cores.
 test:
-	$(GO) test $(RACE) -timeout 14m ./...
+	$(GO) test $(RACE) -p 4 -timeout 14m ./...
 	$(GO) -C packaging test ./...
 
 lint:
