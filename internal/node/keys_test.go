@@ -47,8 +47,8 @@ func TestOnlyRoutersWithAKeyJoin(t *testing.T) {
 	if r.Routers[1].Node().Counters()["frames_wrong_key"] == 0 || r.Routers[2].Node().Counters()["frames_unsigned"] == 0 {
 		t.Error("the refused frames are not counted")
 	}
-	if warnings := r.count("frame-refused"); warnings != 3 {
-		t.Errorf("%d warnings, want one from each router with a key", warnings)
+	if warnings := r.count("frame-refused"); warnings != 4 {
+		t.Errorf("%d warnings, want one from each router with a key, and one from the router that is told it has none", warnings)
 	}
 }
 
