@@ -34,7 +34,7 @@ const (
 // a crowd that starts at once take a tenth of the channel at first.
 var creditOf = [...]time.Duration{Greeting: 14 * time.Second, News: 12 * time.Second, Service: 8 * time.Second, Measurement: 4 * time.Second}
 
-// maxDebt bounds the silence that a burst of liveness frames can impose.
+// maxDebt bounds the silence that a burst of liveness frames can impose. The latest frame is always paid in full.
 const maxDebt = 15 * time.Second
 
 // Frame estimates how long one attempt at a frame holds a radio channel: 802.11's
@@ -65,7 +65,7 @@ type Budget struct{ paidAt proto.Time }
 
 // Charge spends airtime, or with a negative one gives it back.
 func (b *Budget) Charge(now proto.Time, airtime time.Duration, crowd int) {
-	b.paidAt = min(max(b.paidAt, now).Add(Gap(airtime, crowd)), now.Add(maxDebt))
+	b.paidAt = min(max(b.paidAt, now), now.Add(maxDebt)).Add(Gap(airtime, crowd))
 }
 
 // Debt is how long it takes to earn what has been spent.

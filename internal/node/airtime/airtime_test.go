@@ -29,8 +29,10 @@ func TestGreedySenderGetsItsShareAndCreditAndNoMore(t *testing.T) {
 func TestLivenessIsNeverHeldAndSilencesTheRestOnlyBriefly(t *testing.T) {
 	var b Budget
 	now := proto.Time(time.Hour)
-	b.Charge(now, time.Minute, 30)
-	if wait := b.OpensAt(News).Sub(now); b.OpensAt(Liveness) > now || wait <= 0 || wait > 3*time.Second {
+	for range 10_000 {
+		b.Charge(now, time.Millisecond, 30)
+	}
+	if wait := b.OpensAt(News).Sub(now); b.OpensAt(Liveness) > now || wait <= 0 || wait > 4*time.Second {
 		t.Errorf("liveness opens at %d, and news after %s", b.OpensAt(Liveness), wait)
 	}
 }
