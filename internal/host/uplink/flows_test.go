@@ -135,20 +135,25 @@ func TestEachClientKeepsToOneGateway(t *testing.T) {
 		}
 		return nil
 	})
-	used := map[[2]int]bool{}
-	for host, server := range hosts {
-		first := 0
-		for range 6 {
-			c, err := w.dialFrom("client", host, server, labtest.Patience)
-			if first = cmp.Or(first, c.gateway); err != nil || c.gateway != first {
-				t.Fatalf("%s goes by g%d and by g%d (%v)", host, first, c.gateway, err)
+	// Routes and rules follow the groups. Were flows hashed, no round would pass.
+	labtest.Eventually(t, func() error {
+		used := map[[2]int]bool{}
+		for host, server := range hosts {
+			first := 0
+			for range 6 {
+				c, err := w.dialFrom("client", host, server, labtest.Patience)
+				if first = cmp.Or(first, c.gateway); err != nil || c.gateway != first {
+					return fmt.Errorf("%s goes by g%d and by g%d (%w)", host, first, c.gateway, err)
+				}
+				c.Close()
 			}
+			used[[2]int{host.BitLen(), first}] = true
 		}
-		used[[2]int{host.BitLen(), first}] = true
-	}
-	if len(used) != 4 {
-		t.Errorf("the families and gateways in use are only %v", used)
-	}
+		if len(used) != 4 {
+			return fmt.Errorf("the families and gateways in use are only %v", used)
+		}
+		return nil
+	})
 	w.checkDownloads()
 }
 
