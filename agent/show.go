@@ -115,6 +115,9 @@ func (a *agent) neighbors() []control.Neighbor {
 		if d.HeldDown {
 			n.Notes = append(n.Notes, "held down")
 		}
+		if d.Lopsided {
+			n.Notes = append(n.Notes, "lopsided")
+		}
 		if d.SmallMTU {
 			n.Notes = append(n.Notes, "small MTU")
 		}

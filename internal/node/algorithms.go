@@ -18,9 +18,11 @@ import (
 	"hopd/proto/static"
 )
 
+const linkState = "link-state"
+
 // algorithms has one line for each algorithm.
 var algorithms = []config.Algorithm{
-	{Name: "link-state", Decode: linkstate.Decode},
+	{Name: linkState, Decode: linkstate.Decode},
 	{Name: "distance-vector", Decode: distancevector.Decode},
 	{Name: "static", Decode: static.Decode},
 	{Name: "flooding", Decode: flooding.Decode},

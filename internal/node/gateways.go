@@ -90,6 +90,9 @@ func (g *gateways) Link(id proto.NodeID) (gateway.Link, bool) {
 		return gateway.Link{}, false
 	}
 	facts, d := nb.best.Neighbor(), nb.best.Details(g.node.now)
+	if nb.best.Lopsided() {
+		facts.Cost |= proto.SuspectPenalty // its offers, or their receipts, would be minutes old
+	}
 	var former [2]bool
 	for f, exit := range g.former {
 		former[f] = exit == formerExit{nb.best.Port().ID, nb.best.Addr().MAC, true}

@@ -92,7 +92,10 @@ func New(now proto.Time, id proto.NodeID, cfg config.Config, seed [32]byte, driv
 
 func (n *Node) senseConfig() sense.Config {
 	c := &n.config
-	return sense.Config{HelloInterval: c.HelloInterval, DeadTime: c.DeadTime, ProbeInterval: c.ProbeInterval, FastFailover: c.FastFailover}
+	return sense.Config{
+		HelloInterval: c.HelloInterval, DeadTime: c.DeadTime, ProbeInterval: c.ProbeInterval, FastFailover: c.FastFailover,
+		Mapped: c.Algorithm == linkState,
+	}
 }
 
 func (n *Node) identity() sense.Identity {

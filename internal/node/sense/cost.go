@@ -136,6 +136,9 @@ func (l *Link) reprice(now proto.Time, prompt bool) bool {
 	exact := true
 	if p.cost == 0 {
 		out, in := l.pricedOut.follow(now, l.lossOut, l.lossIn.samples), l.pricedIn.follow(now, l.lossIn.ratio(), l.lossIn.samples)
+		if l.lopsided == hardlyHearing {
+			in = watchedLoss
+		}
 		delay, attempts := l.rtt.base(), 1.0
 		if l.port.Medium == Radio {
 			delay = 0 // it is the wait for a turn, which all links share

@@ -43,8 +43,9 @@ type Link struct {
 	probing
 	liveness
 	beating
-	hellos hellos
-	size   sizeCheck
+	hellos   hellos
+	size     sizeCheck
+	lopsided lopsided
 
 	lossIn              lossMeter
 	lossOut             float64
@@ -112,6 +113,7 @@ type Details struct {
 	CapacitySource  CapacitySource
 	Airtime         time.Duration // of a full-size frame with its retries; 0 on a wire
 	HeldDown        bool          // it has failed too often to be trusted yet
+	Lopsided        bool          // it passes few frames in one direction
 	SmallMTU        bool          // frames of the interface's MTU do not get through
 }
 
@@ -124,7 +126,7 @@ func (l *Link) Details(now proto.Time) Details {
 		LossIn: l.lossIn.ratio(), LossOut: l.lossOut,
 		LoadIn: l.load.in, LoadOut: l.load.out,
 		Capacity: capacity, CapacitySource: source,
-		SmallMTU: l.size.failed, HeldDown: l.held,
+		SmallMTU: l.size.failed, HeldDown: l.held, Lopsided: l.Lopsided(),
 	}
 	if l.measuredByHellos() && l.hellos.inbound != 0 {
 		d.LossIn, d.LossOut = max(d.LossIn, 1-float64(l.hellos.inbound)/whole), max(d.LossOut, 1-float64(l.hellos.outbound())/whole)

@@ -87,7 +87,10 @@ func (s *Sensor) livenessDeadline(l *Link) proto.Time {
 	if step == proto.Never {
 		step = s.doubtAt(l)
 	}
-	if step = max(min(step, l.helloDue, s.lastCallAt(l)), l.excusedUntil); l.held {
+	if step = max(min(step, l.helloDue, s.lastCallAt(l)), l.excusedUntil); l.Lopsided() {
+		step = proto.Never
+	}
+	if l.held {
 		step = min(step, l.heldUntil)
 	}
 	return step
@@ -107,7 +110,7 @@ func (s *Sensor) checkLiveness(now proto.Time, l *Link) {
 		l.held = false
 		s.host.LinkChanged(l)
 	}
-	if l.state != Up || now < l.excusedUntil {
+	if l.state != Up || now < l.excusedUntil || l.Lopsided() {
 		return
 	}
 	switch {

@@ -69,9 +69,9 @@ func (l *Link) young(now proto.Time) bool { return now.Sub(l.changedAt) < youth 
 func (l *Link) askGap(now proto.Time) time.Duration {
 	wire := !l.port.wireless
 	switch {
-	case wire && l.load.loaded() && now.Sub(l.echoAt) > watchGap+l.rtt.allowance():
+	case wire && !l.Lopsided() && l.load.loaded() && now.Sub(l.echoAt) > watchGap+l.rtt.allowance():
 		return crowdedGap
-	case wire && l.calibrating > 0 && l.young(now) && l.lossy() && !l.load.loaded():
+	case wire && l.calibrating > 0 && l.young(now) && l.lossy() && !l.load.loaded(), l.unheard(now):
 		return youngGap
 	case l.calibrating > 0, wire && l.load.full(now):
 		return quickGap
@@ -219,6 +219,7 @@ func (s *Sensor) heardProbe(now, arrived proto.Time, l *Link, p *probe) {
 		l.reassure()
 	}
 	l.countLoss(now, p, wasSuspect)
+	s.judgeBalance(now, l)
 	if l.Usable() {
 		s.review(now, l)
 	}
@@ -261,7 +262,10 @@ func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
 		return
 	}
 	// An outage is not a loss rate: the hold-down answers for those.
-	if (wasSuspect || gap > 3) && !l.lossy() && l.lossIn.unconfirmed.ratio() < negligibleLoss {
+	most := recentWindow / 2
+	if l.state == OneWay && gap >= most {
+		most = recentWindow // a link that has never worked has had none
+	} else if (wasSuspect || gap > 3) && !l.lossy() && l.lossIn.unconfirmed.ratio() < negligibleLoss {
 		gap = min(gap, 1)
 	}
 	if gap > 0 && !l.lossy() && !l.measuredByHellos() {
@@ -269,7 +273,7 @@ func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
 			l.calibrate(youngProbes)
 		}
 	}
-	for range min(gap, recentWindow/2) {
+	for range min(gap, most) {
 		l.lossIn.unconfirmed.add(true)
 	}
 	if l.lossIn.unconfirmed.add(false); !l.carrying(now) {

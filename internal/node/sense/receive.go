@@ -134,7 +134,7 @@ func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 
 // promote brings a link up once it has passed the two-way check.
 func (s *Sensor) promote(now proto.Time, l *Link) {
-	if !l.introduced || !l.answered && !l.vouchedFor(now) {
+	if !l.introduced || !l.answered && !l.vouchedFor(now) && l.lopsided != hardlyHearing {
 		if now.Sub(l.foundAt) > 10*time.Second && l.retryGap > 0 && !l.warned.oneWay && (!l.measuredByHellos() || l.hellos.inbound >= goodDelivery) {
 			l.warned.oneWay = true
 			s.host.Report(l.Event(proto.Warning, "neighbor-one-way",
@@ -143,7 +143,7 @@ func (s *Sensor) promote(now proto.Time, l *Link) {
 		return
 	}
 	l.state, l.changedAt = Up, now
-	if l.heldUntil = l.port.heldUntil; l.greetings > easyGreetings && !l.measuredByHellos() {
+	if l.heldUntil = l.port.heldUntil; l.greetings > easyGreetings && !l.measuredByHellos() && !l.Lopsided() {
 		l.heldUntil = max(l.heldUntil, now.Add(youth)) // it would pass for clean until its loss is known
 	}
 	l.held = now < l.heldUntil

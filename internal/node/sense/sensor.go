@@ -23,6 +23,7 @@ type Config struct {
 	DeadTime      time.Duration // of silence, after which a link is forgotten
 	ProbeInterval time.Duration // between checks of a link that carries traffic
 	FastFailover  bool          // watch traffic at all
+	Mapped        bool          // routes follow each direction's cost, over links that both ends report
 }
 
 // Direction is the way that data crosses a link.
@@ -198,6 +199,13 @@ func (s *Sensor) SayGoodbye(id PortID, backWithin time.Duration) {
 }
 
 func (s *Sensor) deadAt(l *Link) proto.Time {
+	switch l.lopsided {
+	case hardlyHeard:
+		return max(l.heardAt.Add(hardlyHeardLife), l.excusedUntil)
+	case hardlyHearing:
+		return l.heardAt.Add(max(hardlyHearingLife, s.config.DeadTime))
+	case balanced:
+	}
 	// A neighbour may send its hellos more rarely than we expect.
 	silent := max(l.heardAt.Add(s.lifetime(l)), l.silentUntil)
 	if l.state == Suspect {
@@ -216,7 +224,7 @@ func (l *Link) gravity() proto.Level {
 }
 
 func (l *Link) causeOfDeath(now proto.Time, deadTime time.Duration) string {
-	if silence := now.Sub(l.heardAt); silence >= deadTime {
+	if silence := now.Sub(l.heardAt); silence >= deadTime || l.Lopsided() {
 		return "nothing heard for " + silence.Round(time.Second/10).String()
 	}
 	return "no answer for " + deadTime.String()
