@@ -30,15 +30,18 @@ type meter struct {
 	devices []device
 	bridged bool
 
-	readAt, slowReadAt time.Time
-	whole              Counters
-	known              bool
-	learnedOn          map[[6]byte]int // a bridge's port for each MAC
+	readAt, stationsReadAt, slowReadAt time.Time
+	whole                              Counters
+	known                              bool
+	learnedOn                          map[[6]byte]int // a bridge's port for each MAC
 }
 
 // Counters reads a neighbour's counters, if it can.
 func (p *Port) Counters(peer proto.LinkAddr) (Counters, bool) {
 	m, mac := &p.meter, p.MAC(peer)
+	if station, ok := m.station(mac); ok {
+		return station, true
+	}
 	if time.Since(m.readAt) > freshFor {
 		m.read(p.iface.Index)
 	}
@@ -47,14 +50,28 @@ func (p *Port) Counters(peer proto.LinkAddr) (Counters, bool) {
 	}
 	c := m.whole
 	for _, d := range m.devices {
-		if station, ok := d.radio.station(mac); ok {
-			return station, true
-		}
 		if m.learnedOn[mac] == d.index {
 			c.PortRate = d.speed
 		}
 	}
 	return c, m.known
+}
+
+func (m *meter) station(mac [6]byte) (Counters, bool) {
+	if time.Since(m.stationsReadAt) > freshFor {
+		m.stationsReadAt = time.Now()
+		for _, d := range m.devices {
+			if d.radio != nil {
+				_ = d.radio.read() // without its stations, the whole interface's counters serve
+			}
+		}
+	}
+	for _, d := range m.devices {
+		if station, ok := d.radio.station(mac); ok {
+			return station, true
+		}
+	}
+	return Counters{}, false
 }
 
 func (m *meter) read(index int) {
@@ -63,11 +80,6 @@ func (m *meter) read(index int) {
 	if m.known = err == nil && link.Attrs().Statistics != nil; m.known {
 		m.whole.Sent, m.whole.Received = link.Attrs().Statistics.TxBytes, link.Attrs().Statistics.RxBytes
 		m.whole.Dropped = queueDrops(link)
-	}
-	for _, d := range m.devices {
-		if d.radio != nil {
-			_ = d.radio.read() // without its stations, the whole interface's counters serve
-		}
 	}
 }
 
