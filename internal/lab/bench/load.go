@@ -55,6 +55,7 @@ func equalJobs(Method) []job {
 	return []job{
 		{daemon: hopd, topology: "ring:4", run: (*session).manyEqualFlows},
 		{daemon: hopd, topology: "ring:4", run: (*session).singleFlow},
+		{daemon: babeld, topology: "ring:4", run: (*session).singleFlow},
 	}
 }
 
@@ -140,6 +141,12 @@ func (s *session) watchNextHops() error {
 // singleFlow asks the sender's TCP, which can tell reordering from loss. It
 // retransmits some segments on any path, since it fills the queue until that drops.
 func (s *session) singleFlow() error {
+	for _, link := range s.Links {
+		// Without root the links reorder a few segments themselves, which babeld's row shows.
+		if err := link.KeepOrder(); err != nil && !errors.Is(err, os.ErrPermission) {
+			return err
+		}
+	}
 	flows, err := s.loadRing(1, queueing, 10*mega, 10*mega)
 	if err != nil {
 		return err
