@@ -15,6 +15,9 @@ const (
 	thinRate = 1_000_000
 	// learnedLife bounds how long a link that has improved stays underrated.
 	learnedLife = 10 * time.Minute
+	// A load that has not been found full in so many readings needs a long queue to reopen the question.
+	// One BBR flow keeps a queue that hovers about queueDelay, and would be moved at some random moment.
+	trialReadings = 5
 )
 
 // loadMeter turns byte counters into rates, and learns what a link can carry
@@ -36,10 +39,14 @@ type loadMeter struct {
 	droppedAt  proto.Time
 	shortfalls int // readings in a row at which less arrived than was sent
 
-	queued    bool // the latest round trip showed a queue
-	drained   bool // one since the last reading showed none
-	queueSeen proto.Time
-	lastFull  uint64 // delivered rate at the last reading if it was full, else 0
+	queued          bool // the latest round trip showed a queue
+	drained         bool // one since the last reading showed none
+	queueSeen       proto.Time
+	long, shortened bool   // the same two, for a long queue
+	lastFull        uint64 // delivered rate at the last reading if it was full, else 0
+
+	level           uint64 // bit/s sent when the load last changed by half
+	readingsAtLevel int
 
 	learned uint64 // bit/s; 0 if the link has not been seen full
 	byDrops bool   // and no queue was seen
@@ -68,12 +75,11 @@ func (m *loadMeter) surged(now proto.Time, c Counters) bool {
 	return m.read && c.Sent+c.Received > m.sent+m.received+usual+burst
 }
 
-func (m *loadMeter) roundTrip(now proto.Time, queued bool) {
-	if m.queued = queued; queued {
+func (m *loadMeter) roundTrip(now proto.Time, queued, long bool) {
+	if m.queued, m.long = queued, queued && long; queued {
 		m.queueSeen = now
-	} else {
-		m.drained = true
 	}
+	m.drained, m.shortened = m.drained || !m.queued, m.shortened || !m.long
 }
 
 // count takes a reading, and reports whether it gave new rates.
@@ -91,6 +97,9 @@ func (m *loadMeter) count(now proto.Time, c Counters) (rated bool) {
 		if !m.loaded() {
 			m.queueSeen = 0 // the delay was not of our making
 		}
+	}
+	if !rated {
+		m.level = 0
 	}
 	m.sent, m.received, m.dropped, m.readAt, m.read = c.Sent, c.Received, c.Dropped, now, true
 	return rated
@@ -115,7 +124,13 @@ func (m *loadMeter) learn(now proto.Time, dropping bool) {
 	if m.learned != 0 && rate > m.learned {
 		m.learned = rate
 	}
+	if m.readingsAtLevel++; differsBy(m.out, m.level, 50) {
+		m.level, m.readingsAtLevel = m.out, 0
+	}
 	queued := m.queued && !m.drained
+	if m.learned == 0 && m.readingsAtLevel > trialReadings {
+		queued = m.long && !m.shortened
+	}
 	if dropping = dropping && rate >= loadedRate && m.out >= m.in/2; dropping {
 		m.droppedAt = now
 	}

@@ -132,3 +132,23 @@ func TestReceptionTellsChangeFromChance(t *testing.T) {
 		}
 	}
 }
+
+func TestShortQueueCountsOnlyWhileALoadIsNew(t *testing.T) {
+	const rate = 10_000_000
+	for _, c := range []struct {
+		from int // the second in which the queue appears
+		long bool
+		want uint64
+	}{{2, false, rate}, {15, false, 0}, {15, true, rate}} {
+		l := &Link{port: &port{}}
+		l.load.delivered = rate
+		for second := range 30 {
+			now := proto.Time(0).Add(time.Duration(1+second) * time.Second)
+			l.load.roundTrip(now, second >= c.from, c.long)
+			l.count(now, Counters{Sent: uint64(second) * rate / 8})
+		}
+		if l.load.learned != c.want {
+			t.Errorf("%+v: it learns %d bit/s", c, l.load.learned)
+		}
+	}
+}

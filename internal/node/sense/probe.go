@@ -231,7 +231,7 @@ func (s *Sensor) heardEcho(now, arrived proto.Time, l *Link, p *probe) {
 	if ours {
 		l.answered = true
 		l.load.delivered = p.received
-		if l.load.roundTrip(now, carrying && l.rtt.showsQueue(rtt)); l.load.queueing(now) {
+		if l.load.roundTrip(now, carrying && l.rtt.showsQueue(rtt), rtt > l.rtt.base()+longQueueDelay); l.load.queueing(now) {
 			l.lossIn.excuse()
 		} else {
 			l.lossIn.confirm()

@@ -42,7 +42,7 @@ func (l *Link) count(now proto.Time, c Counters) {
 			m.learn(now, m.dropping || own && !l.lossy() && m.vanishing(max(l.lossOut, l.lossIn.unconfirmed.ratio())))
 		}
 	}
-	m.drained = !m.queued
+	m.drained, m.shortened = !m.queued, !m.long
 	if m.byDrops && l.lossy() && !m.full(now) {
 		m.learned, m.byDrops = 0, false // it drops without load too, so that was plain loss
 	}

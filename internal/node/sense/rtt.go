@@ -7,8 +7,11 @@ import (
 	"hopd/proto"
 )
 
-// queueDelay above the base RTT is more than a link shows unless packets wait for it.
-const queueDelay = 8 * time.Millisecond
+const (
+	// queueDelay above the base RTT is more than a link shows unless packets wait for it.
+	queueDelay     = 8 * time.Millisecond
+	longQueueDelay = 20 * time.Millisecond
+)
 
 // rttMeter times probes, and tells a link's own delay from its queue's.
 type rttMeter struct {
