@@ -1,10 +1,7 @@
 PREFIX ?= /usr/local
 GO ?= go
-# Only what runs for each frame or route gains by inlining. Without it elsewhere, the binary fits its limits.
-HOT = runtime internal/... crypto/... sync/... math/bits encoding/binary net/netip hopd/proto hopd/internal/lab/... \
-	$(addprefix hopd/internal/,base/wire node/sense routing/advert routing/flood routing/meshmap routing/paths)
 # The frozen crypto module has no 32 MiB zeroed segment, which a small router may refuse to map.
-BUILD = CGO_ENABLED=0 GOFIPS140=v1.0.0 $(GO) build -trimpath -ldflags '-s -w' -gcflags=all=-l $(foreach package,$(HOT),-gcflags=$(package)=)
+BUILD = CGO_ENABLED=0 GOFIPS140=v1.0.0 $(GO) build -trimpath -ldflags '-s -w' $(INLINING)
 # The race detector needs a C compiler; without one the tests still run.
 RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 

@@ -1,10 +1,17 @@
-# hopd and luci-app-hopd as packages of an OpenWrt build tree, built from this
-# checkout. Link this directory into the tree as package/hopd. It needs the
-# packages feed, with a Go as new as go.mod asks for.
+# hopd and luci-app-hopd as packages of an OpenWrt build tree. Link this directory
+# into the tree as package/hopd. The source is the checkout around it, so there is
+# no PKG_SOURCE. It needs the packages feed, with a Go as new as go.mod asks for.
 
 include $(TOPDIR)/rules.mk
 
-HOPD_SOURCE:=$(realpath $(CURDIR))/..
+HOPD_SOURCE:=$(realpath $(CURDIR)/..)
+HOPD_GO_FILES:=$(addprefix $(HOPD_SOURCE)/,go.mod go.sum agent cmd fib internal linkmon proto)
+
+ifeq ($(wildcard $(HOPD_SOURCE)/cmd/hopd),)
+  $(error $(CURDIR) is not within hopd's source; link it into the tree instead of copying it)
+endif
+
+include $(HOPD_SOURCE)/mk/inlining.mk
 
 PKG_NAME:=hopd
 PKG_VERSION:=$(shell sed -n 's/^var Version = "\(.*\)"/\1/p' $(HOPD_SOURCE)/internal/base/version.go)
@@ -13,6 +20,9 @@ PKG_RELEASE:=1
 PKG_BUILD_DEPENDS:=golang/host
 PKG_BUILD_PARALLEL:=1
 PKG_BUILD_FLAGS:=no-mips16
+PKG_ASLR_PIE:=0
+# OpenWrt watches only this directory for changes, unless told.
+PKG_FILE_DEPENDS:=$(HOPD_GO_FILES) $(HOPD_SOURCE)/packaging $(HOPD_SOURCE)/mk
 
 GO_PKG:=hopd
 GO_PKG_BUILD_PKG:=hopd/cmd/hopd
@@ -21,8 +31,9 @@ GO_PKG_INSTALL_BIN_PATH:=/usr/sbin
 include $(INCLUDE_DIR)/package.mk
 include $(TOPDIR)/feeds/packages/lang/golang/golang-package.mk
 
-# The frozen crypto module has no 32 MiB zeroed segment, which a small router may refuse to map.
-GO_PKG_TARGET_VARS+=GOFIPS140=v1.0.0
+# As in ../Makefile: a static binary, with the crypto module that a small router can map.
+GO_PKG_TARGET_VARS+=CGO_ENABLED=0 GOFIPS140=v1.0.0
+GO_PKG_DEFAULT_LDFLAGS:=-s -w
 
 define Package/hopd
   SECTION:=net
@@ -52,13 +63,16 @@ define Package/luci-app-hopd
 endef
 
 define Build/Prepare
-	$(CP) $(addprefix $(HOPD_SOURCE)/,go.mod go.sum agent cmd fib internal linkmon proto) $(PKG_BUILD_DIR)/
+	$(CP) $(HOPD_GO_FILES) $(PKG_BUILD_DIR)/
 endef
 
 define Build/Compile
-	$(call GoPackage/Build/Compile)
+	$(call GoPackage/Build/Compile,$(INLINING))
 	cd $(PKG_BUILD_DIR) && $(GO_PKG_VARS) sh $(HOPD_SOURCE)/packaging/notices.sh >third-party-notices
 endef
+
+# No other package builds on hopd's source.
+Build/InstallDev=
 
 define Package/hopd/install
 	$(call GoPackage/Package/Install/Bin,$(1))
@@ -69,22 +83,25 @@ define Package/hopd/install
 	$(INSTALL_DATA) $(PKG_BUILD_DIR)/third-party-notices $(1)/usr/share/doc/hopd/
 endef
 
-# OpenWrt's own scripts start and stop the service.
+# OpenWrt's own scripts start and stop the service, but an upgrade by apk would leave the old agent running.
 define Package/hopd/postinst
 #!/bin/sh
-[ -n "$$IPKG_INSTROOT" ] || /usr/libexec/hopd/register
+[ -z "$$IPKG_INSTROOT" ] || exit 0
+/usr/libexec/hopd/register
+if [ "$$PKG_UPGRADE" = 1 ] && /etc/init.d/hopd running; then
+	/etc/init.d/hopd restart
+fi
 endef
+
+Package/hopd/postrm=$(file <scripts/postrm)
 
 define Package/luci-app-hopd/install
 	$(INSTALL_DIR) $(1)
 	$(CP) ./luci/files/. $(1)/
 endef
 
-define Package/luci-app-hopd/postinst
-#!/bin/sh
-[ -n "$$IPKG_INSTROOT" ] || { rm -f /tmp/luci-indexcache*; /etc/init.d/rpcd reload; }
-endef
+Package/luci-app-hopd/postinst=$(file <luci/refresh)
+Package/luci-app-hopd/postrm=$(file <luci/refresh)
 
-$(eval $(call GoBinPackage,hopd))
 $(eval $(call BuildPackage,hopd))
 $(eval $(call BuildPackage,luci-app-hopd))
