@@ -125,7 +125,7 @@ func TestLuCIPages(t *testing.T) {
 	holds(`['line', 'line.suspect', 'rect', 'g.bad'].map(s => document.querySelectorAll(s).length).join() == '12,1,1,1'`)
 	const places = `[...document.querySelectorAll('g > :first-child')].map(e => e.getBBox()).map(b => [b.x, b.y])`
 	holds(places + `.every(([x, y], i, all) => x > 0 && y > 0 && all.slice(0, i).every(([u, v]) => Math.hypot(x - u, y - v) > 16))`)
-	before := p.Text(places + `.join()`)
+	before := p.Text(`refresh().then(() => ` + places + `.join())`)
 	see(`(answers.topology.nodes.reverse(), answers.topology.links.reverse(), refresh()).then(() => `+places+`.join())`, before)
 	see(`press('button').then(() => '' + Math.round(document.querySelector('svg').clientWidth / document.querySelector('.hopd-map').clientWidth))`, "2")
 	see(`press('g.self')`, "Why this route")
@@ -138,6 +138,9 @@ func TestLuCIPages(t *testing.T) {
 	see(`fill('input', 'second').then(() => press('button'))`, secret)
 	holds(`options['hopd.key'].validate('', 'second') === true`)
 	holds(`['', '20mbit', '2.5 Gbit/s', '20 MBps', 'fast'].map(text => options['interface.capacity'].validate('', text) === true).join() == 'true,true,true,false,false'`)
+	holds(`!options['babel_key.name']`)
+	see(`(main.algorithm = 'babel', show('settings'))`)
+	holds(`['', '` + secret + `', 'first'].map(text => options['babel_key.name'].validate('', text) === true).join() == 'false,false,true'`)
 	holds(`(writable = false, show('settings').then(text => !text.includes('Store a key')))`)
 	see(`(answers.config.file = '/etc/hopd/hopd.hcl', answers.config.problem = '<b>wrong', show('settings'))`, "hopd.hcl has settings, so it decides", "<b>wrong")
 }

@@ -2,9 +2,11 @@ package openwrt
 
 import (
 	"encoding/json"
+	"os"
 	"strings"
 	"testing"
 
+	"hopd/internal/config/hclfile"
 	"hopd/internal/host/control"
 	"hopd/internal/testrig/labtest"
 )
@@ -33,13 +35,16 @@ func TestMistakesAreBlamedOnUCI(t *testing.T) {
 	r, _ := newRouter(t)
 	r.sh("uci set hopd.main.name=good; /etc/init.d/hopd start")
 	for text, complaint := range map[string]string{
-		"config hopd 'main'\noption anounce '10.0.0.1'":              `hopd.main.anounce: .*did you mean "announce"`,
-		"config interface\noption device 'eth0'\noption cost 'much'": `hopd.@interface\[0\].cost: `,
-		"config interface\noption cost '5'":                          "either network or device",
-		"config hopd\nlist key 'absent'":                             "/etc/hopd/keys/absent",
-		"config hopd\nlist key '../../shadow'":                       "the name of a file",
-		"config hopd\nlist key '" + secret + "'":                     "not the secret",
-		"config key\noption secret '" + secret + "'":                 "put the secret in /etc/hopd/keys",
+		"config hopd 'main'\noption anounce '10.0.0.1'":                     `hopd.main.anounce: .*did you mean "announce"`,
+		"config interface\noption device 'eth0'\noption cost 'much'":        `hopd.@interface\[0\].cost: `,
+		"config interface\noption cost '5'":                                 "either network or device",
+		"config hopd\nlist key 'absent'":                                    "/etc/hopd/keys/absent",
+		"config hopd\nlist key '../../shadow'":                              "the name of a file",
+		"config hopd\nlist key '" + secret + "'":                            "not the secret",
+		"config babel_key\noption name '" + secret + "'":                    "not the secret",
+		"config babel_key\noption name 'k'\noption secret '" + secret + "'": `hopd.@babel_key\[0\].secret: put it in /etc/hopd/keys`,
+		"config babel_interface\noption device 'eth0'\noption type 'wifi'":  `hopd.@babel_interface\[0\].type: `,
+		"config key\noption secret '" + secret + "'":                        "put the secret in /etc/hopd/keys",
 		// Even while its network is down.
 		"config gateway\noption network 'wan'\noption capacity 'lots'": `hopd.@gateway\[0\].capacity: `,
 	} {
@@ -51,6 +56,23 @@ func TestMistakesAreBlamedOnUCI(t *testing.T) {
 	r.refused("hopd check", "hopd: hopd.")
 	r.refused("hopd doctor", "could not start again")
 	r.sh("hopd show status", "good")
+}
+
+func TestEveryBlockHasASection(t *testing.T) {
+	r, _ := newRouter(t)
+	text, err := os.ReadFile("testdata/every-block.uci")
+	labtest.Check(t, err)
+	r.write("etc/config/hopd", string(text))
+	r.sh("mkdir /etc/hopd/keys; echo " + secret + " >/etc/hopd/keys/first; echo 8f3a61c07d52e94b >/etc/hopd/keys/short; /etc/init.d/hopd start")
+	var config hclfile.Listing
+	labtest.Check(t, json.Unmarshal([]byte(r.sh("hopd show config --json")), &config))
+	for _, block := range config.Blocks {
+		if block.Absent {
+			t.Errorf("the block %s is not tried", block.Kind)
+		}
+	}
+	r.sh("hopd show config", `relay += false`, `affinity += "client"`, `sources += \["2001:db8:1::/56", "2001:db8:2::/56"\]`, `external_metric += 128`,
+		`(?s)babel \{.*key "short" \{.*"blake2s128".*interface "eth3" \{.*keys += \["short", "first"\].*interface "wg\*" \{.*keys += \[\]`)
 }
 
 func TestNetworksComeAndGo(t *testing.T) {

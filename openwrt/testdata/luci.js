@@ -1,7 +1,7 @@
 // A model of LuCI's loader and of the little that the pages use of it.
 // The test supplies `sources` by module name, and `answers` by ubus method.
 
-const polls = [], calls = [], options = {};
+const polls = [], calls = [], options = {}, main = {};
 let writable = true;
 
 const _ = text => text;
@@ -27,7 +27,7 @@ const modules = {
 	baseclass: { extend: members => members },
 	view: { extend: members => members },
 	poll: { add: refresh => polls.push(refresh) },
-	uci: { load: async () => {}, sections: () => [] },
+	uci: { load: async () => {}, sections: () => [main] },
 	form: { Map: class { section(widget, type) { return new Section(type); } async render() { return E('div', {}, []); } } },
 	ui: { showModal: (title, content) => document.body.append(E('div', { id: 'modal' }, [E('h4', {}, title), ...content])), hideModal() {} },
 	rpc: {

@@ -14,7 +14,7 @@ BEGIN {
 		for (j = 3; j <= words; j++) subnets[word[1]] = subnets[word[1]] " " word[j]
 	}
 	# UCI's custom lets an option stand for a list, with spaces between the entries.
-	LISTS = "^(announce|anycast|key|on_demand|peers|check|allow|allow_local|deny|source|sources|exclude)$"
+	LISTS = "^(announce|anycast|key|keys|on_demand|peers|check|allow|allow_local|deny|source|sources|exclude)$"
 }
 
 # A value may run over several lines.
@@ -28,6 +28,7 @@ BEGIN {
 
 END {
 	end_section()
+	if (has_babel) printf "babel { # hopd\n%s}\n", babel_lines
 	exit failed
 }
 
@@ -76,31 +77,39 @@ function end_section(    name) {
 }
 
 function print_section(    label) {
+	if (in_babel = type ~ /^babel(_key|_interface)?$/) has_babel = 1
 	if (type !~ /^[a-z_]+$/) return refuse("", "there is no such type of section")
 	if (type == "key") return refuse("", "put the secret in " ENVIRON["KEY_DIR"] "/NAME, and add: list key 'NAME' to the section hopd")
+	if ("secret" in size) return refuse(".secret", "put it in " ENVIRON["KEY_DIR"] "/NAME, and give only that name here")
 	if (type == "hopd") return print_main()
+	if (type == "babel") return print_options("")
+	if (type == "babel_key") return print_key(take("name"), ".name", 1)
 	if (type == "redistribute") return print_block(type " " quote(take("protocol")))
-	if (type != "interface" && type != "gateway") return print_block(type)
+	if (type !~ /^(interface|babel_interface|gateway)$/) return print_block(type)
 
 	if (("network" in size) == ("device" in size)) return refuse("", "give either network or device")
 	if (is_list["network" in size ? "network" : "device"]) return refuse("", "use an option, not a list, and a section for each network")
 	label = "device" in size ? take("device") : device_of(take("network"))
-	if (type == "interface") return print_block(type " " quote(label))
+	if (type != "gateway") return print_block("interface " quote(label))
 	print_block(type, "interface = " quote(label))
 }
 
-function print_main(    i, name) {
+function print_main(    i) {
 	if ("key" in size) {
-		for (i = 1; i <= size["key"]; i++) {
-			name = value["key", i]
-			if (name !~ /^[A-Za-z0-9_][A-Za-z0-9_.-]*$/ || length(name) > 32)
-				refuse(".key", "give the name of a file in " ENVIRON["KEY_DIR"] ", of at most 32 letters and digits, not the secret")
-			else line("key " quote(name) " { secret_file = " quote(ENVIRON["KEY_DIR"] "/" name) " }", ".key")
-		}
+		for (i = 1; i <= size["key"]; i++) print_key(value["key", i], ".key")
 		take("key")
 	}
 	if ("announce" in size) print_announce()
 	print_options("")
+}
+
+function print_key(name, option, with_options) {
+	if (name !~ /^[A-Za-z0-9_][A-Za-z0-9_.-]*$/ || length(name) > 32)
+		return refuse(option, "give the name of a file in " ENVIRON["KEY_DIR"] ", of at most 32 letters and digits, not the secret")
+	line("key " quote(name) " {", option)
+	line("  secret_file = " quote(ENVIRON["KEY_DIR"] "/" name), option)
+	if (with_options) print_options("  ")
+	line("}", "")
 }
 
 function print_announce(    i, j, entry, found, prefixes, listed, list) {
@@ -123,7 +132,7 @@ function print_block(head, first) {
 	line(head " {", "")
 	if (first != "") line("  " first, "")
 	print_options("  ")
-	print "}"
+	line("}", "")
 }
 
 function print_options(indent,    i, j, name, text) {
@@ -136,7 +145,12 @@ function print_options(indent,    i, j, name, text) {
 	}
 }
 
-function line(text, option) { print text " # " section option }
+# UCI cannot nest, so the babel block is gathered from its sections, and printed last.
+function line(text, option) {
+	text = text " # " section option
+	if (in_babel) babel_lines = babel_lines "  " text "\n"
+	else print text
+}
 
 # In old busybox, a name followed by a space and a parenthesis is a call, so this is not written inline.
 function append(text, separator, more) { return text == "" ? more : text separator more }

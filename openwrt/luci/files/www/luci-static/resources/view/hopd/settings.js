@@ -22,15 +22,17 @@ function section(map, type, title, description, properties) {
 
 const validRate = (id, text) => /^(\d+(\.\d+)? ?[kmg]?(bit(\/s)?|bps))?$/i.test(text) && !text.includes('Bps') || _('Write it as in 20mbit.');
 
+// UCI is open to read-only logins, so a pasted secret must not get there.
+const storedKey = config => (id, name) => config.keys.includes(name) || _('Store the secret below, and give its name here.');
+
 function routerSection(map, config) {
 	const s = section(map, 'hopd', _('This router'), '', { addremove: !uci.sections('hopd', 'hopd').length });
 	option(s, form.Value, 'name', _('Name'), '', { placeholder: _('the host name'), datatype: 'maxlength(63)' });
 	option(s, form.Value, 'algorithm', _('Algorithm'), _('The same on every router. Default: link-state.'), {}, ALGORITHMS);
 	option(s, form.DynamicList, 'announce', _('Announce'), _('Prefixes, or networks whose subnets this router serves.'),
 		{ datatype: 'or(cidr,ipaddr,uciname)' }, config.networks);
-	// UCI is open to read-only logins, so a pasted secret must not get there.
 	option(s, form.DynamicList, 'key', _('Keys'), _('Names of stored keys. Without one, anyone in range can announce routes.'),
-		{ validate: (id, name) => !name || config.keys.includes(name) || _('Store the secret below, and give its name here.') }, config.keys);
+		{ validate: (id, name) => !name || storedKey(config)(id, name) }, config.keys);
 	option(s, form.Flag, 'relay', _('Relay'), _("Carry other routers' traffic."), { default: '1' });
 	option(s, form.Flag, 'accept_unsigned', _('Accept unsigned frames'), _('Only while the mesh is being given its first key.'));
 }
@@ -65,6 +67,20 @@ function gatewaySection(map, config) {
 		{ datatype: 'or(ipaddr(1),ipaddrport(1))' });
 }
 
+// Only while they can matter, since most meshes never need them.
+function babelSections(map, config) {
+	if (!uci.sections('hopd', 'hopd').some(main => main.algorithm == 'babel'))
+		return;
+	let s = section(map, 'babel_interface', _('Babel interfaces'), _("Adjusts an interface that is listed above. The defaults are babeld's."), { addremove: true });
+	linkOptions(s, config, _('Network'));
+	option(s, form.ListValue, 'type', _('Type'), '', {}, ['auto', 'wired', 'wireless', 'tunnel']);
+	option(s, form.Value, 'rxcost', _('Receive cost'), '', { placeholder: _('96; 256 if wireless'), datatype: 'and(uinteger,range(1,65534))' });
+
+	s = section(map, 'babel_key', _('Babel keys'), _("Without any, the router's keys serve as hmac-sha256."), { addremove: true });
+	option(s, form.Value, 'name', _('Key'), '', { rmempty: false, validate: storedKey(config) }, config.keys);
+	option(s, form.ListValue, 'type', _('Type'), '', {}, ['hmac-sha256', 'blake2s128']);
+}
+
 function namesSection(map) {
 	const s = section(map, 'names', _('Routers by name'), '', { addremove: !uci.sections('hopd', 'names').length });
 	option(s, form.Flag, 'enabled', _('Enable'), _('Lets the hosts of this LAN resolve names such as roof-3.mesh.'), { rmempty: false });
@@ -95,7 +111,7 @@ return view.extend({
 	async render([config]) {
 		const map = new form.Map('hopd'), uciDecides = config.file == UCI_FILE;
 		if (uciDecides)
-			for (const add of [routerSection, interfaceSection, gatewaySection])
+			for (const add of [routerSection, interfaceSection, gatewaySection, babelSections])
 				add(map, config);
 		namesSection(map);
 		const rendered = await map.render();
