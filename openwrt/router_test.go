@@ -2,6 +2,7 @@ package openwrt
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"os"
 	"os/exec"
@@ -48,22 +49,29 @@ func newRouter(t *testing.T, neighbors ...string) (r *router, others []*lab.Rout
 		others = append(others, other)
 	}
 
-	// The last shell stays as process 1, to collect orphans.
-	holder := r.Command(t.Context(), "unshare", "--mount", "--pid", "--fork", "--kill-child", "sh", "-ec", `
+	// The last shell stays as process 1, to collect orphans, until its input ends. Only
+	// then is the holder sure to outlive all that could write to the root while that is removed.
+	holder := r.Command(context.WithoutCancel(t.Context()), "unshare", "--mount", "--pid", "--fork", "--kill-child", "sh", "-ec", `
 		cp -R files/. testdata/root/. "$0"
 		mkdir -p "$0/etc/hopd"; cp ../packaging/hopd.hcl "$0/etc/hopd"
 		cd "$0"; mkdir -p bin dev etc/rc.d proc sys tmp/run; ln -s tmp var; touch dev/null usr/sbin/hopd
 		cp "$1" bin/busybox; ldd "$1" 2>&1 | grep -o '/[^ ]*' | xargs -r cp --parents -t .
 		chroot . /bin/busybox --install -s /bin
 		mount --bind "$2" usr/sbin/hopd; mount --bind /dev/null dev/null; mount -t proc proc proc; mount -t sysfs -o ro sys sys
-		exec chroot . /bin/sh -c 'echo ready; while :; do sleep 600 & wait; done'`, r.root, busybox, labtest.Hopd(t).Binary)
+		exec chroot . /bin/sh -c 'echo ready; exec 3<&0; cat <&3 >/dev/null & wait'`, r.root, busybox, labtest.Hopd(t).Binary)
 	output, writer, err := os.Pipe()
 	labtest.Check(t, err)
 	defer output.Close()
-	holder.Stdout, holder.Stderr = writer, writer
+	input, keepAlive, err := os.Pipe()
+	labtest.Check(t, err)
+	defer input.Close()
+	holder.Stdin, holder.Stdout, holder.Stderr = input, writer, writer
 	labtest.Check(t, holder.Start())
 	writer.Close()
-	t.Cleanup(func() { _ = holder.Wait() }) // killed by the end of the test's context
+	t.Cleanup(func() {
+		keepAlive.Close()
+		_ = holder.Wait() // a failure to start is reported below
+	})
 	if line, _ := bufio.NewReader(output).ReadString('\n'); line != "ready\n" {
 		t.Fatalf("no private root: %s", line)
 	}
@@ -136,7 +144,8 @@ func (r *router) write(path, text string) {
 // keepsSecret fails if others may read a file that holds the secret.
 func (r *router) keepsSecret() {
 	r.t.Helper()
-	r.sh("find /etc /tmp -type f -perm -004 | xargs grep -l "+secret+" || true", `^$`)
+	// The agent's temporary files may vanish meanwhile.
+	r.sh("find /etc /tmp -type f -perm -004 2>/dev/null | xargs grep -ls "+secret+" || true", `^$`)
 }
 
 func TestScriptsPassShellcheck(t *testing.T) {

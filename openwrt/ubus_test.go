@@ -52,7 +52,8 @@ func TestReadingLoginChangesNothingAndSeesNoKey(t *testing.T) {
 	var listed object
 	labtest.Check(t, json.Unmarshal([]byte(r.sh("/usr/libexec/rpcd/hopd list")), &listed))
 
-	const files = "find /etc -type f | sort | xargs md5sum"
+	// The agent writes its state whenever it likes.
+	const files = "find /etc -path /etc/hopd/state -prune -o -type f -print | sort | xargs md5sum"
 	before := r.sh(files)
 	want := map[string]string{
 		"status": "algorithm", "neighbors": "neighbors", "routes": "routes", "gateways": "gateways",
