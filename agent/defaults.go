@@ -22,7 +22,7 @@ type ownDefaults struct {
 	working, broken bool           // plain ones in the main table or hopd's, with and without a carrier
 	routed          []netip.Prefix // the sources of others there that work
 	elsewhere       bool           // one that works in another table, as a VPN's does
-	// live are all that have a carrier.
+	// live are all that have a carrier, or lead into a VPN.
 	live []localnet.Route
 }
 
@@ -42,7 +42,7 @@ func (a *agent) ownDefaults(f gateway.Family) (d ownDefaults) {
 		if r.Prefix != f.Default() || r.Type != unix.RTN_UNICAST {
 			continue
 		}
-		carrier := a.interfaceAt(r.Interface).Carrier
+		carrier := a.interfaceAt(r.Interface).Carrier || a.site.IsVPN(r.Interface) && !a.isUplink(r.Interface)
 		if d.any = true; carrier {
 			d.live = append(d.live, r)
 		}

@@ -117,6 +117,31 @@ func TestOwnNetworksAreNotCaptured(t *testing.T) {
 	awaitWay(t, r, "dev docker0", "10.81.0.9")
 }
 
+func TestVPNKeepsItsTrafficWithoutACarrier(t *testing.T) {
+	t.Parallel()
+	for _, table := range []string{"main", "51820"} {
+		mesh := labtest.Build(t, "line:2")
+		r, other := mesh.Routers[0], mesh.Routers[1]
+		addNetwork(t, r, "wan", "192.168.1.50/24", "2001:db8:1::50/64")
+		ip(t, r, "tuntap add vpn mode tun", "link set vpn up")
+		for family, gateway := range map[string]string{"-4": "192.168.1.1", "-6": "2001:db8:1::1"} {
+			ip(t, r, family+" route add default via "+gateway+" metric 2000", family+" route add default dev vpn table "+table,
+				family+" rule add not fwmark 1 table "+table, family+" rule add table main suppress_prefixlength 0")
+		}
+		ip(t, r, "link set wan-far down")
+		startWith(t, r, "")
+		addNetwork(t, other, "wan", "192.168.2.50/24", "2001:db8:2::50/64")
+		ip(t, other, "route add default via 192.168.2.1", "route add default via 2001:db8:2::1")
+		startWith(t, other, announcing(other, "128.0.0.0/1", "2000::/3")+"gateway {\ninterface = \"wan\"\ncapacity = \"10mbit\"\n}")
+		awaitLog(t, r, "announces 128.0.0.0/1, which is refused")
+		awaitOutput(t, r, "IPv4", "show", "gateways")
+		awaitOutput(t, r, "IPv6", "show", "gateways")
+		labtest.Reach(t, r, other)
+		time.Sleep(time.Second) // by when a route that overrides would be there
+		awaitWay(t, r, "dev vpn", "8.8.8.8", "198.51.100.1", "2001:db8:9::1")
+	}
+}
+
 func TestUnusedAddressesEndAtTheirRouter(t *testing.T) {
 	t.Parallel()
 	for table, refusal := range map[string]string{"": refusedByRoute, "kernel {\ntable = 100\nrule_priority = 100\n}": "unreachable"} {

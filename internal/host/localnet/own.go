@@ -52,7 +52,7 @@ func (s *Site) ownDefault(r Route) (own []policy.Network) {
 	if r.Gateway.IsGlobalUnicast() {
 		own = append(own, policy.Network{Prefix: host(r.Gateway), What: "gateway on " + i.name, Longest: r.Gateway.BitLen(), Adjacent: i.mesh})
 	}
-	if s.config.Kernel.Table == unix.RT_TABLE_MAIN && i.carrier && !i.mesh {
+	if s.config.Kernel.Table == unix.RT_TABLE_MAIN && (i.carrier && !i.mesh || s.IsVPN(r.Interface)) {
 		const belowPrivate = 6 // fc00::/7 and 10.0.0.0/8 are the widest that a mesh can call its own
 		all := netip.PrefixFrom(r.Prefix.Addr(), 0).Masked()
 		own = append(own, policy.Network{Prefix: all, What: "default route on " + i.name, Longest: belowPrivate, Shared: true})

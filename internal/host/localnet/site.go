@@ -80,6 +80,12 @@ func (s *Site) Leads(p netip.Prefix, index int) bool {
 	return s.carries(index) || slices.ContainsFunc(s.picture.Routes, func(r Route) bool { return r.Prefix == p && r.Gateway.IsValid() && s.carries(r.Interface) })
 }
 
+// IsVPN reports whether an interface is a tunnel outside the mesh. What the operator
+// sends there must not leave in clear, even while the tunnel has no carrier.
+func (s *Site) IsVPN(index int) bool {
+	return !s.interfaces[index].mesh && slices.ContainsFunc(s.picture.Devices, func(d Device) bool { return d.Index == index && !d.Dummy })
+}
+
 // carries gives an interface that is not known yet the benefit of the doubt.
 func (s *Site) carries(index int) bool {
 	i, known := s.interfaces[index]
