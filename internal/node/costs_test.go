@@ -130,6 +130,9 @@ func TestJitterMovesNoRouteAndDriftDoesInTheEnd(t *testing.T) {
 		r.Run(5 * time.Second)
 	}
 	r.awaitRoute(6*time.Minute, "a c d")
+	if d := r.details("a", "b"); d.CapacitySource == sense.Learned {
+		t.Errorf("the longer path is taken for a full one: %+v", d)
+	}
 }
 
 func TestFlappingLinkIsHeldDown(t *testing.T) {

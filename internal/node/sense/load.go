@@ -128,7 +128,7 @@ func (m *loadMeter) learn(now proto.Time, dropping bool) {
 		m.level, m.readingsAtLevel = m.out, 0
 	}
 	queued := m.queued && !m.drained
-	if m.learned == 0 && m.readingsAtLevel > trialReadings {
+	if m.acquitted() {
 		queued = m.long && !m.shortened
 	}
 	if dropping = dropping && rate >= loadedRate && m.out >= m.in/2; dropping {
@@ -152,6 +152,9 @@ func (m *loadMeter) learn(now proto.Time, dropping bool) {
 	}
 	m.lastFull, m.fullAt, m.byDrops = rate, now, !queued
 }
+
+// acquitted reports whether the present load has had its trial, and filled nothing.
+func (m *loadMeter) acquitted() bool { return m.learned == 0 && m.readingsAtLevel > trialReadings }
 
 // differsBy reports whether the larger of a and b exceeds the other by more than percent.
 func differsBy(a, b, percent uint64) bool {

@@ -231,7 +231,11 @@ func (s *Sensor) heardEcho(now, arrived proto.Time, l *Link, p *probe) {
 	if ours {
 		l.answered = true
 		l.load.delivered = p.received
-		if l.load.roundTrip(now, carrying && l.rtt.showsQueue(rtt), rtt > l.rtt.base()+longQueueDelay); l.load.queueing(now) {
+		long := rtt > l.rtt.base()+longQueueDelay
+		if !long && l.load.loaded() && l.load.busier() < thinRate && l.load.acquitted() {
+			l.rtt.addUnloaded(rtt) // at so slow a bottleneck, any queue would be long
+		}
+		if l.load.roundTrip(now, carrying && l.rtt.showsQueue(rtt), long); l.load.queueing(now) {
 			l.lossIn.excuse()
 		} else {
 			l.lossIn.confirm()

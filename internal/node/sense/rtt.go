@@ -66,9 +66,13 @@ func (m *rttMeter) add(now proto.Time, rtt time.Duration, loaded bool) {
 	}
 	m.sampledAt = now
 	if !loaded || rtt < m.base() {
-		m.unloaded[m.nextUnloaded] = rtt
-		m.nextUnloaded = (m.nextUnloaded + 1) % len(m.unloaded)
+		m.addUnloaded(rtt)
 	}
+}
+
+func (m *rttMeter) addUnloaded(rtt time.Duration) {
+	m.unloaded[m.nextUnloaded] = rtt
+	m.nextUnloaded = (m.nextUnloaded + 1) % len(m.unloaded)
 }
 
 func (m *rttMeter) base() time.Duration { return slices.Min(m.unloaded[:]) }
