@@ -5,6 +5,7 @@ import (
 
 	"hopd/internal/node/airtime"
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/commons"
 	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
@@ -101,6 +102,13 @@ func (h *algorithmHost) Neighbor(id proto.NodeID) (proto.Neighbor, bool) {
 		return nb.best.Neighbor(), true
 	}
 	return proto.Neighbor{}, false
+}
+
+func (h *algorithmHost) Commons() *commons.Store {
+	if holder, ok := h.driver.(commons.Holder); ok {
+		return holder.Commons()
+	}
+	return nil
 }
 
 func (h *algorithmHost) RoutesChanged()        { (*Node)(h).algorithmChanged() }

@@ -6,6 +6,7 @@ import (
 	"hopd/internal/node"
 	"hopd/internal/node/sense"
 	"hopd/internal/routing/babelwire"
+	"hopd/internal/routing/commons"
 	"hopd/proto"
 )
 
@@ -91,6 +92,8 @@ func (d *driver) Counters(id sense.PortID, peer proto.LinkAddr) (sense.Counters,
 	}
 	return sense.Counters{Sent: h.bytes, Received: h.back.arrived, Own: true, Rate: h.ClaimedRate}, true
 }
+
+func (d *driver) Commons() *commons.Store { return d.mesh.commons }
 
 func (d *driver) SaveID(id proto.NodeID) { d.ID = id }
 

@@ -12,6 +12,7 @@ import (
 	"hopd/internal/config"
 	"hopd/internal/config/topology"
 	"hopd/internal/lab/air"
+	"hopd/internal/routing/commons"
 	"hopd/proto"
 )
 
@@ -36,6 +37,8 @@ type Options struct {
 	Queue time.Duration
 	// IPv6 gives every router an IPv6 address as well.
 	IPv6 bool
+	// Unshared gives each router memory of its own, as a real one has. No result depends on it.
+	Unshared bool
 
 	// OnEvent, if set, gets what the routers would log.
 	OnEvent func(*Router, proto.Event)
@@ -56,6 +59,7 @@ type Mesh struct {
 	calendar calendar
 	prefixes prefixIndex
 	ether    *ether // nil on wires
+	commons  *commons.Store
 
 	trapped     map[uint64]*Packet
 	lastTrapped uint64
@@ -65,6 +69,9 @@ type Mesh struct {
 func New(g *topology.Graph, options Options) (*Mesh, error) {
 	options.Queue = cmp.Or(options.Queue, 50*time.Millisecond)
 	m := &Mesh{trapped: map[uint64]*Packet{}, options: options, rand: rand.New(rand.NewPCG(options.Seed, 0x686f7064))}
+	if !options.Unshared {
+		m.commons = new(commons.Store)
+	}
 	if m.options.Radio = options.Radio || options.WiFi != nil; m.options.Radio {
 		m.ether = m.newEther(len(g.Nodes))
 	}

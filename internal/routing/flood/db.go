@@ -5,11 +5,11 @@
 package flood
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
 	"hopd/internal/base/pace"
+	"hopd/internal/routing/commons"
 	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
@@ -53,11 +53,17 @@ type DB struct {
 	origins   map[proto.NodeID]*Origin
 	list      []*Origin
 	sorted    bool
+	bySlot    []*record
+	freeSlots []slot
+	pool      *pool              // nil on a real router
+	sums      [maxBuckets]uint32 // of the reachable routers' hashes
 	bytes     int
 	changedAt proto.Time
 	expireAt  proto.Time
 
 	peers      []*peer
+	placedAt   proto.Time
+	sender     *peer      // for whose records the peers are marked as bypassed, if any
 	sendAt     proto.Time // no peer needs attention before this
 	synced     bool
 	calm       pace.Bucket
@@ -77,8 +83,8 @@ func New(host proto.Host, client Client, self proto.Self) *DB {
 	segments, _ := host.(segment.Host)
 	return &DB{
 		segments: segments, relays: relays{dueAt: proto.Never}, repairs: pace.Bucket{Every: repairGap, Burst: 3},
-		host: host, client: client, self: self.ID, boot: self.Boot,
-		origins: map[proto.NodeID]*Origin{}, expireAt: proto.Never, sendAt: proto.Never,
+		host: host, client: client, self: self.ID, boot: self.Boot, pool: commons.Find[pool](host),
+		origins: map[proto.NodeID]*Origin{}, expireAt: proto.Never, sendAt: proto.Never, placedAt: proto.Never,
 		calm: pace.Bucket{Every: time.Second, Burst: 8},
 		own:  own{reassertAt: proto.Never},
 	}
@@ -107,11 +113,12 @@ func (db *DB) Receive(now proto.Time, from proto.NodeID, m proto.Message) error 
 
 func (db *DB) receiveRecord(now proto.Time, from *peer, m proto.Message) error {
 	unicast := m.Type != typeBroadcast
-	k, r, err := decodeRecord(m.Body)
+	r, err := decodeRecord(m.Body)
 	if err != nil {
 		return err
 	}
-	order := r.compare(db.record(k))
+	k, held := r.key, db.held(r.key)
+	order := r.compare(held.record)
 	if order > 0 {
 		if err := db.client.Validate(r.body()); err != nil {
 			return err
@@ -124,19 +131,18 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, m proto.Message) error {
 	case order < 0:
 		// If all who hear a late broadcast corrected it, they would fill the channel.
 		if unicast || k.origin == from.id {
-			db.enqueue(now, from, k)
+			db.enqueue(now, from, held.slot)
 		}
 	case order == 0:
-		if db.acknowledged(now, from, k); !unicast {
+		if db.acknowledged(now, from, held.slot); !unicast {
 			db.overhear(k, from)
 		}
 	case k.origin == db.self && db.own.published:
-		db.contradicted(now, k, r)
-	case db.admit(now, k, r):
-		r.raw = bytes.Clone(r.raw)
-		o := db.store(now, k, r)
-		db.acknowledged(now, from, k)
-		db.spread(now, k, from, unicast)
+		db.contradicted(now, &r)
+	case db.admit(now, &r):
+		o, stored := db.store(now, r)
+		db.acknowledged(now, from, stored.slot)
+		db.spread(now, stored, from, unicast)
 		db.client.Changed(now, o)
 	}
 	return nil
@@ -147,34 +153,49 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, m proto.Message) error {
 // Where many routers hear each other, most copies are needless. They are worth
 // sending in a calm, in case a link has died unnoticed. In a storm, those that
 // the sender can reach are left to it, and the digests mend any gap.
-func (db *DB) spread(now proto.Time, k key, from *peer, fetched bool) {
+func (db *DB) spread(now proto.Time, r part, from *peer, fetched bool) {
 	calm := db.calm.Allow(now)
 	if !calm {
 		db.stormUntil = now.Add(2 * db.calm.Every)
 	}
-	served := func(proto.NodeID) bool { return false }
-	if mapper, ok := db.client.(Mapper); ok && from != nil && len(db.peers) > 1 && !calm {
-		if relay := db.origins[from.id]; relay != nil {
-			served = mapper.Serves(relay)
-		}
+	bypass := from != nil && len(db.peers) > 1 && !calm
+	if bypass {
+		db.markBypassed(from)
 	}
+	db.placeAll(now)
 	var segments []int
 	for _, p := range db.peers {
-		if db.place(p); p.reach > 0 && !slices.Contains(segments, p.segment) {
+		if p.reach > 0 && !slices.Contains(segments, p.segment) {
 			segments = append(segments, p.segment)
 		}
 		// Only this version can take an earlier one off the retransmission list.
-		if _, listed := p.unacked[k]; p != from && (listed || p.reach == 0 && !served(p.id)) {
-			db.enqueue(now, p, k)
+		if p != from && (p.reach == 0 && !(bypass && p.bypassed) || p.unacked.holds(r.slot)) {
+			db.enqueue(now, p, r.slot)
 		}
 	}
 	for _, on := range segments {
-		db.offer(now, relayKey{on, k}, from, fetched, now >= db.stormUntil)
+		db.offer(now, relayKey{on, r.key}, from, fetched, now >= db.stormUntil)
+	}
+}
+
+// markBypassed finds the neighbours that a sender serves. Records come in long runs from one sender, so the answer is kept.
+func (db *DB) markBypassed(from *peer) {
+	if db.sender == from {
+		return
+	}
+	db.sender = from
+	served := func(proto.NodeID) bool { return false }
+	if mapper, ok := db.client.(Mapper); ok && db.origins[from.id] != nil {
+		served = mapper.Serves(db.origins[from.id])
+	}
+	for _, p := range db.peers {
+		p.bypassed = served(p.id)
 	}
 }
 
 // SetNeighbor starts flooding to a neighbour, afresh if it has restarted.
 func (db *DB) SetNeighbor(now proto.Time, n proto.Neighbor) {
+	db.sender = nil
 	p := db.peer(n.ID)
 	if p != nil && p.boot == n.Boot {
 		if p.suspect && !n.Cost.Suspect() {
@@ -197,7 +218,7 @@ func (db *DB) SetNeighbor(now proto.Time, n proto.Neighbor) {
 	db.scheduleSync(p, now)
 	// Its own records go first: from them a restarted router learns whom to wait for.
 	if o := db.origins[n.ID]; o != nil {
-		db.enqueueAll(now, p, o)
+		db.enqueueAll(now, p, o.known)
 	}
 }
 
@@ -246,7 +267,7 @@ func (db *DB) Tick(now proto.Time) (expired bool) {
 func (db *DB) Size() int {
 	size := len(db.list) + len(db.relays.byKey)
 	for _, p := range db.peers {
-		size += len(p.unacked)
+		size += p.unacked.size
 	}
 	return size
 }

@@ -41,7 +41,9 @@ func (db *DB) Publish(now proto.Time, parts [][]byte) {
 			body = parts[i]
 		}
 		k := key{db.self, uint16(i)}
-		if old := db.record(k); old.raw == nil || old.boot() != db.boot || !bytes.Equal(old.body(), body) {
+		if old := db.held(k); old.record == nil {
+			db.issue(now, k, 0, body)
+		} else if old.boot() != db.boot || !bytes.Equal(old.body(), body) {
 			db.issue(now, k, old.seq, body)
 		}
 	}
@@ -53,17 +55,17 @@ func (db *DB) issue(now proto.Time, k key, after uint64, body []byte) {
 		db.host.TwinFound(math.MaxUint32)
 		return
 	}
-	db.store(now, k, newRecord(k, after+1, db.boot, body))
-	db.spread(now, k, nil, false)
+	_, r := db.store(now, newRecord(k, after+1, db.boot, body))
+	db.spread(now, r, nil, false)
 }
 
 // contradicted takes a record in our name that is newer than our own.
-func (db *DB) contradicted(now proto.Time, k key, r record) {
+func (db *DB) contradicted(now proto.Time, r *record) {
 	o := &db.own
 	if o.outbid == nil {
 		o.outbid = map[uint16]uint64{}
 	}
-	o.outbid[k.part] = max(o.outbid[k.part], r.seq)
+	o.outbid[r.key.part] = max(o.outbid[r.key.part], r.seq)
 	if o.reassertAt != proto.Never {
 		return
 	}
@@ -82,8 +84,11 @@ func (db *DB) contradicted(now proto.Time, k key, r record) {
 func (db *DB) reassert(now proto.Time) {
 	for _, part := range slices.Sorted(maps.Keys(db.own.outbid)) {
 		k := key{db.self, part}
-		ours := db.record(k)
-		db.issue(now, k, max(db.own.outbid[part], ours.seq), ours.body())
+		if ours := db.held(k); ours.record == nil {
+			db.issue(now, k, db.own.outbid[part], nil)
+		} else {
+			db.issue(now, k, max(db.own.outbid[part], ours.seq), ours.body())
+		}
 	}
 	db.own.outbid, db.own.reassertAt = nil, proto.Never
 }

@@ -1,6 +1,8 @@
 package flood
 
 import (
+	"iter"
+	"slices"
 	"time"
 
 	"hopd/internal/base/wire"
@@ -30,12 +32,11 @@ type peer struct {
 
 	segment int
 	reach   float64 // 0 unless it is on a segment
-	lacks   float64 // the chance that it lacks the record in hand
+	// bypassed means that db.sender reaches it about as well as we do.
+	bypassed bool
+	lacks    float64 // the chance that it lacks the record in hand
 
-	unacked  map[key]bool // true once sent
-	queue    []key        // not yet sent; may hold keys since acknowledged
-	flight   []sending    // oldest first; likewise
-	inFlight int
+	unacked  sendList
 	sentAt   proto.Time
 	timeouts int
 
@@ -48,51 +49,24 @@ type peer struct {
 	summaryDue bool
 }
 
-type sending struct {
-	key key
-	seq uint64
-	at  proto.Time
-}
-
-func (db *DB) enqueue(now proto.Time, p *peer, k key) {
-	sent, listed := p.unacked[k]
-	if listed && !sent || !listed && len(p.unacked) >= 2*MaxOrigins {
-		return // past the bound, the digests will show what is missing
-	}
-	if sent {
-		p.inFlight--
-	}
-	if p.unacked == nil {
-		p.unacked = map[key]bool{}
-	}
-	p.unacked[k], p.queue = false, append(p.queue, k)
-	if p.inFlight < window {
+func (db *DB) enqueue(now proto.Time, p *peer, s slot) {
+	if p.unacked.add(s) && p.unacked.inFlight < window {
 		db.wake(max(now, p.sentAt.Add(batchGap)))
 	}
 }
 
-func (db *DB) enqueueAll(now proto.Time, p *peer, o *Origin) {
-	for part, r := range o.parts {
-		k := key{o.ID, uint16(part)}
-		if _, listed := p.unacked[k]; r.raw != nil && !listed {
-			db.enqueue(now, p, k)
+// enqueueAll leaves alone the records that are already on their way.
+func (db *DB) enqueueAll(now proto.Time, p *peer, records iter.Seq[part]) {
+	for r := range records {
+		if !p.unacked.holds(r.slot) {
+			db.enqueue(now, p, r.slot)
 		}
 	}
 }
 
 // acknowledged notes that the peer has our version of a record.
-func (db *DB) acknowledged(now proto.Time, p *peer, k key) {
-	sent, listed := p.unacked[k]
-	if !listed {
-		return
-	}
-	delete(p.unacked, k)
-	if sent {
-		p.inFlight--
-	}
-	if len(p.unacked) == 0 {
-		p.unacked, p.queue, p.flight = nil, nil, nil // maps never shrink
-	} else if len(p.queue) > 0 {
+func (db *DB) acknowledged(now proto.Time, p *peer, s slot) {
+	if p.unacked.remove(s) && len(p.unacked.queue) > 0 {
 		db.wake(max(now, p.sentAt.Add(batchGap)))
 	}
 }
@@ -108,7 +82,8 @@ func (db *DB) retryGap(p *peer, tries int) time.Duration {
 // sendRecords repeats what is overdue and sends what the window allows. Like
 // its siblings, it returns when it next has work.
 func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
-	if len(p.unacked) == 0 {
+	l := &p.unacked
+	if l.size == 0 {
 		return proto.Never
 	}
 	if p.reach > 0 {
@@ -117,34 +92,31 @@ func (db *DB) sendRecords(now proto.Time, p *peer) proto.Time {
 	if at := p.sentAt.Add(batchGap); now < at {
 		return at
 	}
-	retry, repeated := db.retryGap(p, p.timeouts), false
-	for len(p.flight) > 0 {
-		s := p.flight[0]
-		waiting := p.unacked[s.key] && db.record(s.key).seq <= s.seq
-		if waiting && now.Sub(s.at) < retry {
+	retry, repeated, done := db.retryGap(p, p.timeouts), false, 0
+	for ; done < len(l.flight); done++ {
+		s := l.flight[done]
+		if l.state(s.slot) != sent || db.bySlot[s.slot] != s.record {
+			continue
+		}
+		if now.Sub(s.at) < retry {
 			break
 		}
-		if p.flight = p.flight[1:]; waiting {
-			p.inFlight--
-			db.transmit(now, p, s.key)
-			db.host.Count("records_repeated")
-			repeated = true
-		}
+		db.transmit(now, p, s.record)
+		db.host.Count("records_repeated")
+		l.flight, repeated = append(l.flight, sending{s.part, now}), true
 	}
-	if repeated {
+	if l.flight = slices.Delete(l.flight, 0, done); repeated {
 		p.timeouts++
+		retry = db.retryGap(p, p.timeouts)
 	}
-	for len(p.queue) > 0 && p.inFlight < window {
-		k := p.queue[0]
-		p.queue = p.queue[1:]
-		if sent, listed := p.unacked[k]; listed && !sent {
-			db.transmit(now, p, k)
-		}
-	}
-	if len(p.flight) == 0 {
+	l.take(window-l.inFlight, func(s slot) {
+		db.transmit(now, p, db.bySlot[s])
+		l.await(now, part{db.bySlot[s], s})
+	})
+	if len(l.flight) == 0 {
 		return proto.Never
 	}
-	return max(p.flight[0].at.Add(db.retryGap(p, p.timeouts)), now.Add(batchGap))
+	return max(l.flight[0].at.Add(retry), now.Add(batchGap))
 }
 
 // sendRepairs sends each record once. A radio repeats the frame itself, and the digests show what is lost after all.
@@ -153,34 +125,23 @@ func (db *DB) sendRepairs(now proto.Time, p *peer) proto.Time {
 	if !db.affordsRepair(p) {
 		return now.Add(segment.SpentWait)
 	}
-	for _, s := range p.flight { // from before it was on a segment
-		p.queue = append(p.queue, s.key)
-	}
-	p.flight = nil
-	for sent := 0; sent < batch && len(p.queue) > 0; {
-		k := p.queue[0]
-		p.queue = p.queue[1:]
-		if _, listed := p.unacked[k]; listed && db.record(k).raw != nil {
-			db.host.Send(p.id, proto.Message{Type: typeRepair, Body: db.record(k).raw})
-			sent++
+	l := &p.unacked
+	for _, s := range l.flight { // from before it was on a segment
+		if l.state(s.slot) == sent {
+			l.add(s.slot)
 		}
-		db.acknowledged(now, p, k)
 	}
-	if len(p.queue) == 0 {
+	l.flight = nil
+	l.take(batch, func(s slot) { db.host.Send(p.id, proto.Message{Type: typeRepair, Body: db.bySlot[s].raw}) })
+	if l.size == 0 {
 		return proto.Never
 	}
 	return now.Add(batchGap)
 }
 
-func (db *DB) transmit(now proto.Time, p *peer, k key) {
-	r := db.record(k)
-	if r.raw == nil { // it has expired meanwhile
-		delete(p.unacked, k)
-		return
-	}
+func (db *DB) transmit(now proto.Time, p *peer, r *record) {
 	db.host.Send(p.id, proto.Message{Type: typeRecord, Body: r.raw})
-	p.unacked[k], p.flight, p.sentAt = true, append(p.flight, sending{k, r.seq, now}), now
-	p.inFlight++
+	p.sentAt = now
 }
 
 func (db *DB) acknowledge(now proto.Time, p *peer, k key, seq uint64) {
@@ -220,8 +181,8 @@ func (db *DB) receiveAcks(now proto.Time, p *peer, body []byte) error {
 	p.timeouts = 0
 	return read(func(k key, seq uint64) {
 		// An ack for a record that is queued is for a version before it.
-		if p.unacked[k] && seq >= db.record(k).seq {
-			db.acknowledged(now, p, k)
+		if r := db.held(k); r.record != nil && p.unacked.state(r.slot) == sent && seq >= r.seq {
+			db.acknowledged(now, p, r.slot)
 		}
 	})
 }

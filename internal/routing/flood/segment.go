@@ -58,13 +58,14 @@ func (db *DB) place(p *peer) {
 	}
 }
 
-// OnSegment reports whether a neighbour gets its records by broadcast.
-func (db *DB) OnSegment(id proto.NodeID) bool {
-	if db.segments == nil {
-		return false
+// placeAll asks once for all the records that arrive together.
+func (db *DB) placeAll(now proto.Time) {
+	if db.placedAt != now {
+		db.placedAt = now
+		for _, p := range db.peers {
+			db.place(p)
+		}
 	}
-	_, reach := db.segments.Segment(id)
-	return reach > 0
 }
 
 // offer considers a new version for a broadcast on a segment.
@@ -142,7 +143,7 @@ func (db *DB) gain(now proto.Time, at relayKey, r *relay) (gain float64) {
 	for _, p := range served {
 		if p.reach < weakReach {
 			if p.lacks > 0.5 && !r.weighed {
-				db.enqueue(now, p, at.key)
+				db.enqueue(now, p, db.held(at.key).slot)
 			}
 			continue
 		}
@@ -205,11 +206,11 @@ func (db *DB) sendRelays(now proto.Time) {
 
 // broadcast sends a record if that is still worth it, and reports whether to think of it again.
 func (db *DB) broadcast(now proto.Time, at relayKey, r *relay) bool {
-	raw := db.record(at.key).raw
-	if raw == nil || !db.worthwhile(at, r, db.gain(now, at, r)) {
+	held := db.held(at.key)
+	if held.record == nil || !db.worthwhile(at, r, db.gain(now, at, r)) {
 		return false
 	}
-	db.segments.BroadcastOn(at.segment, proto.Message{Type: typeBroadcast, Body: raw})
+	db.segments.BroadcastOn(at.segment, proto.Message{Type: typeBroadcast, Body: held.raw})
 	db.host.Count("records_broadcast")
 	// Before a second copy, the other relays get their turn.
 	r.copies, r.dueAt = r.copies+1, now.Add(2*calmWait+3*db.relayWait(r, 0))

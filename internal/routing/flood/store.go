@@ -21,11 +21,21 @@ const (
 	unreachableLife = 10 * time.Minute
 )
 
+// A slot numbers one part of one router, for as long as that router is held.
+type slot int32
+
+// A part is the version held of a record, or has none if that is unknown.
+type part struct {
+	*record
+	slot slot
+}
+
 // Origin holds the records of one router.
 type Origin struct {
 	ID proto.NodeID
 
-	parts  []record
+	parts  []part
+	first  [1]part    // where parts begin, since most routers have no more
 	lostAt proto.Time // Never while it is reachable
 	index  int32
 }
@@ -33,18 +43,57 @@ type Origin struct {
 // Bodies yields what the router has published, part by part.
 func (o *Origin) Bodies() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
-		for i := range o.parts {
-			if r := &o.parts[i]; r.raw != nil && !yield(r.body()) {
+		for _, r := range o.parts {
+			if r.record != nil && !yield(r.body()) {
 				return
 			}
 		}
 	}
 }
 
+// An Edition remembers which versions of a router's records were read.
+type Edition []*record
+
+// Update makes e the origin's present edition, and reports whether it was another.
+func (e *Edition) Update(o *Origin) bool {
+	if slices.EqualFunc(*e, o.parts, func(read *record, held part) bool { return read == held.record }) {
+		return false
+	}
+	*e = (*e)[:0]
+	for _, r := range o.parts {
+		*e = append(*e, r.record)
+	}
+	return true
+}
+
 // Index is the origin's place in the slice that Origins last returned.
 func (o *Origin) Index() int32 { return o.index }
 
 func (o *Origin) reachable() bool { return o.lostAt == proto.Never }
+
+// known yields the parts that have arrived.
+func (o *Origin) known(yield func(part) bool) {
+	for _, r := range o.parts {
+		if r.record != nil && !yield(r) {
+			return
+		}
+	}
+}
+
+func (o *Origin) sum() (sum uint32) {
+	for r := range o.known {
+		sum += r.hash
+	}
+	return sum
+}
+
+// part allows for an origin that is nil.
+func (o *Origin) part(number uint16) part {
+	if o == nil || int(number) >= len(o.parts) {
+		return part{}
+	}
+	return o.parts[number]
+}
 
 // Origin finds a router's records, or returns nil.
 func (db *DB) Origin(id proto.NodeID) *Origin { return db.origins[id] }
@@ -73,8 +122,10 @@ func (db *DB) SetReachable(now proto.Time, reachable func(*Origin) bool) {
 		case is && !o.reachable():
 			returned = returned || now.Sub(o.lostAt) > crossingTime
 			o.lostAt = proto.Never
+			db.sums[o.ID%maxBuckets] += o.sum()
 		case !is && o.reachable():
 			o.lostAt = now
+			db.sums[o.ID%maxBuckets] -= o.sum()
 			db.expireAt = min(db.expireAt, now.Add(unreachableLife))
 		}
 	}
@@ -88,30 +139,29 @@ func (db *DB) SetReachable(now proto.Time, reachable func(*Origin) bool) {
 	}
 }
 
-func (db *DB) record(k key) record {
-	if o := db.origins[k.origin]; o != nil && int(k.part) < len(o.parts) {
-		return o.parts[k.part]
-	}
-	return record{}
-}
+func (db *DB) held(k key) part { return db.origins[k.origin].part(k.part) }
 
-// cost is roughly the memory that storing r under k would add.
-func (db *DB) cost(k key, r record) int {
+// cost is roughly the memory that storing r would add to its origin, which may be nil.
+func (o *Origin) cost(r *record) int {
+	if old := o.part(r.key.part); old.record != nil {
+		return len(r.raw) - len(old.raw)
+	}
 	slots := 0
-	if o := db.origins[k.origin]; o != nil {
+	if o != nil {
 		slots = len(o.parts)
 	}
-	return len(r.raw) - len(db.record(k).raw) + slotSize*max(int(k.part)+1-slots, 0)
+	return len(r.raw) + slotSize*max(int(r.key.part)+1-slots, 0)
 }
 
 // admit reports whether there is room for r, making some at the expense of lost routers.
-func (db *DB) admit(now proto.Time, k key, r record) bool {
+func (db *DB) admit(now proto.Time, r *record) bool {
 	fits := func() bool {
-		if o := db.origins[k.origin]; o != nil && o.reachable() {
-			return db.bytes+db.cost(k, r) <= MaxBytes
+		o := db.origins[r.key.origin]
+		if o != nil && o.reachable() {
+			return db.bytes+o.cost(r) <= MaxBytes
 		}
 		// The last tenth is kept for routers that we already route to.
-		return len(db.list) < MaxOrigins && db.bytes+db.cost(k, r) <= MaxBytes*9/10
+		return len(db.list) < MaxOrigins && db.bytes+o.cost(r) <= MaxBytes*9/10
 	}
 	if fits() {
 		return true
@@ -127,18 +177,42 @@ func (db *DB) admit(now proto.Time, k key, r record) bool {
 	return false
 }
 
-func (db *DB) store(now proto.Time, k key, r record) *Origin {
-	db.bytes += db.cost(k, r)
-	o := db.origins[k.origin]
+// store keeps a copy of a record.
+func (db *DB) store(now proto.Time, lent record) (*Origin, part) {
+	r := db.pool.keep(lent)
+	o := db.origins[r.key.origin]
+	db.bytes += o.cost(r)
 	if o == nil {
-		o = &Origin{ID: k.origin, lostAt: proto.Never}
+		o = &Origin{ID: r.key.origin, lostAt: proto.Never}
+		o.parts = o.first[:0]
 		db.origins[o.ID], db.list, db.sorted = o, append(db.list, o), false
 	}
-	if missing := int(k.part) + 1 - len(o.parts); missing > 0 {
-		o.parts = append(o.parts, make([]record, missing)...)
+	for int(r.key.part) >= len(o.parts) {
+		o.parts = append(o.parts, part{})
 	}
-	o.parts[k.part], db.changedAt = r, now
-	return o
+	held, change := &o.parts[r.key.part], r.hash
+	if held.record == nil {
+		held.slot = db.newSlot()
+	} else {
+		change -= held.hash
+	}
+	if o.reachable() {
+		db.sums[o.ID%maxBuckets] += change
+	}
+	held.record, db.bySlot[held.slot], db.changedAt = r, r, now
+	if db.sender != nil && db.sender.id == o.ID {
+		db.sender = nil
+	}
+	return o, *held
+}
+
+func (db *DB) newSlot() (s slot) {
+	if last := len(db.freeSlots) - 1; last >= 0 {
+		s, db.freeSlots = db.freeSlots[last], db.freeSlots[:last]
+		return s
+	}
+	db.bySlot = append(db.bySlot, nil)
+	return slot(len(db.bySlot) - 1)
 }
 
 // expire drops the routers that were lost at or before the given time.
@@ -150,13 +224,19 @@ func (db *DB) expire(now, lostBy proto.Time) {
 			db.expireAt = min(db.expireAt, max(o.lostAt.Add(unreachableLife), now.Add(time.Minute)))
 			return false
 		}
-		delete(db.origins, o.ID)
+		db.drop(o)
 		return true
 	})
-	db.bytes = 0
-	for _, o := range db.list {
-		for _, r := range o.parts {
-			db.bytes += len(r.raw) + slotSize
+}
+
+func (db *DB) drop(o *Origin) {
+	delete(db.origins, o.ID)
+	db.bytes, db.sender = db.bytes-slotSize*len(o.parts), nil
+	for r := range o.known {
+		for _, p := range db.peers {
+			p.unacked.remove(r.slot)
 		}
+		db.bytes -= len(r.raw)
+		db.bySlot[r.slot], db.freeSlots = nil, append(db.freeSlots, r.slot)
 	}
 }

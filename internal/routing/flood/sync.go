@@ -23,17 +23,18 @@ const (
 )
 
 // Digest sums up the records of all reachable routers.
-func (db *DB) Digest() uint32 { return db.buckets(1)[0] }
+func (db *DB) Digest() (digest uint32) {
+	for _, sum := range db.sums {
+		digest += sum
+	}
+	return digest
+}
 
 // buckets spreads the routers over n digests by the low bits of their IDs.
 func (db *DB) buckets(n int) []uint32 {
 	sums := make([]uint32, n)
-	for _, o := range db.list {
-		if o.reachable() {
-			for i := range o.parts {
-				sums[o.ID&proto.NodeID(n-1)] += o.parts[i].hash
-			}
-		}
+	for i, sum := range db.sums {
+		sums[i&(n-1)] += sum
 	}
 	return sums
 }
@@ -45,6 +46,7 @@ func (db *DB) DigestHeard(now proto.Time, from proto.NodeID, digest uint32) {
 	if p == nil {
 		return
 	}
+	p.unacked.shrink()
 	ours := db.Digest()
 	if digest == ours {
 		p.mismatches, db.agreed = 0, ours
@@ -52,7 +54,7 @@ func (db *DB) DigestHeard(now proto.Time, from proto.NodeID, digest uint32) {
 	}
 	p.mismatches++
 	db.place(p)
-	quiet := now.Sub(db.changedAt) > crossingTime && len(p.unacked) == 0
+	quiet := now.Sub(db.changedAt) > crossingTime && p.unacked.size == 0
 	// On a segment, the odd one out asks; if all who hear it did, it would be told thirty times.
 	if p.reach > 0 && db.agreed == ours && p.mismatches < 2 {
 		return
@@ -130,7 +132,7 @@ func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 		db.sendVersions(now, p, differing, flagAnswer)
 		return nil
 	}
-	db.enqueueBuckets(now, p, differing)
+	db.enqueueAll(now, p, db.recordsIn(differing))
 	db.synced = true
 	if flags&flagAnswer != 0 {
 		p.summaryDue = true

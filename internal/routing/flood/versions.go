@@ -13,30 +13,25 @@ type bucketSet struct {
 	chosen  uint64
 }
 
-func (s bucketSet) holds(id proto.NodeID) bool {
-	return s.chosen>>(id&proto.NodeID(s.buckets-1))&1 != 0
-}
+func (s bucketSet) bucketOf(id proto.NodeID) int { return int(id & proto.NodeID(s.buckets-1)) }
+
+func (s bucketSet) holds(bucket int) bool { return s.chosen>>bucket&1 != 0 }
 
 // recordsIn yields the records of reachable routers.
-func (db *DB) recordsIn(set bucketSet) iter.Seq2[key, record] {
-	return func(yield func(key, record) bool) {
+func (db *DB) recordsIn(set bucketSet) iter.Seq[part] {
+	return func(yield func(part) bool) {
+		if set.chosen == 0 {
+			return
+		}
 		for _, o := range db.list {
-			if !o.reachable() || !set.holds(o.ID) {
+			if !o.reachable() || !set.holds(set.bucketOf(o.ID)) {
 				continue
 			}
-			for part, r := range o.parts {
-				if r.raw != nil && !yield(key{o.ID, uint16(part)}, r) {
+			for r := range o.known {
+				if !yield(r) {
 					return
 				}
 			}
-		}
-	}
-}
-
-func (db *DB) enqueueBuckets(now proto.Time, p *peer, set bucketSet) {
-	for _, o := range db.list {
-		if o.reachable() && set.holds(o.ID) {
-			db.enqueueAll(now, p, o)
 		}
 	}
 }
@@ -51,26 +46,27 @@ func (db *DB) sendVersions(now proto.Time, p *peer, set bucketSet, flags uint8) 
 		db.host.Send(p.id, proto.Message{Type: typeVersions, Body: w.Raw(list)})
 		list, listed.chosen = list[:0], 0
 	}
-	for i := range set.buckets {
-		bucket := bucketSet{set.buckets, set.chosen & (1 << i)}
-		if bucket.chosen == 0 {
+	byBucket := make([]wire.Writer, set.buckets)
+	for r := range db.recordsIn(set) {
+		entries := &byBucket[set.bucketOf(r.key.origin)]
+		*entries = r.key.append(*entries).Varint(r.seq).Uint8(uint8(r.hash))
+	}
+	tooLong := bucketSet{buckets: set.buckets}
+	for i, entries := range byBucket {
+		if !set.holds(i) {
 			continue
 		}
-		var entries wire.Writer
-		for k, r := range db.recordsIn(bucket) {
-			entries = k.append(entries).Varint(r.seq).Uint8(uint8(r.hash))
-		}
 		if header+len(entries) > proto.MaxBody {
-			// Too long to list: we send it all, and an empty list draws all of theirs.
-			db.enqueueBuckets(now, p, bucket)
-			entries = nil
+			// We send it all, and an empty list draws all of theirs.
+			tooLong.chosen, entries = tooLong.chosen|1<<i, nil
 		}
 		if header+len(list)+len(entries) > proto.MaxBody {
 			flush()
 		}
-		list, listed.chosen = append(list, entries...), listed.chosen|bucket.chosen
+		list, listed.chosen = append(list, entries...), listed.chosen|1<<i
 	}
 	flush()
+	db.enqueueAll(now, p, db.recordsIn(tooLong))
 }
 
 func (db *DB) receiveVersions(now proto.Time, p *peer, body []byte) error {
@@ -87,9 +83,9 @@ func (db *DB) receiveVersions(now proto.Time, p *peer, body []byte) error {
 	if r.Err() != nil || !validBuckets(set.buckets) {
 		return wire.ErrMalformed
 	}
-	for k, ours := range db.recordsIn(set) {
-		if v, listed := theirs[k]; !listed || ours.seq > v.seq || ours.seq == v.seq && uint8(ours.hash) != v.hash {
-			db.enqueue(now, p, k)
+	for ours := range db.recordsIn(set) {
+		if v, listed := theirs[ours.key]; !listed || ours.seq > v.seq || ours.seq == v.seq && uint8(ours.hash) != v.hash {
+			db.enqueue(now, p, ours.slot)
 		}
 	}
 	if flags&flagAnswer == 0 {
@@ -98,8 +94,8 @@ func (db *DB) receiveVersions(now proto.Time, p *peer, body []byte) error {
 	p.syncAt, p.syncTries = proto.Never, 0
 	wanted := bucketSet{buckets: set.buckets}
 	for k, v := range theirs {
-		if ours := db.record(k); ours.raw == nil || ours.seq < v.seq {
-			wanted.chosen |= 1 << (k.origin & proto.NodeID(set.buckets-1))
+		if ours := db.held(k); ours.record == nil || ours.seq < v.seq {
+			wanted.chosen |= 1 << set.bucketOf(k.origin)
 		}
 	}
 	if wanted.chosen != 0 && db.affordsRepair(p) {

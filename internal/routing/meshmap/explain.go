@@ -9,9 +9,18 @@ import (
 	"hopd/proto"
 )
 
+// survey searches again, for a map whose graph can be read.
+func (r *router) survey() *Map {
+	m := &Map{draft: r.mesh.draft}
+	if len(r.mesh.Origins) > 0 {
+		r.search(m)
+	}
+	return m
+}
+
 func (r *router) Map() iter.Seq[proto.MappedRouter] {
 	return func(yield func(proto.MappedRouter) bool) {
-		m := &r.mesh
+		m := r.survey()
 		var said advert.Advert
 		var links []proto.Leg
 		for node, o := range m.Origins {
@@ -32,7 +41,7 @@ func (r *router) Map() iter.Seq[proto.MappedRouter] {
 // Candidates searches once, backwards from dest, since the routes' own search
 // keeps only the best few neighbours.
 func (r *router) Candidates(dest proto.NodeID) (list []proto.Candidate) {
-	m := &r.mesh
+	m := r.survey()
 	root, started := m.Find(r.self)
 	end, known := m.Find(dest)
 	if !started || !known || len(m.Search.Paths(end)) == 0 {

@@ -1,6 +1,7 @@
 package meshmap
 
 import (
+	"slices"
 	"time"
 
 	"hopd/internal/routing/advert"
@@ -47,10 +48,10 @@ func (r *router) Leave(now proto.Time) time.Duration {
 
 func (r *router) noticeLeaver(now proto.Time, o *flood.Origin) {
 	m := &r.mesh
-	if m.scratch.ReadLinks(o.Bodies()); !m.scratch.Leaving || now < r.leavers.holdUntil {
+	if m.said.ReadLinks(o.Bodies()); !m.said.Leaving || now < r.leavers.holdUntil {
 		return
 	}
-	if node, known := m.Find(o.ID); known && m.toll[node] == 0 {
+	if node, known := m.Find(o.ID); known && !slices.Contains(m.tolled, node) {
 		if found := m.Search.Paths(node); len(found) > 0 {
 			r.leavers.holdUntil = now.Add(time.Duration(max(orderedHops-found[0].Hops, 0)) * orderedStep)
 		}

@@ -38,7 +38,7 @@ func (r *router) Detoured(id proto.NodeID) bool {
 }
 
 func (r *router) dispensable(l advert.Link) bool {
-	return r.policy.Dispensable(&r.mesh, l) && r.db.OnSegment(l.To)
+	return r.policy.Dispensable(&r.mesh, l) && segment.Shared(r.host, l.To)
 }
 
 // reviewLinks compares our links with what we have published, and schedules the next advert.
@@ -46,7 +46,7 @@ func (r *router) dispensable(l advert.Link) bool {
 func (r *router) reviewLinks(now proto.Time) (urgent bool) {
 	staleAt, crowd, strain := proto.Never, 0, 0.0
 	for _, l := range r.own.Links {
-		onSegment := r.db.OnSegment(l.To)
+		onSegment := segment.Shared(r.host, l.To)
 		if onSegment {
 			crowd, strain = max(crowd, segment.Crowd(r.host, l.To)), max(strain, segment.Strain(r.host, l.To))
 		}
@@ -79,13 +79,12 @@ func (r *router) publishAdvert(now proto.Time) {
 	r.published = said.Links
 	// We too route by what we have published, or our neighbours' routes and ours could loop.
 	r.db.Publish(now, said.Split(flood.MaxPart))
-	r.mesh.noteChange(r.db.Origin(r.self))
 	r.compute.Trigger(now.Add(computeDelay))
 }
 
 // Serves implements flood.Mapper.
 func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
-	said := &r.mesh.scratch
+	said := &r.mesh.draft.said
 	said.ReadLinks(relay.Bodies())
 	return func(id proto.NodeID) bool {
 		theirs, _, listed := findLink(said.Links, id)
@@ -97,11 +96,11 @@ func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
 // Reach implements flood.Mapper. A link's cost is that of a clean one over the
 // delivery in both directions, and the cheapest in sight is taken for clean.
 func (r *router) Reach(relay *flood.Origin) func(proto.NodeID) float64 {
-	said := &r.mesh.scratch
+	said := &r.mesh.draft.said
 	said.ReadLinks(relay.Bodies())
 	clean := proto.MaxLinkCost
 	for _, l := range said.Links {
-		if l.To == r.self || r.db.OnSegment(l.To) {
+		if l.To == r.self || segment.Shared(r.host, l.To) {
 			clean = min(clean, l.Cost)
 		}
 	}

@@ -5,11 +5,13 @@
 package meshmap
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"hopd/internal/base/pace"
 	"hopd/internal/routing/advert"
+	"hopd/internal/routing/commons"
 	"hopd/internal/routing/flood"
 	"hopd/proto"
 )
@@ -37,6 +39,7 @@ func New(host proto.Host, policy Policy) Router {
 	return &router{
 		policy:  policy,
 		host:    host,
+		mesh:    Map{draft: cmp.Or(commons.Find[draft](host), new(draft))},
 		publish: pace.Throttle{Shortest: wireGap, Longest: longestWireGap},
 		compute: pace.Throttle{Shortest: 5 * time.Millisecond},
 		start:   startup{metAt: proto.Never},
@@ -96,7 +99,6 @@ func (r *router) Validate(body []byte) error { return advert.Validate(body) }
 func (r *router) Changed(now proto.Time, o *flood.Origin) {
 	r.start.recordHeard(now)
 	r.noticeLeaver(now, o)
-	r.mesh.noteChange(o)
 	r.compute.Trigger(now.Add(computeDelay))
 }
 

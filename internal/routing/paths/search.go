@@ -23,9 +23,10 @@ func (p *Path) before(q *Path) bool {
 	return p.Cost < q.Cost || p.Cost == q.Cost && (p.tie < q.tie || p.tie == q.tie && p.First < q.First)
 }
 
-// Search holds the result of Run, and its memory for the next.
+// Search holds the result of Run, which outlives the graph, and its memory for the next.
 type Search struct {
-	graph  *Graph
+	graph  *Graph // during Run
+	first  []Edge // the root's
 	root   int32
 	width  int
 	paths  []Path // width for each node, best first
@@ -39,6 +40,7 @@ type Search struct {
 // which costs far less than a search from every neighbour.
 func (s *Search) Run(g *Graph, root int32, width int) {
 	s.graph, s.root, s.width = g, root, width
+	s.first = append(s.first[:0], g.Edges(root)...)
 	s.paths = slices.Grow(s.paths[:0], g.Len()*width)[:g.Len()*width]
 	s.counts = slices.Grow(s.counts[:0], g.Len())[:g.Len()]
 	clear(s.counts)
@@ -123,7 +125,7 @@ func (s *Search) measureReturnPaths() {
 
 // remaining is the cost of a path after its first hop.
 func (s *Search) remaining(p Path) proto.Cost {
-	for _, e := range s.graph.Edges(s.root) {
+	for _, e := range s.first {
 		if e.To == p.First {
 			return p.Cost - e.Cost
 		}

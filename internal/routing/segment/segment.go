@@ -39,12 +39,26 @@ func Strain(host proto.Host, id proto.NodeID) float64 {
 	return h.Strain(segment)
 }
 
+// of names the segment on which a neighbour hears our broadcasts, if there is one.
+func of(host proto.Host, id proto.NodeID) (segment int, shared bool) {
+	h, ok := host.(Host)
+	if !ok {
+		return 0, false
+	}
+	segment, reach := h.Segment(id)
+	return segment, reach > 0
+}
+
+// Shared reports whether a neighbour is on a segment.
+func Shared(host proto.Host, id proto.NodeID) bool {
+	_, shared := of(host, id)
+	return shared
+}
+
 // Crowd counts the routers on the segment that leads to a neighbour, or is 0 if none does.
 func Crowd(host proto.Host, id proto.NodeID) int {
-	if h, ok := host.(Host); ok {
-		if segment, reach := h.Segment(id); reach > 0 {
-			return h.Crowd(segment)
-		}
+	if segment, shared := of(host, id); shared {
+		return host.(Host).Crowd(segment)
 	}
 	return 0
 }
