@@ -98,6 +98,9 @@ func (o *Origin) part(number uint16) part {
 // Origin finds a router's records, or returns nil.
 func (db *DB) Origin(id proto.NodeID) *Origin { return db.origins[id] }
 
+// Routers counts those with records.
+func (db *DB) Routers() int { return len(db.list) }
+
 // Origins lists every router with records, by rising ID. The slice is valid
 // until the next message or tick.
 func (db *DB) Origins() []*Origin {

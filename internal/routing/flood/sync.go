@@ -133,12 +133,11 @@ func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 		return nil
 	}
 	db.enqueueAll(now, p, db.recordsIn(differing))
-	db.synced = true
+	// Its question serves as well as an answer: if our summary is lost, it will ask again.
+	db.synced, p.syncAt, p.syncTries = true, proto.Never, 0
 	if flags&flagAnswer != 0 {
 		p.summaryDue = true
 		db.wake(now)
-	} else {
-		p.syncAt, p.syncTries = proto.Never, 0
 	}
 	return nil
 }

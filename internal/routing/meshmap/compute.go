@@ -35,10 +35,18 @@ func (r *router) recompute(now proto.Time) {
 	m := &r.mesh
 	r.search(m)
 	r.db.SetReachable(now, func(o *flood.Origin) bool { return len(m.Search.Paths(o.Index())) > 0 })
-	// A slow router must spend most of a storm on reading it, not on searching. Among a crowd of neighbours, links go with the square.
-	r.compute.Longest = 40*time.Millisecond + time.Duration(len(m.Origins))*200*time.Microsecond + time.Duration(len(r.own.Links)*len(r.own.Links))*50*time.Microsecond
+	r.compute.Longest, r.inrush = r.longestSearchGap(), inrush{}
 	r.host.Count("route_computations")
 	r.host.RoutesChanged()
+}
+
+// A slow router must spend most of a storm on reading it, not on searching. Among a crowd of neighbours, links go with the square.
+func (r *router) longestSearchGap() time.Duration {
+	return 40*time.Millisecond + time.Duration(r.db.Routers())*200*time.Microsecond + time.Duration(len(r.own.Links)*len(r.own.Links))*50*time.Microsecond
+}
+
+func (r *router) searchDeadline() proto.Time {
+	return max(r.compute.Deadline(), r.leavers.holdUntil, r.inrush.holdUntil)
 }
 
 // search fills in a map from the records as they are now.

@@ -13,6 +13,7 @@ import (
 	"hopd/internal/routing/advert"
 	"hopd/internal/routing/commons"
 	"hopd/internal/routing/flood"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -31,6 +32,7 @@ type router struct {
 	crowdGap         time.Duration // the least between two adverts that the crowd on a segment can afford
 	start            startup
 	leavers          leavers
+	inrush           inrush
 	mesh             Map
 }
 
@@ -61,7 +63,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	old, at, known := findLink(r.own.Links, n.ID)
 	switch {
 	case !known:
-		r.start.neighborFound(now)
+		r.start.neighborFound(now, segment.Shared(r.host, n.ID))
 		r.own.Links = slices.Insert(r.own.Links, at, link)
 	case old == link:
 		return
@@ -84,6 +86,7 @@ func (r *router) linkChanged(now proto.Time, id proto.NodeID, failure bool) {
 	said, _, _ := findLink(r.published, id)
 	if r.reviewLinks(now) && failure && r.policy.Matters(&r.mesh, id, said.Cost) {
 		r.leavers.holdUntil = 0
+		r.inrush.cutShort()
 		r.publish.Force(now)
 		r.compute.Force(now.Add(computeDelay))
 	}
@@ -99,6 +102,7 @@ func (r *router) Validate(body []byte) error { return advert.Validate(body) }
 func (r *router) Changed(now proto.Time, o *flood.Origin) {
 	r.start.recordHeard(now)
 	r.noticeLeaver(now, o)
+	r.noticeInrush(now)
 	r.compute.Trigger(now.Add(computeDelay))
 }
 
@@ -112,7 +116,7 @@ func (r *router) Tick(now proto.Time) {
 	if r.db.Tick(now) {
 		r.compute.Trigger(now)
 	}
-	if r.start.done && now >= r.leavers.holdUntil && r.compute.Take(now) {
+	if r.start.done && now >= r.searchDeadline() && r.compute.Take(now) {
 		r.recompute(now)
 		r.reviewLinks(now)
 	}
@@ -122,7 +126,7 @@ func (r *router) Deadline() proto.Time {
 	if !r.start.done {
 		return min(r.db.Deadline(), r.startDeadline())
 	}
-	return min(r.db.Deadline(), r.publish.Deadline(), max(r.compute.Deadline(), r.leavers.holdUntil))
+	return min(r.db.Deadline(), r.publish.Deadline(), r.searchDeadline())
 }
 
 func (r *router) Digest() uint32 { return r.db.Digest() }

@@ -12,24 +12,32 @@ const (
 	startupLimit = 1500 * time.Millisecond
 	// syncLull without a new record means that the map is complete.
 	syncLull = 50 * time.Millisecond
+	// wireLull without a new neighbour means that the wires which came up together are all there.
+	wireLull = 10 * time.Millisecond
 )
 
 // A router that has restarted still has its routes in the kernel, and the mesh
 // still has its old advert. Speaking or routing from half a map would break
 // both, so it waits until the neighbours in that advert are back.
 type startup struct {
-	done   bool
-	metAt  proto.Time
-	lullAt proto.Time
+	done    bool
+	metAt   proto.Time
+	lullAt  proto.Time
+	wiredAt proto.Time
 }
 
-func (s *startup) neighborFound(now proto.Time) { s.metAt = min(s.metAt, now) }
+func (s *startup) neighborFound(now proto.Time, onSegment bool) {
+	if s.metAt = min(s.metAt, now); !onSegment {
+		s.wiredAt = now.Add(wireLull)
+	}
+}
 
 func (s *startup) recordHeard(now proto.Time) { s.lullAt = now.Add(syncLull) }
 
-// startDeadline also lets a crowd gather, which saves telling it of each neighbour in turn.
+// startDeadline also lets the neighbours gather, which saves telling the mesh of each in turn.
 func (r *router) startDeadline() proto.Time {
-	return max(r.mapDeadline(r.start.metAt.Add(startupLimit)), r.start.metAt.Add(r.crowdGap))
+	giveUpAt := r.start.metAt.Add(startupLimit)
+	return max(r.mapDeadline(giveUpAt), min(r.start.wiredAt, giveUpAt), r.start.metAt.Add(r.crowdGap))
 }
 
 func (r *router) mapDeadline(giveUpAt proto.Time) proto.Time {
