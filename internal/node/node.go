@@ -80,6 +80,7 @@ func New(now proto.Time, id proto.NodeID, cfg config.Config, seed [32]byte, driv
 		counters:     map[proto.Counter]uint64{}, complaints: map[string]proto.Time{},
 		routing: routing{formerUntil: proto.Never},
 	}
+	n.outbox = newOutbox((*algorithmHost)(n))
 	n.sensor = sense.New(n.senseConfig(), n.identity(), (*sensorHost)(n), random)
 	if cfg.NoRelay {
 		n.self.Transit = proto.NoTransit

@@ -6,6 +6,7 @@ import (
 
 	"hopd/internal/node/airtime"
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/commons"
 	"hopd/proto"
 )
 
@@ -33,7 +34,22 @@ type destination struct {
 // back that their interface's airtime budget cannot yet pay for.
 type outbox struct {
 	lanes []*lane // those with frames, by class and then by age
-	spare [][]byte
+	spare *spareFrames
+}
+
+// spareFrames are buffers that wait to be used again.
+type spareFrames struct {
+	list  [][]byte
+	limit int
+}
+
+// newOutbox lets simulated routers share their spare buffers, so that they can keep enough for a hub's burst.
+func newOutbox(host proto.Host) outbox {
+	if shared := commons.Find[spareFrames](host); shared != nil {
+		shared.limit = 512 * maxSpare
+		return outbox{spare: shared}
+	}
+	return outbox{spare: &spareFrames{limit: maxSpare}}
 }
 
 // A lane is one class's frames for one interface, oldest first.
@@ -128,8 +144,9 @@ func (o *outbox) laneFor(port sense.PortID, class airtime.Class) *lane {
 }
 
 func (n *Node) newFrame() (frame []byte) {
-	if last := len(n.outbox.spare) - 1; last >= 0 {
-		frame, n.outbox.spare = n.outbox.spare[last], n.outbox.spare[:last]
+	if spare := n.outbox.spare; len(spare.list) > 0 {
+		last := len(spare.list) - 1
+		frame, spare.list = spare.list[last], spare.list[:last]
 	}
 	return proto.Frame{Sender: n.self.ID}.Append(frame[:0])
 }
@@ -138,8 +155,8 @@ func (n *Node) transmit(d draft) {
 	if sender := n.ports[d.port]; sender != nil {
 		d.frame = n.sealAndSend(d.frame, sender, d.destination)
 	}
-	if len(n.outbox.spare) < maxSpare {
-		n.outbox.spare = append(n.outbox.spare, d.frame)
+	if spare := n.outbox.spare; len(spare.list) < spare.limit {
+		spare.list = append(spare.list, d.frame)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"hopd/internal/node/explain"
 	"hopd/internal/node/sense"
+	"hopd/internal/routing/commons"
 	"hopd/proto"
 )
 
@@ -76,7 +77,21 @@ func (n *Node) allRoutes() []Route {
 
 type table struct {
 	routes []Route
-	at     map[netip.Prefix]int32 // ours for a prefix that this router announces
+	at     prefixIndex
+}
+
+// A prefixIndex has each prefix's place in a table that is being built, or ours for one that this router announces.
+type prefixIndex map[netip.Prefix]int32
+
+func (n *Node) emptyIndex() prefixIndex {
+	shared := commons.Find[prefixIndex]((*algorithmHost)(n))
+	if shared == nil {
+		return make(prefixIndex, n.routing.size)
+	}
+	if clear(*shared); *shared == nil {
+		*shared = prefixIndex{}
+	}
+	return *shared
 }
 
 const (
@@ -86,7 +101,7 @@ const (
 
 // buildTable takes up to quota prefixes from each router, and stops at MaxRoutes.
 func (n *Node) buildTable(quota int) (_ table, complete bool) {
-	t := table{make([]Route, 0, n.routing.size), make(map[netip.Prefix]int32, n.routing.size)}
+	t := table{make([]Route, 0, n.routing.size), n.emptyIndex()}
 	for _, a := range n.self.Prefixes {
 		if t.at[a.Prefix] = ours; a.External {
 			t.at[a.Prefix] = oursExternal
@@ -124,6 +139,9 @@ func (n *Node) offer(t *table, r Route) {
 	switch {
 	case at == oursExternal && r.External:
 	case !taken, at == oursExternal: // what we redistribute may be the echo of this very route
+		if len(t.routes) == cap(t.routes) {
+			t.routes = slices.Grow(t.routes, len(t.routes)) // append's smaller steps would copy a new map five times over
+		}
 		t.at[r.Prefix], t.routes = int32(len(t.routes)), append(t.routes, r)
 	case at == ours:
 		n.noticeDuplicate(r, "this router")

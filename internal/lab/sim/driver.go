@@ -2,6 +2,7 @@ package sim
 
 import (
 	"bytes"
+	"sync"
 
 	"hopd/internal/node"
 	"hopd/internal/node/sense"
@@ -27,19 +28,45 @@ func (d *driver) Transmit(id sense.PortID, to proto.LinkAddr, frame []byte) {
 		p.ControlFrames++
 		p.ControlBytes += uint64(l.size)
 	}
-	frame = bytes.Clone(frame)
 	if m.options.OnFrame != nil {
-		m.options.OnFrame(p, to, frame)
+		m.options.OnFrame(p, to, bytes.Clone(frame))
 	}
 	if to.IsGroup() {
-		m.broadcast(p, l, func(q *Port) { q.receive(p.MAC, true, speaks, frame) })
+		kept := bytes.Clone(frame)
+		m.broadcast(p, l, func(q *Port) { q.receive(p.MAC, true, speaks, kept) })
 		return
 	}
 	for _, h := range p.paths {
 		if h.to.MAC == to.MAC {
-			m.unicast(h, l, func() { h.to.receive(p.MAC, false, speaks, frame) })
+			m.unicast(h, l, wrap(h, speaks, frame).arrive)
 		}
 	}
+}
+
+// A parcel is a unicast frame on its way. A large mesh starts with millions, so they are used again.
+type parcel struct {
+	path     *Path
+	standard bool
+	frame    []byte
+	arrive   func()
+}
+
+var parcels sync.Pool
+
+func wrap(h *Path, standard bool, frame []byte) *parcel {
+	p, _ := parcels.Get().(*parcel)
+	if p == nil {
+		p = &parcel{}
+		p.arrive = p.unwrap
+	}
+	p.path, p.standard, p.frame = h, standard, append(p.frame[:0], frame...)
+	return p
+}
+
+func (p *parcel) unwrap() {
+	p.path.to.receive(p.path.from.MAC, false, p.standard, p.frame)
+	p.path = nil
+	parcels.Put(p)
 }
 
 // Inject delivers a control frame to the port, as if from the given address.
@@ -47,21 +74,30 @@ func (p *Port) Inject(from [6]byte, frame []byte) {
 	p.receive(from, false, p.Router.Running() && p.Router.node.Speaker() != nil, frame)
 }
 
-// receive drops what the agent has no socket for: a standard protocol's packets, or else hopd's frames.
+// receive keeps no reference to the frame.
 func (p *Port) receive(from [6]byte, group, standard bool, frame []byte) {
 	r := p.Router
-	arrived := r.Clock()
-	r.act(func(now proto.Time) {
-		switch sender := (proto.LinkAddr{MAC: from}); {
-		case standard != (r.node.Speaker() != nil):
-		case !standard:
-			r.node.Receive(now, arrived, p.Settings.ID, sender, frame)
-		case group:
-			r.node.ReceivePacket(now, arrived, p.Settings.ID, sender, babelwire.Group, frame)
-		default:
-			r.node.ReceivePacket(now, arrived, p.Settings.ID, sender, node.LinkLocal(proto.LinkAddr{MAC: p.MAC}), frame)
-		}
-	})
+	if arrived := r.Clock(); r.paused() {
+		kept := bytes.Clone(frame)
+		r.act(func(now proto.Time) { p.read(now, arrived, from, group, standard, kept) })
+	} else if r.Running() {
+		p.read(arrived, arrived, from, group, standard, frame)
+		r.wake(r.mesh.now + batching)
+	}
+}
+
+// read drops what the agent has no socket for: a standard protocol's packets, or else hopd's frames.
+func (p *Port) read(now, arrived proto.Time, from [6]byte, group, standard bool, frame []byte) {
+	n := p.Router.node
+	switch sender := (proto.LinkAddr{MAC: from}); {
+	case standard != (n.Speaker() != nil):
+	case !standard:
+		n.Receive(now, arrived, p.Settings.ID, sender, frame)
+	case group:
+		n.ReceivePacket(now, arrived, p.Settings.ID, sender, babelwire.Group, frame)
+	default:
+		n.ReceivePacket(now, arrived, p.Settings.ID, sender, node.LinkLocal(proto.LinkAddr{MAC: p.MAC}), frame)
+	}
 }
 
 func (d *driver) Watch(id sense.PortID, peer proto.LinkAddr, dir sense.Direction) {

@@ -166,12 +166,14 @@ func (r *Router) Pause(d time.Duration) {
 	r.wake(r.pausedUntil)
 }
 
+func (r *Router) paused() bool { return r.mesh.now < r.pausedUntil }
+
 // act gives the node an event, as soon as it runs.
 func (r *Router) act(event func(proto.Time)) {
 	const socketRoom = 256
 	switch {
 	case !r.Running():
-	case r.mesh.now < r.pausedUntil:
+	case r.paused():
 		if len(r.backlog) < socketRoom*(1+len(r.Ports)) {
 			r.backlog = append(r.backlog, event)
 		}
@@ -202,7 +204,7 @@ func (r *Router) run() {
 	if !r.Running() {
 		return
 	}
-	if r.mesh.now < r.pausedUntil {
+	if r.paused() {
 		r.wake(r.pausedUntil)
 		return
 	}

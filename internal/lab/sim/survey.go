@@ -1,5 +1,7 @@
 package sim
 
+import "slices"
+
 // Survey is what following the kernels' routes between all running routers shows.
 type Survey struct {
 	// Connected counts the ordered pairs that working links join, and Reached
@@ -24,31 +26,71 @@ const (
 	loops
 )
 
+// A junction is a router's forwarding table in few cache lines, since a survey reads each for every destination.
+type junction struct {
+	routes []uint16
+	onward [][]int32 // by group: the routers that it leads to, or -1 for a link that does not work
+}
+
+func (k *kernel) junction() junction {
+	j := junction{k.routes, make([][]int32, len(k.groups))}
+	for group, hops := range k.groups {
+		for _, hop := range hops {
+			next := int32(-1)
+			if hop.path.link.Works() {
+				next = int32(hop.path.to.Router.Index)
+			}
+			j.onward[group] = append(j.onward[group], next)
+		}
+	}
+	return j
+}
+
+func (j *junction) lookUp(covering []int) []int32 {
+	for _, prefix := range covering {
+		if prefix < len(j.routes) && j.routes[prefix] != 0 && len(j.onward[j.routes[prefix]-1]) > 0 {
+			return j.onward[j.routes[prefix]-1]
+		}
+	}
+	return nil
+}
+
+// A walk follows all routes to one destination.
+type walk struct {
+	junctions []junction
+	covering  []int
+	fates     []fate
+}
+
 // Survey follows the routes without sending anything, in time proportional to the pairs.
 func (m *Mesh) Survey() Survey {
 	var s Survey
 	component := m.Components()
-	fates := make([]fate, len(m.Routers))
-	for _, dest := range m.Routers {
-		clear(fates)
-		if !dest.kernel.off {
-			fates[dest.Index] = arrives
+	w := walk{fates: make([]fate, len(m.Routers))}
+	var covering [][]int
+	for _, r := range m.Routers {
+		w.junctions, covering = append(w.junctions, r.kernel.junction()), append(covering, m.prefixes.covering(r.Addr))
+	}
+	inTableOrder := func(a, b *Router) int { return slices.Compare(covering[a.Index], covering[b.Index]) }
+	for _, dest := range slices.SortedFunc(slices.Values(m.Routers), inTableOrder) {
+		clear(w.fates)
+		if w.covering = covering[dest.Index]; !dest.kernel.off {
+			w.fates[dest.Index] = arrives
 		}
-		covering := m.prefixes.covering(dest.Addr)
-		for _, r := range m.Routers {
-			if r == dest || !r.Running() {
+		for from, part := range component {
+			if from == dest.Index || part < 0 {
 				continue
 			}
-			f := r.fate(covering, fates)
+			f := w.fate(int32(from))
 			if f == loops {
 				s.Looping++
 			}
-			if component[r.Index] == component[dest.Index] {
+			if part == component[dest.Index] {
 				s.Connected++
 				if f == arrives {
 					s.Reached++
 				}
-			} else if r.kernel.lookUp(covering) != nil {
+			} else if w.junctions[from].lookUp(w.covering) != nil {
 				s.Stale++
 			}
 		}
@@ -56,24 +98,23 @@ func (m *Mesh) Survey() Survey {
 	return s
 }
 
-func (r *Router) fate(covering []int, fates []fate) fate {
-	if fates[r.Index] != unknown {
-		return fates[r.Index]
+func (w *walk) fate(router int32) fate {
+	if router < 0 {
+		return dropped
 	}
-	fates[r.Index] = loops // what whoever comes back here will find
-	hops := r.kernel.lookUp(covering)
+	if w.fates[router] != unknown {
+		return w.fates[router]
+	}
+	w.fates[router] = loops // what whoever comes back here will find
+	onward := w.junctions[router].lookUp(w.covering)
 	worst := arrives
-	if len(hops) == 0 {
+	if len(onward) == 0 {
 		worst = dropped
 	}
-	for _, hop := range hops {
-		if hop.path.link.Works() {
-			worst = max(worst, hop.path.to.Router.fate(covering, fates))
-		} else {
-			worst = max(worst, dropped)
-		}
+	for _, next := range onward {
+		worst = max(worst, w.fate(next))
 	}
-	fates[r.Index] = worst
+	w.fates[router] = worst
 	return worst
 }
 

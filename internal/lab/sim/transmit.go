@@ -56,18 +56,20 @@ func (m *Mesh) survives(h *Path, l load) bool {
 // unicast sends a frame along a path, and calls arrive if it gets there.
 func (m *Mesh) unicast(h *Path, l load, arrive func()) {
 	h.bytes += uint64(l.size)
-	deliver := func(wait time.Duration) {
-		if !h.NoUnicast && h.fits(l.size) {
-			m.After(wait+h.Delay, func() {
-				h.arrived += uint64(l.size)
-				arrive()
-			})
-		}
-	}
 	if m.contends(h) {
-		m.radiate(h, h.to.Router.Index, l, func(int) { deliver(0) })
+		m.radiate(h, h.to.Router.Index, l, func(int) { m.cross(h, l.size, 0, arrive) })
 	} else if wait, ok := m.occupy(h, l.size); ok && m.survives(h, l) {
-		deliver(wait)
+		m.cross(h, l.size, wait, arrive)
+	}
+}
+
+// cross takes a unicast that has been sent to the far end.
+func (m *Mesh) cross(h *Path, size int, wait time.Duration, arrive func()) {
+	if !h.NoUnicast && h.fits(size) {
+		m.After(wait+h.Delay, func() {
+			h.arrived += uint64(size)
+			arrive()
+		})
 	}
 }
 

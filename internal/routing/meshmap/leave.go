@@ -48,12 +48,12 @@ func (r *router) Leave(now proto.Time) time.Duration {
 
 func (r *router) noticeLeaver(now proto.Time, o *flood.Origin) {
 	m := &r.mesh
-	if m.said.ReadLinks(o.Bodies()); !m.said.Leaving || now < r.leavers.holdUntil {
+	node, known := m.Find(o.ID)
+	if !known || now < r.leavers.holdUntil || slices.Contains(m.tolled, node) {
 		return
 	}
-	if node, known := m.Find(o.ID); known && !slices.Contains(m.tolled, node) {
-		if found := m.Search.Paths(node); len(found) > 0 {
-			r.leavers.holdUntil = now.Add(time.Duration(max(orderedHops-found[0].Hops, 0)) * orderedStep)
-		}
+	m.said.ReadLinks(o.Bodies())
+	if found := m.Search.Paths(node); m.said.Leaving && len(found) > 0 {
+		r.leavers.holdUntil = now.Add(time.Duration(max(orderedHops-found[0].Hops, 0)) * orderedStep)
 	}
 }

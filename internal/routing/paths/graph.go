@@ -24,6 +24,10 @@ type Graph struct {
 	ends  []int32
 	edges []Edge
 	keys  []Key
+
+	// These are what a search needs only while it runs.
+	queue  heap
+	toRoot []proto.Cost
 }
 
 // Reset empties the graph.

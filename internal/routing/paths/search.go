@@ -26,13 +26,17 @@ func (p *Path) before(q *Path) bool {
 // Search holds the result of Run, which outlives the graph, and its memory for the next.
 type Search struct {
 	graph  *Graph // during Run
-	first  []Edge // the root's
+	first  []firstHop
 	root   int32
 	width  int
 	paths  []Path // width for each node, best first
 	counts []uint8
-	toRoot []proto.Cost
-	queue  heap
+}
+
+// A firstHop is a link of the root's, and its neighbour's own distance to the root, which may be shorter.
+type firstHop struct {
+	to           int32
+	cost, toRoot proto.Cost
 }
 
 // Run finds, for each node, the best paths through up to width different
@@ -40,15 +44,14 @@ type Search struct {
 // which costs far less than a search from every neighbour.
 func (s *Search) Run(g *Graph, root int32, width int) {
 	s.graph, s.root, s.width = g, root, width
-	s.first = append(s.first[:0], g.Edges(root)...)
 	s.paths = slices.Grow(s.paths[:0], g.Len()*width)[:g.Len()*width]
 	s.counts = slices.Grow(s.counts[:0], g.Len())[:g.Len()]
 	clear(s.counts)
 	for _, e := range g.Edges(root) {
 		s.extend(&Path{First: e.To}, root, &e)
 	}
-	for len(s.queue) > 0 {
-		it := s.queue.pop()
+	for len(g.queue) > 0 {
+		it := g.queue.pop()
 		for _, p := range s.Paths(it.node) {
 			if p.First == it.first && p.Cost == it.cost {
 				edges := g.Edges(it.node)
@@ -92,58 +95,59 @@ func (s *Search) extend(p *Path, from int32, e *Edge) {
 	held[at] = next
 	// Most routers of a real mesh are leaves, from which nothing leads on.
 	if onward := s.graph.Edges(e.To); len(onward) != 1 || onward[0].To != from {
-		s.queue.push(item{next.Cost, e.To, next.First})
+		s.graph.queue.push(item{next.Cost, e.To, next.First})
 	}
 }
 
-// measureReturnPaths finds each neighbour's own distance to the root, which may
-// be shorter than their link. It looks no further than the dearest such link.
+// measureReturnPaths looks no further than the dearest link to the root.
 func (s *Search) measureReturnPaths() {
-	s.toRoot = slices.Grow(s.toRoot[:0], s.graph.Len())[:s.graph.Len()]
-	for i := range s.toRoot {
-		s.toRoot[i] = math.MaxUint64
+	g := s.graph
+	g.toRoot = slices.Grow(g.toRoot[:0], g.Len())[:g.Len()]
+	for i := range g.toRoot {
+		g.toRoot[i] = math.MaxUint64
 	}
 	var horizon proto.Cost
-	for _, e := range s.graph.Edges(s.root) {
+	for _, e := range g.Edges(s.root) {
 		horizon = max(horizon, e.Back)
 	}
-	s.toRoot[s.root] = 0
-	s.queue.push(item{node: s.root})
-	for len(s.queue) > 0 {
-		it := s.queue.pop()
-		if it.cost > s.toRoot[it.node] {
+	g.toRoot[s.root] = 0
+	g.queue.push(item{node: s.root})
+	for len(g.queue) > 0 {
+		it := g.queue.pop()
+		if it.cost > g.toRoot[it.node] {
 			continue
 		}
-		for _, e := range s.graph.Edges(it.node) {
-			if cost := it.cost + e.Back; e.Cost != Unusable && cost <= horizon && cost < s.toRoot[e.To] {
-				s.toRoot[e.To] = cost
-				s.queue.push(item{cost: cost, node: e.To})
+		for _, e := range g.Edges(it.node) {
+			if cost := it.cost + e.Back; e.Cost != Unusable && cost <= horizon && cost < g.toRoot[e.To] {
+				g.toRoot[e.To] = cost
+				g.queue.push(item{cost: cost, node: e.To})
 			}
 		}
 	}
+	s.first = s.first[:0]
+	for _, e := range g.Edges(s.root) {
+		s.first = append(s.first, firstHop{e.To, e.Cost, g.toRoot[e.To]})
+	}
 }
 
-// remaining is the cost of a path after its first hop.
-func (s *Search) remaining(p Path) proto.Cost {
-	for _, e := range s.first {
-		if e.To == p.First {
-			return p.Cost - e.Cost
-		}
-	}
-	return p.Cost
+// firstHop is the link with which a path begins.
+func (s *Search) firstHop(p Path) firstHop {
+	return s.first[slices.IndexFunc(s.first, func(h firstHop) bool { return h.to == p.First })]
 }
 
 // LoopFree reports whether p's neighbour reaches the node without sending
 // traffic back through the root (RFC 5286, inequality 1). One router at a time
 // may use such a path without telling the others.
 func (s *Search) LoopFree(p, best Path) bool {
+	first := s.firstHop(p)
+	remaining := p.Cost - first.cost
 	// Where its path is full, the neighbour also sends to routers that are nearer than itself.
-	if p.Limit != 0 && s.remaining(p) > best.Cost {
+	if p.Limit != 0 && remaining > best.Cost {
 		return false
 	}
-	return s.remaining(p) < s.toRoot[p.First]+best.Cost
+	return remaining < first.toRoot+best.Cost
 }
 
 // Downstream reports whether p's neighbour is nearer to the node than the
 // root is. All routers may use such paths at once, and no loop can form.
-func (s *Search) Downstream(p, best Path) bool { return s.remaining(p) < best.Cost }
+func (s *Search) Downstream(p, best Path) bool { return p.Cost-s.firstHop(p).cost < best.Cost }
