@@ -119,6 +119,33 @@ func TestInAStormTheSenderServesItsOwnNeighbours(t *testing.T) {
 	}
 }
 
+func TestSearchWaitsOutAnInrushButNotForEver(t *testing.T) {
+	b := newBench(2, 3)
+	b.hear(t, 2, record(2, 1, linksTo(costs{self: 1})))
+	b.run(time.Second)
+	next := proto.NodeID(100)
+	searchesDuring := func(batches int) int {
+		before := b.Counts["route_computations"]
+		for range batches {
+			for range 40 {
+				next++
+				b.hear(t, 2, record(next, 1, nil))
+			}
+			b.run(5 * time.Millisecond)
+		}
+		return b.Counts["route_computations"] - before
+	}
+	if n := searchesDuring(10); n != 0 {
+		t.Errorf("%d searches while routers pour in", n)
+	}
+	if b.NeighborLost(b.now, 3); searchesDuring(1) != 1 {
+		t.Error("the loss of a link had to wait")
+	}
+	if searchesDuring(60) == 0 {
+		t.Error("an inrush that goes on stops all searches")
+	}
+}
+
 func TestUnreachableRoutersAgeAndReachableOnesStay(t *testing.T) {
 	b := newBench(2)
 	b.hear(t, 2, record(2, 1, linksTo(costs{self: 1})))

@@ -11,6 +11,8 @@ const (
 	fewNewcomers = 32
 	// inrushLull is a few of the gaps between a neighbour's batches of records.
 	inrushLull = 15 * time.Millisecond
+	// inrushLimit bounds the wait, since news of a failure may be among the records.
+	inrushLimit = 200 * time.Millisecond
 )
 
 // When a mesh starts, or two meet, routers pour into the map. Each search would
@@ -31,7 +33,7 @@ func (r *router) noticeInrush(now proto.Time) {
 		in.begun, in.beganAt = true, now
 	}
 	if !in.urgent {
-		in.holdUntil = min(now.Add(inrushLull), in.beganAt.Add(r.longestSearchGap()))
+		in.holdUntil = min(now.Add(inrushLull), in.beganAt.Add(inrushLimit))
 	}
 }
 
