@@ -136,7 +136,7 @@ func (db *DB) sendRepairs(now proto.Time, p *peer) proto.Time {
 	if l.size == 0 {
 		return proto.Never
 	}
-	return now.Add(batchGap)
+	return now // once the batch has been charged to the budget
 }
 
 func (db *DB) transmit(now proto.Time, p *peer, r *record) {
