@@ -8,6 +8,8 @@ import (
 	"net"
 	"net/netip"
 	"time"
+
+	"hopd/internal/routing/feasibility"
 )
 
 // Port is the UDP port that packets go from and to.
@@ -85,7 +87,7 @@ func (id RouterID) String() string {
 type Seqno uint16
 
 // After reports whether s is newer than t.
-func (s Seqno) After(t Seqno) bool { return int16(s-t) > 0 }
+func (s Seqno) After(t Seqno) bool { return feasibility.After(s, t) }
 
 // Message is one TLV. The comments name the types that use each field.
 type Message struct {
