@@ -122,6 +122,9 @@ func (p *parser) read(m *Message, b []byte) (ok bool) {
 
 func (p *parser) readUpdate(m *Message, b []byte) (rest []byte, ok bool) {
 	ae, flags := b[0], b[1]
+	if ae == aeLinkLocal && flags&flagRouterID != 0 && b[2] == 128 && b[3] == 0 && len(b) >= 18 {
+		p.routerID = RouterID(be.Uint64(b[10:])) // though the prefix is never routed
+	}
 	if ae >= encodings {
 		return nil, false
 	}
