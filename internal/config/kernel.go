@@ -83,7 +83,7 @@ func parseOwnProtocol(text string) (uint8, error) {
 }
 
 func parseSource(text string) (netip.Addr, error) {
-	p, err := parsePrefix(text)
+	p, err := ParsePrefix(text)
 	if err != nil || !p.IsSingleIP() || policy.Martian(p) {
 		return netip.Addr{}, fmt.Errorf(`%q is not one routable address; write it as in "10.77.0.3"`, text)
 	}

@@ -35,8 +35,8 @@ var routeProtocols = map[string]uint8{
 func (c *Config) decodePolicy(root *hclfile.Block) {
 	imports := root.Single("import")
 	c.Import = decodeFilter(imports)
-	hclfile.SetList(imports, "allow_local", &c.AllowLocal, maxExceptions, parsePrefix)
-	hclfile.SetList(root, "anycast", &c.Anycast, maxExceptions, parsePrefix)
+	hclfile.SetList(imports, "allow_local", &c.AllowLocal, maxExceptions, ParsePrefix)
+	hclfile.SetList(root, "anycast", &c.Anycast, maxExceptions, ParsePrefix)
 	c.Export = decodeFilter(root.Single("export"))
 	for _, b := range root.Named("redistribute", maxRedistribute) {
 		r := Redistribute{Name: b.Label(), Table: MainTable, Filter: decodeFilter(b)}
@@ -63,8 +63,8 @@ func (c *Config) decodePolicy(root *hclfile.Block) {
 
 func decodeFilter(b *hclfile.Block) policy.Filter {
 	var allow, deny []netip.Prefix
-	hclfile.SetList(b, "allow", &allow, MaxPrefixes, parsePrefix)
-	hclfile.SetList(b, "deny", &deny, MaxPrefixes, parsePrefix)
+	hclfile.SetList(b, "allow", &allow, MaxPrefixes, ParsePrefix)
+	hclfile.SetList(b, "deny", &deny, MaxPrefixes, ParsePrefix)
 	return policy.NewFilter(allow, deny)
 }
 

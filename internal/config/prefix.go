@@ -32,7 +32,8 @@ func (c *Config) decodeOnDemand(root *hclfile.Block) {
 	c.OnDemand = withoutRepeats(c.OnDemand)
 }
 
-func parsePrefix(text string) (netip.Prefix, error) {
+// ParsePrefix reads a network, or an address as a prefix of full length.
+func ParsePrefix(text string) (netip.Prefix, error) {
 	if addr, err := netip.ParseAddr(text); err == nil && addr.Zone() == "" {
 		return netip.PrefixFrom(addr, addr.BitLen()), nil
 	}
@@ -49,7 +50,7 @@ func parsePrefix(text string) (netip.Prefix, error) {
 }
 
 func parseRoutablePrefix(text string) (netip.Prefix, error) {
-	p, err := parsePrefix(text)
+	p, err := ParsePrefix(text)
 	if err == nil && policy.Martian(p) {
 		err = fmt.Errorf("%q is never routed (it is loopback, link-local, multicast, IPv4-mapped or reserved); use a private or global address", text)
 	}
