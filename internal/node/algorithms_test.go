@@ -30,16 +30,16 @@ func TestEveryAlgorithmSurvives(t *testing.T) {
 		{name: "keys on a shared medium", check: relaysWithKeys},
 		{name: "reboot", check: returnsWithin3s},
 		{name: "long partition", check: healsPartition},
-		{name: "clones", check: servesClones, exempt: []string{"babel"}}, // whose IDs are drawn at each start,
+		{name: "clones", check: servesClones},
 		{name: "one-way link", check: avoidsOneWayLink},
-		{name: "small MTU", check: carriesManyPrefixes, exempt: []string{"babel"}}, // which needs the MTU of IPv6,
+		{name: "small MTU", check: carriesManyPrefixes},
 		{name: "backup link", check: sparesBackupLink, exempt: []string{"flooding"}},
 		{name: "filters", check: filtersPrefixes, exempt: []string{"flooding"}},
 		{name: "wide prefixes", check: looksPastWidePrefixes},
 		{name: "leaf", check: leafCarriesNothing},
 		{name: "maintenance", check: drainsForMaintenance},
 		{name: "blocked relay", check: avoidsBlockedRelay, exempt: []string{"flooding"}},
-		{name: "junk", check: outlastsJunk, exempt: []string{"babel"}}, // which has its own junk,
+		{name: "junk", check: outlastsJunk, exempt: []string{"babel"}}, // which sends no frames, and has junk of its own
 	}
 	for _, fault := range faults {
 		for _, algorithm := range node.AlgorithmNames() {
@@ -168,6 +168,7 @@ func servesClones(t *testing.T, algorithm string) {
 		r.Run(5 * time.Second)
 		// Flooding delivers IP by address alone, so it meets distant duplicates nowhere.
 		apart := r.count("id-changed") == 1 || algorithm == "flooding" && clone == 6
+		apart = apart || algorithm == "babel" && r.count("id-changed") == 0 // which draws its own IDs
 		if lost := r.lost(streams[0]) + r.lost(streams[1]); lost > 0 || !apart {
 			t.Errorf("duplicates %d hops apart: %d packets lost, %d IDs changed", clone, lost, r.count("id-changed"))
 		}
@@ -186,8 +187,12 @@ func avoidsOneWayLink(t *testing.T, algorithm string) {
 func carriesManyPrefixes(t *testing.T, algorithm string) {
 	prefixes := manyPrefixes(0x77, 2000)[1000:]
 	r := running(t, algorithm, "line:4", sim.Options{IPv6: true, Configure: withKeys(keysNamed(t, "a", "b", "c", "d"))})
+	mtu := 576
+	if algorithm == "babel" {
+		mtu = 1280 // the least that carries IPv6
+	}
 	for _, l := range r.Links {
-		l.AB.MTU, l.BA.MTU = 576, 576
+		l.AB.MTU, l.BA.MTU = mtu, mtu
 	}
 	r.router("n3").Config.Announce = append(r.router("n3").Config.Announce, prefixes...)
 	r.reload(r.router("n3"))

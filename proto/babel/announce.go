@@ -155,7 +155,7 @@ func (r *router) planRepeat(p *port, d *destination, why reason) {
 }
 
 func (r *router) sendUpdate(p *port, d *destination, why reason) {
-	a := d.current
+	a := r.filterOut(p, d)
 	if a != retraction && d.learnedOn == p && p.splitsHorizon() && why&requested == 0 {
 		if why&poisoned == 0 {
 			return
@@ -168,7 +168,7 @@ func (r *router) sendUpdate(p *port, d *destination, why reason) {
 	// Where the budget stretches a dump, the routes must last until the next.
 	m := p.update(d, a, max(p.link.update, p.dumpTook))
 	if a != retraction && !d.own {
-		d.bind(a, r.now.Add(max(sourceLife, 4*m.Interval)))
+		d.bind(d.current, r.now.Add(max(sourceLife, 4*m.Interval)))
 	}
 	r.multicast(p, m)
 }

@@ -105,7 +105,7 @@ func (r *router) fresh(n *neighbor, messages []babelwire.Message, unicast bool) 
 	case answered:
 		closed := window{pc.Counter, math.MaxUint64}
 		n.proven, n.index, n.windows, n.nonceUntil = true, bytes.Clone(pc.Bytes), [2]window{closed, closed}, 0
-		r.unicast(n, babelwire.Message{Type: babelwire.RouteRequest}) // for the updates that we have dropped
+		r.requestDump(n) // for the updates that we have dropped
 	case !n.proven || !bytes.Equal(pc.Bytes, n.index):
 		r.host.Count("frames_challenged")
 		r.challenge(n)

@@ -9,11 +9,7 @@ import (
 	"hopd/proto"
 )
 
-const (
-	historySize = 16
-	// leastEvidence keeps a faint link from looking clean on its first hello.
-	leastEvidence = 4
-)
+const historySize = 16
 
 // A history records which of a neighbour's hellos have arrived (A.1).
 type history struct {
@@ -65,15 +61,24 @@ func (h *history) scheduled() bool { return h.dueAt != proto.Never }
 // recent counts the arrivals among the last three.
 func (h *history) recent() int { return bits.OnesCount16(h.bits & 0b111) }
 
+// etx divides a cost by the share of hellos that arrive, as babeld weighs them: the
+// newest three a quarter each, and each older one half the last. A new link starts dear.
+func (h *history) etx(nominal uint16) uint16 {
+	const whole = 1 << 15
+	arrived := uint32(h.recent())*whole/4 + uint32(bits.Reverse16(h.bits&^0b111)) + 1
+	return uint16(min(uint32(nominal)*whole/arrived, infinity))
+}
+
 // audible reports whether the neighbour is still heard. A radio may lose many hellos in a row.
 func (n *neighbor) audible() bool {
 	heard := n.hellos[0].bits | n.hellos[1].bits
 	return heard&0b111 != 0 || n.port.link.kind == wireless && heard&0xff != 0
 }
 
+// lossy reports whether one of the last four hellos was lost, or about a third of ours are.
 func (n *neighbor) lossy() bool {
-	h := &n.hellos[0]
-	return bits.OnesCount16(h.bits) < h.length || n.port.link.kind == wireless && n.txcost > n.port.link.rxcost
+	h, link := &n.hellos[0], &n.port.link
+	return bits.OnesCount16(h.bits&0b1111) < min(h.length, 4) || link.kind == wireless && n.txcost/3 >= link.rxcost/2
 }
 
 // reception is what the hellos say of the link: ETX on a radio (A.2.2), and else two out of three (A.2.1).
@@ -83,10 +88,7 @@ func (n *neighbor) reception(now proto.Time) uint16 {
 	case !n.audible():
 		return infinity
 	case n.port.link.kind == wireless:
-		if multi.bits == 0 { // a radio repeats unicast, so that says less
-			multi = uni
-		}
-		return uint16(min(int(nominal)*max(multi.length, leastEvidence)/bits.OnesCount16(multi.bits), infinity))
+		return multi.etx(nominal) // a radio repeats unicast, so that says nothing
 	case multi.recent() >= 2 || uni.recent() >= 2 || n.answers && now.Sub(n.answeredAt) < 2*multi.interval:
 		return nominal
 	}
@@ -111,8 +113,9 @@ func (n *neighbor) linkCost(now proto.Time) uint16 {
 		return infinity
 	case p.Cost != 0:
 		cost = uint16(min(p.Cost, infinity-1))
-	case p.link.kind == wireless:
-		cost = plus(uint16(min(uint32(max(cost, wirelessCost))*uint32(reception)/wirelessCost, infinity)), n.rttPenalty())
+	case p.link.kind == wireless && max(cost, reception) >= wirelessCost:
+		product := uint32(max(cost, wirelessCost)) * uint32(max(reception, wirelessCost))
+		cost = plus(uint16(min((product+wirelessCost/2)/wirelessCost, infinity)), n.rttPenalty())
 	default:
 		cost = plus(cost, n.rttPenalty())
 	}
@@ -150,8 +153,11 @@ func (n *neighbor) sampleRTT(hello, ihu *babelwire.Message, arrived proto.Time) 
 		return // a clock has been reset
 	}
 	sample := max(time.Duration(elapsed)-time.Duration(held), 1) * time.Microsecond
-	n.rtt = cmp.Or(n.rtt, sample)
-	n.rtt += (sample - n.rtt) * newWeight / 256
+	if n.rtt == 0 {
+		n.rtt = 2 * sample // a new link starts dear, as under babeld
+	} else {
+		n.rtt += (sample - n.rtt) * newWeight / 256
+	}
 }
 
 func (n *neighbor) rttPenalty() uint16 {

@@ -92,7 +92,9 @@ func (r *router) Resume(now proto.Time, state []byte) error {
 	if version != handoverVersion || !id.Valid() || whole.Err() != nil {
 		return errHandover
 	}
-	r.now, r.id, r.seqno = now, id, seqno
+	if r.now = now; !r.fixed || r.id == id {
+		r.id, r.seqno, r.amnesiaUntil = id, seqno, 0
+	}
 	at := resumption{router: r, neighbors: map[uint64]*neighbor{}}
 	for in.More() {
 		kind, body := in.Uint8(), wire.NewReader(in.Bytes())

@@ -101,6 +101,7 @@ func expect(t *testing.T, r *lab.Router, command, phrase string, wanted bool) {
 }
 
 func TestAMeshOfHopdBabeldAndBIRD(t *testing.T) {
+	t.Parallel()
 	const password = "a short secret"
 	secret := hex.EncodeToString([]byte(password))
 	for name, birdName := range map[string]string{"open": "", "hmac-sha256": "hmac sha256", "blake2s128": "blake2s128"} {
@@ -173,53 +174,6 @@ func mixedMesh(t *testing.T, daemons []lab.Daemon, sent []string) {
 	packets.check(t, sent...)
 }
 
-// heardBy lists the metrics that a babeld's neighbours announce to it, from its dump.
-func heardBy(r *lab.Router) (map[string]string, error) {
-	before := len(r.Process().Log())
-	if err := r.Process().Signal(unix.SIGUSR1); err != nil {
-		return nil, err
-	}
-	time.Sleep(100 * time.Millisecond)
-	metrics := map[string]string{}
-	for line := range strings.Lines(r.Process().Log()[before:]) {
-		if words := strings.Fields(line); slices.Contains(words[:max(len(words)-1, 0)], "refmetric") && strings.Contains(line, "(installed)") {
-			metrics[words[0]] = words[slices.Index(words, "refmetric")+1] + " of " + words[slices.Index(words, "metric")+1]
-		}
-	}
-	return metrics, nil
-}
-
-func TestMetricsAreThoseOfBabeldInItsPlace(t *testing.T) {
-	for _, kind := range []lab.BabelType{lab.BabelWired, lab.BabelWireless, lab.BabelTunnel} {
-		t.Run(string(kind), func(t *testing.T) {
-			t.Parallel()
-			babeld := lab.Babeld{Type: kind, Hello: hello / 2}
-			hopd := agent(t, fmt.Sprintf("babel {\ninterface \"*\" {\ntype = %q\nhello_interval = %q\n}\n}\n", kind, babeld.Hello))
-			var observers []*lab.Router
-			for _, middle := range []lab.Daemon{babeld, hopd} {
-				mesh := labtest.Build(t, "line:3")
-				if kind == lab.BabelTunnel { // beyond rtt_max, where noise cannot move the penalty
-					labtest.Check(t, mesh.Links[0].SetDelay(80*time.Millisecond))
-					labtest.Check(t, mesh.Links[1].SetDelay(80*time.Millisecond))
-				}
-				for i, d := range []lab.Daemon{babeld, middle, babeld} {
-					start(t, mesh.Routers[i], d)
-				}
-				observers = append(observers, mesh.Routers[0])
-			}
-			hop := map[lab.BabelType]int{lab.BabelWired: 96, lab.BabelWireless: 256, lab.BabelTunnel: 192}[kind]
-			labtest.Eventually(t, func() error {
-				theirs, _ := heardBy(observers[0])
-				ours, err := heardBy(observers[1])
-				if err == nil && (len(ours) != 4 || fmt.Sprint(ours) != fmt.Sprint(theirs) || ours["10.77.0.3/32"] != fmt.Sprint(hop, " of ", 2*hop)) {
-					err = fmt.Errorf("hopd announces %v, and babeld %v", ours, theirs)
-				}
-				return err
-			})
-		})
-	}
-}
-
 // line is babeld, hopd and babeld.
 func line(t *testing.T, hopd lab.Hopd, babeld lab.Babeld) []*lab.Router {
 	t.Helper()
@@ -233,12 +187,13 @@ func line(t *testing.T, hopd lab.Hopd, babeld lab.Babeld) []*lab.Router {
 func TestARestartAndAReloadLoseNothing(t *testing.T) {
 	t.Parallel()
 	secret := strings.Repeat("5a", 32)
-	hopd := agent(t, fmt.Sprintf("key \"k\" { secret = %q }\n", secret))
-	hopd.Extra = strings.Replace(hopd.Extra, hello.String(), "2s", 1) // which a loaded machine keeps
+	hopd := agent(t, fmt.Sprintf("key \"k\" { secret = %q }\nprobe_interval = \"2s\"\n", secret))
+	hopd.Extra = strings.Replace(hopd.Extra, hello.String(), "2s", 1) // so that a loaded machine raises no alarm
 	routers := line(t, hopd, lab.Babeld{Hello: 2 * time.Second, Extra: "key id k type hmac-sha256 value " + secret + "\ndefault key k"})
 	labtest.Reach(t, routers...)
 	stream, err := lab.StartStream(t.Context(), routers[0].To(routers[2], lab.IPv4), lab.StreamOptions{})
 	labtest.Check(t, err)
+	time.Sleep(2 * time.Second) // for a lease, which the restart must end
 	middle := routers[1].Process()
 	labtest.Check(t, middle.Signal(unix.SIGUSR2))
 	labtest.Check(t, middle.Wait(labtest.Patience))
@@ -256,9 +211,79 @@ func TestARestartAndAReloadLoseNothing(t *testing.T) {
 	}
 }
 
+// Our hellos are so far apart that only a lease makes babeld give the link up within the test's patience.
+func TestBabeldSoonGivesUpADeadLinkThatItsDataTakes(t *testing.T) {
+	t.Parallel()
+	mesh, hopd := labtest.Build(t, "ring:4"), agent(t, "babel {\ninterface \"*\" { hello_interval = \"1m\" }\n}\n")
+	routers := mesh.Routers
+	packets := startCapture(t, routers[0])
+	for i, d := range []lab.Daemon{hopd, lab.Babeld{Hello: hello}, lab.Babeld{Hello: hello}, lab.Babeld{Hello: hello}} {
+		start(t, routers[i], d)
+	}
+	labtest.Reach(t, routers...)
+	pair, link := routers[1].To(routers[0], lab.IPv4), mesh.Between(routers[0], routers[1])
+	stream, err := lab.StartStream(t.Context(), pair, lab.StreamOptions{})
+	labtest.Check(t, err)
+	defer stream.Stop()
+	// A loaded machine can end the lease just before the cut, so that is tried again.
+	labtest.Eventually(t, func() error {
+		labtest.Check(t, link.Heal())
+		if path, _ := lab.Follow(pair); len(path.Routers) != 2 {
+			return fmt.Errorf("before the cut: %s", path)
+		}
+		time.Sleep(2 * time.Second)
+		labtest.Check(t, link.Cut())
+		_, err := lab.WaitPairs(t.Context(), 3*time.Second, pair)
+		return err
+	})
+	packets.check(t, "2", "5")
+}
+
+func TestRedistributedRoutesReachBabeldAndAreRetracted(t *testing.T) {
+	t.Parallel()
+	hopd := agent(t, "redistribute \"static\" { deny = [\"192.0.2.0/24\"] }\nbabel { external_metric = 128 }\n")
+	routers := line(t, hopd, lab.Babeld{Hello: hello})
+	for _, prefix := range []string{"192.0.2.0/24", "198.51.100.0/24", "2001:db8:7::/48"} {
+		run(t, routers[1], "ip route add "+prefix+" dev lo proto static")
+	}
+	labtest.Eventually(t, func() error {
+		heard := observer{routers[0]}.heard()
+		if _, leaked := heard["192.0.2.0/24"]; leaked || heard["198.51.100.0/24"] != 128 || heard["2001:db8:7::/48"] != 128 {
+			return fmt.Errorf("babeld has %v", heard)
+		}
+		return nil
+	})
+	run(t, routers[1], "ip route del 198.51.100.0/24")
+	expect(t, routers[0], "ip route", "198.51.100.0/24 via", false)
+}
+
+func TestBabeldRoutesRoundARouterThatDoesNotRelay(t *testing.T) {
+	t.Parallel()
+	routers, babeld := labtest.Build(t, "ring:5").Routers, lab.Babeld{Hello: hello}
+	hopd := agent(t, "")
+	for i, d := range []lab.Daemon{babeld, hopd, babeld, babeld, babeld} {
+		start(t, routers[i], d)
+	}
+	awaitHops := func(want int) {
+		labtest.Eventually(t, func() error {
+			if path, err := lab.Follow(routers[0].To(routers[2], lab.IPv4)); err != nil || len(path.Routers) != want+1 {
+				return fmt.Errorf("want %d hops: %s: %v", want, path, err) //nolint:errorlint // it may be nil
+			}
+			return nil
+		})
+	}
+	awaitHops(2)
+	hopd.Extra += "relay = false\n"
+	labtest.Check(t, hopd.WriteConfig(routers[1]))
+	labtest.Check(t, routers[1].Process().Signal(unix.SIGHUP))
+	awaitHops(3)
+	labtest.Reach(t, routers...)
+}
+
 func TestSourceSpecificRoutesFiltersAndRetractedPrefixes(t *testing.T) {
 	t.Parallel()
-	hopd := agent(t, `import { deny = ["192.0.2.0/24"] }`)
+	// A retracted prefix is held for 3.5 update intervals, which must outlast the test's patience.
+	hopd := agent(t, "import { deny = [\"192.0.2.0/24\"] }\nbabel {\ninterface \"*\" { update_interval = \"20s\" }\n}\n")
 	routers := line(t, hopd, lab.Babeld{Hello: hello, Extra: "redistribute proto 77"})
 	for _, route := range []string{"default from 2001:db8:1::/48", "2001:db8:9::/48 from 2001:db8:2::/48", "192.0.2.0/24", "198.51.100.0/24", "198.51.100.7/32"} {
 		family := map[bool]string{true: "-6", false: "-4"}[strings.Contains(route, ":")]

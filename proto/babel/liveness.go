@@ -18,17 +18,34 @@ const (
 	// Each false alarm doubles the patience, until it has decayed.
 	maxFalseAlarms = 5
 	alarmDecay     = 5 * time.Minute
+	// lagHalfLife is how soon a slow answer, or our own want of CPU, is forgiven.
+	lagHalfLife = 2 * time.Second
 	// briefSilence is the longest that counts as a false alarm.
 	briefSilence = 3 * time.Second
 
-	// busyTime is how long data keeps the hellos quick.
-	busyTime = 4 * time.Second
-	// leastNotice tells notice of a restart from the end of a busy spell.
+	// leastNotice tells notice of a restart from a change of settings.
 	leastNotice = 20 * time.Second
 
 	maxIntroductions = 8
+	maxSolicitations = 4
 	slowestProbe     = time.Second
 )
+
+// A peak is the longest delay of late. It halves with time.
+type peak struct {
+	delay time.Duration
+	since proto.Time
+}
+
+func (p *peak) at(now proto.Time, halfLife time.Duration) time.Duration {
+	return p.delay >> (max(now.Sub(p.since), 0) / halfLife)
+}
+
+func (p *peak) note(now proto.Time, delay, halfLife time.Duration) {
+	if delay > p.at(now, halfLife) {
+		*p = peak{delay, now}
+	}
+}
 
 // liveness watches a link that carries data with Acknowledgment Requests, which
 // every Babel router must answer (3.3).
@@ -39,8 +56,10 @@ const (
 type liveness struct {
 	answers       bool // it has done so once; a link that never has is left to the hellos
 	introductions int
+	solicitations int
 	answeredAt    proto.Time
 	answerTime    time.Duration
+	slowest       peak
 
 	opaque      babelwire.Seqno // of the latest request
 	outstanding int             // requests since the last answer
@@ -63,6 +82,9 @@ func (l *liveness) alarms(now proto.Time) int {
 }
 
 func (r *router) ask(n *neighbor) {
+	if n.ending {
+		r.sendLastingIHU(n)
+	}
 	n.opaque, n.askedAt = n.opaque+1, r.now
 	r.unicast(n, babelwire.Message{Type: babelwire.AckRequest, Seqno: n.opaque, Interval: answerWithin})
 }
@@ -73,6 +95,20 @@ func (r *router) introduce(n *neighbor) {
 	if !n.answers && n.audible() && (n.introductions == 0 || r.now.Sub(n.askedAt) > gap*gap/answerWithin) {
 		n.introductions = min(n.introductions+1, maxIntroductions)
 		r.ask(n)
+	}
+}
+
+// requestDump also brings an IHU from babeld, which leaves at once if it can join an acknowledgement.
+func (r *router) requestDump(n *neighbor) {
+	r.ask(n)
+	r.unicast(n, babelwire.Message{Type: babelwire.RouteRequest})
+}
+
+// solicit asks for an IHU, which may otherwise be 12 s away.
+func (r *router) solicit(n *neighbor) {
+	if n.solicitations < maxSolicitations {
+		n.solicitations++
+		r.requestDump(n)
 	}
 }
 
@@ -100,37 +136,23 @@ func (r *router) Traffic(now proto.Time, port int, neighbor netip.Addr, inbound 
 	}
 	switch n := p.neighbor(neighbor); {
 	case n == nil:
-	case inbound && p.link.busyHello > 0:
-		p.busyUntil, p.helloAt = now.Add(busyTime), min(p.helloAt, now.Add(p.link.busyHello))
-	case !inbound && !r.startCheck(n) && n.outstanding == 0:
+	case inbound:
+		r.dataArrived(n)
+	case !r.startCheck(n) && n.outstanding == 0:
 		n.probeAt = now.Add(slowestProbe / 4)
 	}
 }
 
-// helloInterval is short while data comes in, if the operator wants that. It is
-// the one thing that makes an unchanged neighbour give up a dead link sooner.
-func (r *router) helloInterval(p *port) time.Duration {
-	if p.link.busyHello == 0 || !r.options.FastFailover {
-		return p.link.hello
-	}
-	interval := p.link.busyHello
-	for _, n := range p.neighbors {
-		if n.cost < infinity && p.busyUntil.Sub(r.now) < busyTime/2 {
-			r.host.Watch(p.ID, n.addr, true)
-		}
-		interval = max(interval, r.host.ProbeGap(p.ID, n.addr))
-	}
-	if r.now < p.busyUntil {
-		return min(interval, p.link.hello)
-	}
-	if p.busyUntil != 0 { // a neighbour that missed the longer interval would count us out
-		p.busyUntil, p.quick = 0, greetings
-	}
-	return p.link.hello
+func (r *router) mayCheck(n *neighbor) bool {
+	return r.options.FastFailover && n.answers && n.cost < infinity && r.now >= n.excusedUntil
+}
+
+func (r *router) probeGap(n *neighbor) time.Duration {
+	return max(r.options.ProbeInterval, r.host.ProbeGap(n.port.ID, n.addr), 4*r.slowness(n))
 }
 
 func (r *router) startCheck(n *neighbor) bool {
-	if !r.options.FastFailover || !n.answers || n.outstanding > 0 || n.cost == infinity || r.now < n.excusedUntil {
+	if n.outstanding > 0 || !r.mayCheck(n) {
 		return false
 	}
 	n.outstanding, n.silentSince = 1, r.now
@@ -145,12 +167,17 @@ func (n *neighbor) tries() int {
 	return 4 + int(16*max(in, out))
 }
 
+// slowness makes a router that is short of CPU, or whose neighbour is, ask less and wait longer.
+func (r *router) slowness(n *neighbor) time.Duration {
+	return max(n.answerTime, n.slowest.at(r.now, lagHalfLife), r.lag.at(r.now, lagHalfLife))
+}
+
 func (r *router) silentSpan(n *neighbor) time.Duration {
 	wait := patience
 	if n.port.Radio || n.port.link.kind == wireless {
 		wait = radioPatience
 	}
-	return r.options.ProbeInterval*time.Duration(n.tries())/4 + 2*n.answerTime + wait<<n.alarms(r.now)
+	return r.options.ProbeInterval*time.Duration(n.tries())/4 + 2*r.slowness(n) + wait<<n.alarms(r.now)
 }
 
 func (r *router) retryGap(n *neighbor) time.Duration {
@@ -165,7 +192,11 @@ func (r *router) probe(n *neighbor) {
 		r.watch(n)
 		return
 	}
-	n.suspect = n.suspect || n.outstanding >= n.tries()
+	if !n.suspect && n.outstanding >= n.tries() {
+		if n.suspect = true; n.term > 0 {
+			r.swapID()
+		}
+	}
 	if !n.condemned && n.outstanding >= 2*n.tries() {
 		n.condemned = true
 		r.touchRoutes(n)
@@ -187,6 +218,7 @@ func (r *router) hearAck(n *neighbor, opaque babelwire.Seqno, arrived proto.Time
 	if sample := max(arrived.Sub(n.askedAt), 0) + time.Duration(age)*r.retryGap(n); !n.suspect && sample < slowestProbe {
 		n.answerTime = cmp.Or(n.answerTime, sample)
 		n.answerTime += (sample - n.answerTime) / 4
+		n.slowest.note(r.now, sample, lagHalfLife)
 	}
 	if n.suspect && r.now.Sub(n.silentSince) < briefSilence {
 		n.falseAlarms, n.alarmAt = min(n.alarms(r.now)+1, maxFalseAlarms), r.now
@@ -194,5 +226,6 @@ func (r *router) hearAck(n *neighbor, opaque babelwire.Seqno, arrived proto.Time
 	}
 	n.endCheck()
 	n.answers, n.answeredAt = true, r.now
-	n.probeAt = r.now.Add(max(r.options.ProbeInterval, r.host.ProbeGap(n.port.ID, n.addr)))
+	n.probeAt = r.now.Add(r.probeGap(n))
+	r.confirmEnd(n, opaque)
 }

@@ -16,6 +16,8 @@ const (
 	maxNeighbors = 128 // on one port
 	// strangerTime is how long a sender is kept that has yet to send a scheduled hello.
 	strangerTime = 30 * time.Second
+	// multicastDelay is the longest that babeld buffers an IHU. One that may be so old has confirmTime to be corrected.
+	multicastDelay, confirmTime = 1500 * time.Millisecond, 250 * time.Millisecond
 )
 
 // A neighbor is an entry of the neighbour table.
@@ -32,10 +34,12 @@ type neighbor struct {
 	// hears holds until when its IHUs vouch for the port's other neighbours.
 	hears map[*neighbor]proto.Time
 
+	upAt  proto.Time
 	cost  uint16
 	state speaker.State
 	timestamps
 	liveness
+	lease
 	replayGuard
 	unicast babelwire.Writer
 }
@@ -67,6 +71,7 @@ func (r *router) meet(p *port, addr netip.Addr) *neighbor {
 		txcost: infinity, ihuUntil: proto.Never, toldCost: infinity, cost: infinity,
 	}
 	n.hellos[0].dueAt, n.hellos[1].dueAt, n.probeAt = proto.Never, proto.Never, proto.Never
+	n.renewAt, n.watchAt = proto.Never, proto.Never
 	p.neighbors = append(p.neighbors, n)
 	return n
 }
@@ -84,13 +89,16 @@ func (r *router) forget(n *neighbor) {
 }
 
 func (n *neighbor) deadline() proto.Time {
-	return min(n.hellos[0].dueAt, n.hellos[1].dueAt, n.ihuUntil, n.keptUntil, n.probeAt)
+	return min(n.hellos[0].dueAt, n.hellos[1].dueAt, n.ihuUntil, n.keptUntil, n.probeAt, n.renewAt, n.watchAt)
 }
 
 func (r *router) tickNeighbor(n *neighbor) {
 	missed := false
 	for i := range n.hellos {
 		missed = n.hellos[i].expire(r.now) || missed
+	}
+	if missed && !n.hellos[1].scheduled() {
+		n.hellos[1].bits = 0 // no timer of their own ages unscheduled hellos
 	}
 	if r.now >= n.keptUntil {
 		n.keptUntil = proto.Never
@@ -108,6 +116,12 @@ func (r *router) tickNeighbor(n *neighbor) {
 	}
 	if r.now >= n.probeAt {
 		r.probe(n)
+	}
+	if r.now >= n.renewAt {
+		r.renew(n)
+	}
+	if r.now >= n.watchAt {
+		r.watchInbound(n)
 	}
 	r.review(n)
 }
@@ -134,9 +148,20 @@ func (r *router) hearHello(n *neighbor, m *babelwire.Message, arrived proto.Time
 // holdTime is how long an IHU or an update lasts (appendix B).
 func holdTime(interval time.Duration) time.Duration { return interval * 7 / 2 }
 
+func (n *neighbor) ihu(now proto.Time, interval time.Duration) babelwire.Message {
+	n.toldCost = n.rxcost(now)
+	return babelwire.Message{Type: babelwire.IHU, Address: n.addr, Metric: n.toldCost, Interval: interval}
+}
+
 func (r *router) hearIHU(n *neighbor, m *babelwire.Message) (ours bool) {
-	p, until := n.port, r.now.Add(holdTime(m.Interval))
+	p, until := n.port, r.now.Add(max(holdTime(m.Interval), leastIHUHold))
 	if !m.Address.IsValid() || m.Address == r.host.LocalAddr(p.ID) || m.Address == p.IPv4 {
+		if m.Metric == infinity && n.txcost < infinity && r.now < n.upAt.Add(multicastDelay) {
+			// It may be older than the unicast one that brought the link up.
+			n.ihuUntil = min(n.ihuUntil, r.now.Add(confirmTime))
+			r.solicit(n)
+			return false
+		}
 		n.txcost, n.ihuUntil = m.Metric, until
 		return true
 	}
@@ -168,11 +193,12 @@ func (r *router) review(n *neighbor) {
 		n.endCheck()
 	}
 	if came {
+		n.upAt, n.solicitations = r.now, 0
 		r.judgeTransitive(p)
 		r.dumpSoon(p)
-		r.unicast(n, babelwire.Message{Type: babelwire.RouteRequest})
-		r.introduce(n)
+		r.requestDump(n)
 		r.watch(n)
+		r.watchInbound(n)
 	}
 	if (n.rxcost(r.now) == infinity) != (n.toldCost == infinity) {
 		r.helloSoon(p)

@@ -28,9 +28,8 @@ type port struct {
 	helloSeqno babelwire.Seqno
 	helloAt    proto.Time
 	greetedAt  proto.Time
-	busyUntil  proto.Time
 	quick      int  // hellos that are yet to go ahead of their time
-	askAll     bool // a wildcard request goes with the next hello
+	askAll     bool // a wildcard request goes with the last quick hello
 	transitive bool // all its neighbours hear each other
 
 	group babelwire.Writer
@@ -49,7 +48,7 @@ func (r *router) SetPort(now proto.Time, settings speaker.Port) {
 	p := r.port(settings.ID)
 	switch {
 	case p == nil:
-		p = &port{helloSeqno: babelwire.Seqno(r.host.Rand().Uint32()), helloAt: now, quick: 1, askAll: true}
+		p = &port{helloSeqno: babelwire.Seqno(r.host.Rand().Uint32()), helloAt: now, quick: greetings, askAll: true}
 		p.sendAt, p.repeatAt = proto.Never, proto.Never
 		r.ports = append(r.ports, p)
 	case !p.started:
@@ -64,11 +63,13 @@ func (r *router) SetPort(now proto.Time, settings speaker.Port) {
 func (r *router) configurePort(p *port) {
 	p.link = r.settings.forPort(p.Port, r.options)
 	p.keys = r.settings.keysFor(p.link, r.options)
-	p.helloAt, p.dumpAt = r.now, r.now
+	p.helloAt, p.dumpAt, p.quick = r.now, r.now, max(p.quick, 1)
 	for _, n := range p.neighbors {
 		r.review(n)
 		r.watch(n)
+		r.watchInbound(n)
 	}
+	r.refilter(p)
 }
 
 func (r *router) RemovePort(now proto.Time, id int) {
@@ -101,7 +102,7 @@ func (p *port) quickGap() time.Duration {
 }
 
 func (r *router) helloDue(p *port) {
-	interval := r.helloInterval(p)
+	interval := p.link.hello
 	p.helloAt, p.greetedAt = r.now.Add(interval-r.jitter(interval/10)), r.now
 	if !r.host.LocalAddr(p.ID).IsValid() {
 		return
@@ -113,12 +114,18 @@ func (r *router) helloDue(p *port) {
 	}
 	r.judgeTransitive(p)
 	r.sendHello(p, interval, p.quick > 0 || p.helloSeqno%hellosPerIHU == 0)
-	if p.askAll {
+	if p.askAll && p.quick <= 1 { // by when the IHUs that it brings are finite
 		p.askAll = false
 		r.multicast(p, babelwire.Message{Type: babelwire.RouteRequest})
 	}
 	if p.quick = max(p.quick-1, 0); p.quick > 0 {
 		r.helloSoon(p)
+	} else {
+		for _, n := range p.neighbors {
+			if n.txcost == infinity {
+				r.solicit(n)
+			}
+		}
 	}
 	// A dump that is due before the next hello shares this one's packet.
 	if p.dumpAt < r.now.Add(interval) && p.quick == 0 {
@@ -128,17 +135,38 @@ func (r *router) helloDue(p *port) {
 
 // sendHello adds IHUs: for all neighbours, or else those whose links have changed or lose packets.
 func (r *router) sendHello(p *port, interval time.Duration, all bool) {
-	p.helloSeqno++
-	r.multicast(p, babelwire.Message{Type: babelwire.Hello, Seqno: p.helloSeqno, Interval: interval, Stamped: p.link.stamps(), Sent: microseconds(r.now)})
+	r.addHello(p, interval)
 	for _, n := range p.neighbors {
-		if cost := n.rxcost(r.now); (all || cost != n.toldCost || n.lossy()) && (cost < infinity || n.toldCost < infinity || n.audible()) {
-			n.toldCost = cost
-			r.multicast(p, babelwire.Message{
-				Type: babelwire.IHU, Address: n.addr, Metric: cost, Interval: hellosPerIHU * max(interval, p.link.hello),
-				Stamped: p.link.stamps() && n.stamped, Sent: n.helloSent, Received: n.helloReceived,
-			})
+		if !n.needsIHU(r.now, all) {
+			continue
+		}
+		m := n.ihu(r.now, hellosPerIHU*interval)
+		m.Stamped, m.Sent, m.Received = p.link.stamps() && n.stamped, n.helloSent, n.helloReceived
+		if !p.group.Add(m, p.room()) {
+			if r.flush(p, &p.group, babelwire.Group); p.link.stamps() {
+				r.addHello(p, 0) // timestamps need one in their own packet
+			}
+			r.multicast(p, m)
+		}
+		if n.term > 0 { // which this has just prolonged
+			n.renewAt = min(n.renewAt, r.now)
 		}
 	}
+}
+
+func (r *router) addHello(p *port, interval time.Duration) {
+	p.helloSeqno++
+	r.multicast(p, babelwire.Message{Type: babelwire.Hello, Seqno: p.helloSeqno, Interval: interval, Stamped: p.link.stamps(), Sent: microseconds(r.now)})
+}
+
+func (n *neighbor) needsIHU(now proto.Time, all bool) bool {
+	cost := n.rxcost(now)
+	if cost == infinity && n.toldCost == infinity && !n.audible() {
+		return false
+	}
+	// ETX creeps back for a dozen hellos after a loss, which is no news.
+	changed := cost != n.toldCost && (n.port.link.kind != wireless || max(cost, n.toldCost) == infinity)
+	return all || changed || n.lossy()
 }
 
 func (p *port) retractAll() babelwire.Message {
@@ -160,6 +188,12 @@ func (r *router) giveNotice(p *port, backWithin time.Duration) {
 	for i := 0; i < 2 && p.started; i++ {
 		r.sendHello(p, max(backWithin, p.link.hello), true)
 		r.flush(p, &p.group, babelwire.Group)
+	}
+	for _, n := range p.neighbors {
+		if n.term > 0 || n.ending { // a radio repeats only unicast
+			r.unicast(n, n.ihu(r.now, hellosPerIHU*max(backWithin, p.link.hello)))
+			r.flush(p, &n.unicast, n.addr)
+		}
 	}
 	// A route lasts 3.5 intervals from its last update, which may be one interval old.
 	if p.started && 2*p.link.update < backWithin {
@@ -198,8 +232,10 @@ func (r *router) unicast(n *neighbor, m babelwire.Message) {
 	r.urgent = true
 }
 
+func (p *port) room() int { return min(max(p.MaxPacket, 512), maxPacket) - p.overhead() }
+
 func (r *router) add(p *port, w *babelwire.Writer, to netip.Addr, m babelwire.Message) {
-	if !w.Add(m, min(max(p.MaxPacket, 512), maxPacket)-p.overhead()) {
+	if !w.Add(m, p.room()) {
 		r.flush(p, w, to)
 		w.Add(m, maxPacket)
 	}

@@ -10,6 +10,7 @@ import (
 
 func (r *router) ReceivePacket(now, arrived proto.Time, port int, from, to netip.Addr, packet []byte) {
 	r.now = now
+	r.lag.note(now, now.Sub(arrived), lagHalfLife)
 	p := r.port(port)
 	if p == nil || !from.Is6() || !from.IsLinkLocalUnicast() || from == r.host.LocalAddr(port) {
 		return
@@ -54,6 +55,7 @@ func (r *router) act(n *neighbor, messages []babelwire.Message, arrived proto.Ti
 	for i := range messages {
 		switch m := &messages[i]; m.Type {
 		case babelwire.AckRequest:
+			n.watcherUntil = r.now.Add(watcherMemory)
 			r.unicast(n, babelwire.Message{Type: babelwire.Ack, Seqno: m.Seqno})
 		case babelwire.Ack:
 			r.hearAck(n, m.Seqno, arrived)

@@ -11,8 +11,8 @@ import (
 const (
 	requestHops = 64
 	// A request is repeated after firstRetry, and then at doubling gaps.
-	firstRetry               = 250 * time.Millisecond
-	ownTries, forwardedTries = 5, 2
+	firstRetry = 250 * time.Millisecond
+	ownTries   = 5
 	// redundantFor is below the 2 s at which others repeat theirs. BIRD soon gives up.
 	redundantFor = time.Second
 )
@@ -126,8 +126,8 @@ func (r *router) repeatRequests() {
 			r.requestAt = min(r.requestAt, q.dueAt)
 		case q.tries >= ownTries:
 			d.request = nil
-		case q.from != nil && q.tries >= forwardedTries:
-			// It is kept without being sent, so that a slow answer is still passed on at once.
+		case q.from != nil:
+			// It must not be duplicated, but is kept so that a slow answer is still passed on at once.
 			q.dueAt = r.now.Add(firstRetry << q.tries)
 			q.tries++
 			r.requestAt = min(r.requestAt, q.dueAt)
@@ -162,10 +162,9 @@ func (r *router) hearSeqnoRequest(n *neighbor, m *babelwire.Message) {
 	case q.satisfiedBy(d.current):
 		r.trigger(n.port, d, requested)
 	case d.own:
-		r.seqno++
-		r.originate()
+		r.raiseSeqno(m.Seqno)
 		r.trigger(n.port, d, requested|repeated)
-	case q.hops == 0 || m.RouterID == r.id || d.towardsOrigin(n) == nil:
+	case q.hops == 0 || r.isOwn(m.RouterID) || d.towardsOrigin(n) == nil:
 	case !d.request.covers(q.origin, q.seqno) || r.now >= d.request.freshUntil:
 		d.request = q
 		r.sendRequest(d)

@@ -29,13 +29,12 @@ type router struct {
 	options  speaker.Options
 	now      proto.Time
 
-	// The ID is drawn at each start, unless it is handed over. Under an old one,
-	// a sequence number that has been forgotten could make our routes unfeasible for minutes.
-	id      babelwire.RouterID
-	seqno   babelwire.Seqno
+	identity
 	self    proto.Self
 	exits   []speaker.Key
 	leaving bool
+	lag     peak // from a packet's arrival to its turn
+	stall   peak // of a lease's renewal
 
 	ports []*port
 	table
@@ -47,13 +46,14 @@ var _ speaker.Speaker = (*router)(nil)
 
 func (s settings) New(host proto.Host) proto.Algorithm {
 	return &router{
-		host: host.(speaker.Host), settings: s, id: babelwire.RouterID(host.Rand().Uint64()>>1 | 1),
+		host: host.(speaker.Host), settings: s,
 		table: table{byKey: map[speaker.Key]*destination{}, requestAt: proto.Never},
 	}
 }
 
 func (r *router) Configure(now proto.Time, s speaker.Settings, o speaker.Options) {
 	r.now, r.settings, r.options = now, s.(settings), o
+	r.configureID()
 	for _, p := range r.ports {
 		r.configurePort(p)
 	}
@@ -78,8 +78,6 @@ func (r *router) PolicyChanged() {
 		r.touch(d)
 	}
 }
-
-func (r *router) RouterID() string { return r.id.String() }
 
 func (*router) NeighborChanged(proto.Time, proto.Neighbor)            {}
 func (*router) NeighborLost(proto.Time, proto.NodeID)                 {}

@@ -90,7 +90,9 @@ func (r *router) Candidates(prefix netip.Prefix) (list []proto.Candidate) {
 	}
 	for _, c := range d.routes {
 		candidate := proto.Candidate{Via: c.via.id, Cost: d.entry(c).Cost}
-		if !d.feasible(c.advert) {
+		if c.penalty == infinity {
+			candidate.Objection = "an in block of the babel settings denies it"
+		} else if !d.feasible(c.advert) {
 			candidate.Objection = "it is not feasible, so it might lead back through this router"
 		}
 		list = append(list, candidate)
@@ -112,10 +114,12 @@ func (r *router) Explain(_ proto.Time, t proto.Target) (lines []string) {
 		case c != nil && d.current == retraction:
 			lines = append(lines, name+" is not passed on to the neighbours")
 		case c != nil:
-			lines = append(lines, fmt.Sprintf("%s has sequence number %d from %s, and metric %d: %d as announced, and %d for the link",
-				name, c.seqno, c.origin, c.total(), c.metric, c.via.cost))
+			lines = append(lines, fmt.Sprintf("%s has sequence number %d from %s, and metric %d: %d as announced, and %d for the link and filters",
+				name, c.seqno, c.origin, c.total(), c.metric, c.total()-c.metric))
 		case d.blocked() != nil:
 			lines = append(lines, name+" has only unfeasible routes, and waits for a new sequence number")
+		case slices.ContainsFunc(d.routes, func(c *route) bool { return c.penalty == infinity }):
+			lines = append(lines, name+" is denied by an in block of the babel settings")
 		case d.heldUntil != 0:
 			lines = append(lines, name+" has been retracted")
 		}

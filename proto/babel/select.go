@@ -13,11 +13,19 @@ const hysteresis = 4 * time.Second
 
 // rank orders routes: by their latest metric, and those over a suspect link last.
 func (c *route) rank() uint32 {
-	rank := uint32(plus(max(c.metric, c.ignored), c.via.cost))
+	rank := uint32(plus(plus(max(c.metric, c.ignored), c.penalty), c.via.cost))
 	if c.via.suspect {
 		rank += 2 * infinity
 	}
 	return rank
+}
+
+// noise is how far a lost hello or two move a route's metric.
+func (c *route) noise() uint32 {
+	if c.via.port.link.kind == wireless {
+		return 3 * wirelessCost / 2
+	}
+	return 0
 }
 
 // best finds the first of the cheapest routes that lead anywhere, among those that fit.
@@ -77,7 +85,8 @@ func (r *router) choose(d *destination) *route {
 		return best
 	case best.rank() >= held.rank():
 		return held
-	case best.rank() <= held.rank()*3/4 || held.via.suspect && !best.via.suspect || since != 0 && r.now.Sub(since) >= hysteresis:
+	case best.rank() <= held.rank()*3/4 && held.rank()-best.rank() >= max(best.noise(), held.noise()) ||
+		held.via.suspect && !best.via.suspect || since != 0 && r.now.Sub(since) >= hysteresis:
 		return best
 	}
 	if d.betterSince = since; since == 0 {
@@ -131,11 +140,14 @@ func (r *router) announce(d *destination) {
 	}
 	answers := d.request != nil && d.request.satisfiedBy(now)
 	change := max(now.metric, told.metric) - min(now.metric, told.metric)
-	urgency := triggered
+	urgency, worthTelling := triggered, uint32(told.metric/4)
+	if d.selected != nil {
+		worthTelling = max(worthTelling, d.selected.noise())
+	}
 	switch {
 	case now.origin != told.origin && told != retraction, answers:
 		urgency = repeated
-	case now.origin != told.origin, now != retraction && (d.learnedOn != wasOn || change > told.metric/4):
+	case now.origin != told.origin, now != retraction && (d.learnedOn != wasOn || uint32(change) > worthTelling):
 	default:
 		return
 	}

@@ -43,6 +43,8 @@ func (c choice) or(usual bool) bool { return c == on || c == byType && usual }
 type settings struct {
 	sharedHello    bool // the file sets hello_interval for all algorithms
 	externalMetric uint16
+	routerID       babelwire.RouterID // 0 to draw one
+	in, out        filter
 	keys           []key
 	interfaces     []linkSettings
 }
@@ -58,7 +60,8 @@ type linkSettings struct {
 	pattern                  string
 	kind                     linkType
 	rxcost                   uint16
-	hello, busyHello, update time.Duration
+	hello, update            time.Duration
+	quickIHUs                bool
 	splitHorizon, timestamps choice
 	rttMin, rttMax           time.Duration
 	rttPenalty               uint16
@@ -68,13 +71,15 @@ type linkSettings struct {
 }
 
 func defaultLink(pattern string) linkSettings {
-	return linkSettings{pattern: pattern, kind: auto, splitHorizon: byType, timestamps: byType, rttMin: 10 * time.Millisecond, rttMax: 120 * time.Millisecond}
+	return linkSettings{pattern: pattern, kind: auto, quickIHUs: true, splitHorizon: byType, timestamps: byType, rttMin: 10 * time.Millisecond, rttMax: 120 * time.Millisecond}
 }
 
 // Decode reads the babel block.
 func Decode(source config.Source) proto.Settings {
 	s, b := settings{sharedHello: source.Root.Has("hello_interval")}, source.Root.Single("babel")
 	hclfile.Set(b, "external_metric", &s.externalMetric, hclfile.Integer[uint16](0, infinity-1))
+	hclfile.Set(b, "router_id", &s.routerID, parseRouterID)
+	s.in, s.out = decodeFilter(b, "in"), decodeFilter(b, "out")
 	for _, block := range b.Named("key", maxKeys) {
 		k := key{name: block.Label(), kind: babelwire.HMACSHA256}
 		hclfile.Set(block, "type", &k.kind, hclfile.OneOf(babelwire.HMACSHA256, babelwire.BLAKE2s128))
@@ -95,7 +100,7 @@ func (s settings) decodeLink(b *hclfile.Block) linkSettings {
 	hclfile.Set(b, "type", &l.kind, hclfile.OneOf(auto, wired, wireless, tunnel))
 	hclfile.Set(b, "rxcost", &l.rxcost, hclfile.Integer[uint16](1, infinity-1))
 	hclfile.Set(b, "hello_interval", &l.hello, hclfile.Duration(50*time.Millisecond, time.Minute))
-	hclfile.Set(b, "busy_hello_interval", &l.busyHello, hclfile.Duration(50*time.Millisecond, time.Minute))
+	hclfile.Set(b, "quick_ihus", &l.quickIHUs, hclfile.Bool)
 	hclfile.Set(b, "update_interval", &l.update, hclfile.Duration(200*time.Millisecond, 10*time.Minute))
 	hclfile.Set(b, "split_horizon", &l.splitHorizon, hclfile.OneOf(byType, on, off))
 	hclfile.Set(b, "timestamps", &l.timestamps, hclfile.OneOf(byType, on, off))

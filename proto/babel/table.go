@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"hopd/internal/routing/babelwire"
+	"hopd/internal/routing/feasibility"
 	"hopd/internal/routing/speaker"
 	"hopd/proto"
 )
@@ -41,7 +42,7 @@ var retraction = advert{metric: infinity}
 
 // nearer is the order of the feasibility condition (3.5.1), for adverts of one origin.
 func (a advert) nearer(b advert) bool {
-	return a.seqno.After(b.seqno) || a.seqno == b.seqno && a.metric < b.metric
+	return feasibility.Nearer(a.seqno, a.metric, b.seqno, b.metric)
 }
 
 // A source is a feasibility distance: the nearest that we have announced from one origin.
@@ -54,12 +55,13 @@ type route struct {
 	advert
 	via     *neighbor
 	nextHop netip.Addr
+	penalty uint16 // from the in filter
 	// ignored is the metric of an unfeasible update that came while the route was selected, or 0.
 	ignored          uint16
 	refreshAt, until proto.Time
 }
 
-func (c *route) total() uint16 { return plus(c.metric, c.via.cost) }
+func (c *route) total() uint16 { return plus(plus(c.metric, c.penalty), c.via.cost) }
 
 type destination struct {
 	speaker.Key
@@ -191,7 +193,7 @@ func (r *router) hearUpdate(n *neighbor, m *babelwire.Message) {
 		c = d.routeVia(n)
 	}
 	switch {
-	case m.Metric == infinity || m.RouterID == r.id:
+	case m.Metric == infinity || r.isOwn(m.RouterID):
 		r.drop(d, c)
 		return
 	case c == nil && (r.routeCount >= maxRoutes || d == nil && len(r.destinations) >= maxDestinations):
@@ -217,6 +219,7 @@ func (r *router) learn(d *destination, c *route, heard advert, nextHop netip.Add
 		r.touch(d)
 	}
 	c.advert, c.nextHop, c.ignored = heard, nextHop, 0
+	c.penalty = r.penaltyIn(d, c)
 	c.refreshAt, c.until = r.now.Add(interval*5/2), r.now.Add(holdTime(interval))
 }
 

@@ -12,10 +12,7 @@ import (
 )
 
 // In these cases hopd speaks Babel, and takes the place of some of a mesh's babelds.
-var (
-	amongBabeld     = daemon{"hopd-babel", "hopd among babeld", lab.Babeld{}, babeld.rejoin}
-	amongBabeldBusy = daemon{"hopd-babel-busy", "the same, with busy hellos of 0.1 s", lab.Babeld{}, babeld.rejoin}
-)
+var amongBabeld = daemon{"hopd-babel", "hopd among babeld", lab.Babeld{}, babeld.rejoin}
 
 var (
 	babelOnward  = metric{"babel_outage_onward", seconds}
@@ -47,9 +44,7 @@ func mixing(j job, chooses func(*lab.Router) bool) []job {
 	run := j.run
 	j.run = func(s *session) error {
 		if agent := s.runner.Hopd; s.daemon.name != babeld.name {
-			if agent.Algorithm = "babel"; s.daemon.name == amongBabeldBusy.name {
-				agent.Extra = "babel {\ninterface \"*\" { busy_hello_interval = \"100ms\" }\n}"
-			}
+			agent.Algorithm = "babel"
 			s.daemon.peer = mixed{hopd: agent, chooses: chooses}
 		}
 		return run(s)
@@ -59,7 +54,7 @@ func mixing(j job, chooses func(*lab.Router) bool) []job {
 
 func atCentre(r *lab.Router) bool { return r.Index == centre }
 
-// The three streams differ in who must act: hopd alone, hopd and the origin, and the neighbour alone.
+// The three streams differ in who must act: hopd alone, hopd and the origin, and the neighbour.
 func babelSilentJobs(m Method) (jobs []job) {
 	for _, stream := range []struct {
 		metric
@@ -73,7 +68,7 @@ func babelSilentJobs(m Method) (jobs []job) {
 			return errors.Join(err, s.allRunning())
 		}}, atCentre)...)
 	}
-	return append(jobs, each(jobs[len(jobs)-1], amongBabeldBusy)...)
+	return jobs
 }
 
 func (s *session) cutFirstLink(m metric, pair lab.Pair) error {

@@ -29,7 +29,7 @@ var (
 	bird               = daemon{"bird", "BIRD OSPF", lab.BIRD{}, 10 * time.Second}
 	birdBFD            = daemon{"bird-bfd", "BIRD OSPF with BFD", lab.BIRD{BFD: true}, 10 * time.Second}
 
-	daemons     = []daemon{hopd, babeld, babeldFast, babeldRTT, babeldWireless, babeldWirelessFast, bird, birdBFD, amongBabeld, amongBabeldBusy}
+	daemons     = []daemon{hopd, babeld, babeldFast, babeldRTT, babeldWireless, babeldWirelessFast, bird, birdBFD, amongBabeld}
 	gridDaemons = []daemon{hopd, babeld, babeldFast, bird, birdBFD}
 )
 
