@@ -17,15 +17,21 @@ func (e *examination) checkOffloading(filters []*firewall.Filter) {
 	if err != nil {
 		e.unseen("flow offloading is not checked: %v", err)
 	}
-	if at := slices.IndexFunc(filters, func(f *firewall.Filter) bool { return f.Offloads }); at >= 0 {
-		all := firewall.Flowtable{Name: "the FLOWOFFLOAD target of iptables", Hardware: filters[at].ToHardware}
+	if slices.ContainsFunc(filters, func(f *firewall.Filter) bool { return f.Offloads }) {
+		target := firewall.Flowtable{Name: "the FLOWOFFLOAD target of iptables", Direct: true}
 		interfaces, _ := net.Interfaces() // without them there is no mesh to harm
 		for _, i := range interfaces {
-			all.Devices = append(all.Devices, i.Name)
+			if len(i.HardwareAddr) > 0 {
+				target.Devices = append(target.Devices, i.Name)
+			}
 		}
-		tables = append(tables, all)
+		tables = append(tables, target)
 	}
 	e.judgeFlowtables(tables, masterOf)
+}
+
+func turnOff(option string) string {
+	return "uci set firewall.@defaults[0]." + option + "=0; uci commit firewall; service firewall reload"
 }
 
 func masterOf(name string) string {
@@ -49,12 +55,14 @@ func (e *examination) judgeFlowtables(tables []firewall.Flowtable, masterOf func
 			}
 		}
 		switch {
+		case t.Direct && inMesh:
+			e.find("flow-offload", fmt.Sprintf("%s sends the mesh's flows directly, %s", t.Name, harm), "remove that rule; on OpenWrt, run: "+turnOff("flow_offloading"))
 		case t.Hardware && (inMesh || len(ports) > 0):
 			e.find("flow-offload", fmt.Sprintf("%s offloads the mesh's flows to hardware, %s", t.Name, harm),
-				"take 'flags offload' out of it; on OpenWrt, run: uci set firewall.@defaults[0].flow_offloading_hw=0; uci commit firewall; service firewall reload")
+				"take 'flags offload' out of it; on OpenWrt, run: "+turnOff("flow_offloading_hw"))
 		case len(ports) > 0:
 			e.find("flow-offload", fmt.Sprintf("%s sends directly by a port of the mesh's bridge (%s), %s", t.Name, strings.Join(ports, ", "), harm),
-				"list the bridge instead of its ports; on OpenWrt, upgrade firewall4, or run: uci set firewall.@defaults[0].flow_offloading=0; uci commit firewall; service firewall reload")
+				"list the bridge instead of its ports; on OpenWrt, upgrade firewall4, or run: "+turnOff("flow_offloading"))
 		}
 	}
 }

@@ -19,6 +19,8 @@ func TestOnlyFlowtablesThatSendDirectlyAreNamed(t *testing.T) {
 		{firewall.Flowtable{Devices: []string{"wan", "lan1"}, Hardware: true}, "[]"},
 		{firewall.Flowtable{Devices: []string{"wan", "wlan0"}}, "port of the mesh's bridge (wlan0)"},
 		{firewall.Flowtable{Devices: []string{"eth1"}, Hardware: true}, "to hardware"},
+		{firewall.Flowtable{Devices: []string{"eth1"}, Direct: true}, "flow_offloading=0"},
+		{firewall.Flowtable{Devices: []string{"wan"}, Direct: true}, "[]"},
 	} {
 		e := examination{Checkup: control.Checkup{Interfaces: []control.Interface{{Name: "br-mesh", State: "up"}, {Name: "eth1", State: "up"}}}}
 		e.judgeFlowtables([]firewall.Flowtable{c.table}, func(name string) string { return masters[name] })

@@ -32,8 +32,8 @@ type Filter struct {
 	drops      bool // by its policy
 	// opening is a command, with places for the two interfaces.
 	opening string
-	// Offloads means that it has OpenWrt's FLOWOFFLOAD target, which sends directly by a bridge's ports and to hardware.
-	Offloads, ToHardware bool
+	// Offloads means that it has OpenWrt's FLOWOFFLOAD target, which sends directly by every Ethernet or Wi-Fi device.
+	Offloads bool
 }
 
 type chain struct {

@@ -13,6 +13,7 @@ type Flowtable struct {
 	Name     string // with its table
 	Devices  []string
 	Hardware bool
+	Direct   bool // by every device, not only by a bridge's ports
 }
 
 // From linux/netfilter/nf_tables.h.

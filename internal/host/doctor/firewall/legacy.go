@@ -129,9 +129,7 @@ func (f legacyFamily) parse(table, name string, entries []byte, start, policy in
 		}
 		target, data := text(entry[targetAt+2:targetAt+31]), entry[targetAt+extensionHeader:size]
 		v := verdict{ends: targetExtension(target)}
-		if target == "FLOWOFFLOAD" && len(data) >= 4 {
-			filter.Offloads, filter.ToHardware = true, filter.ToHardware || native.Uint32(data)&hardwareOffload != 0
-		}
+		filter.Offloads = filter.Offloads || target == "FLOWOFFLOAD"
 		if target == "" && len(data) >= 4 {
 			v = standardVerdict(int(int32(native.Uint32(data))), at+size, entry[f.flagsAt]&f.gotoFlag != 0, chainAt)
 		}
