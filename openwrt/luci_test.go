@@ -38,7 +38,7 @@ func answers() object {
 	}
 	graph := explain.Graph{RouterID: "0", Nodes: []explain.Node{{ID: "0", Label: "here"}, {ID: "island", Label: `\x3cb\x3e`}}}
 	for i := 1; i <= 12; i++ {
-		graph.Nodes = append(graph.Nodes, explain.Node{ID: fmt.Sprint(i), Label: markup, Properties: explain.NodeProperties{Hops: 1, Gateway: i == 5}})
+		graph.Nodes = append(graph.Nodes, explain.Node{ID: fmt.Sprint(i), Label: markup, Properties: explain.NodeProperties{Hops: 1, NextHop: "1", Gateway: i == 5}})
 		graph.Links = append(graph.Links, explain.Link{Source: fmt.Sprint(i / 3), Target: fmt.Sprint(i)})
 	}
 	graph.Links[3].Properties.State = "suspect"
@@ -129,6 +129,12 @@ func TestLuCIPages(t *testing.T) {
 	see(`(answers.topology.nodes.reverse(), answers.topology.links.reverse(), refresh()).then(() => `+places+`.join())`, before)
 	see(`press('button').then(() => '' + Math.round(document.querySelector('svg').clientWidth / document.querySelector('.hopd-map').clientWidth))`, "2")
 	see(`press('g.self')`, "Why this route")
+
+	// Babel knows a neighbour without a route, and routers and gateways without links, hops or rates.
+	see(`(answers.topology = {router_id: 'a', links: [{source: 'a', target: 'b', properties: {}}],
+		nodes: [['a'], ['b'], ['c', 'b']].map(([id, next_hop]) => ({id, label: id, properties: {next_hop}}))}, show('map'))`, "Routers: 3")
+	holds(`['line.route', 'g.bad'].map(s => document.querySelectorAll(s).length).join() == '1,0'`)
+	see(`(answers.gateways.gateways[0].capacity_bps = 0, show('gateways')).then(text => text.replace(/\s+/g, ' '))`, "– – – –")
 
 	see(`show('settings')`, "Store a key")
 	if offered := browsertest.Evaluate[[]string](p, `options['hopd.algorithm'].choices`); !slices.Equal(slices.Sorted(slices.Values(offered)), slices.Sorted(slices.Values(node.AlgorithmNames()))) {

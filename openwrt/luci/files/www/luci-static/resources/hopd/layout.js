@@ -30,7 +30,7 @@ function spanningTree(graph) {
 	for (const place of places.values())
 		if (place.ring === undefined) {
 			const via = places.get(place.node.properties.next_hop);
-			adopt(via?.ring ? via : root, place, place.node.properties.hops || outermost);
+			adopt(via?.ring ? via : root, place, Math.max(place.node.properties.hops || outermost, (via?.ring ?? 0) + 1));
 		}
 	return order;
 }

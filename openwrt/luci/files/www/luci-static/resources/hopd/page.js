@@ -64,7 +64,7 @@ return baseclass.extend({
 	bar: (share, grade, text) => el('div', { class: 'hopd-bar ' + grade }, text,
 		el('div', {}, el('div', { style: `width: ${Math.round(100 * Math.min(share, 1))}%` }))),
 
-	percent: share => (share > 0 && share < 0.1 ? (100 * share).toFixed(1) : Math.round(100 * share)) + '%',
+	percent: share => (share <= 0 || share >= 0.1 ? Math.round(100 * share) : share < 0.001 ? '<0.1' : (100 * share).toFixed(1)) + '%',
 
 	milliseconds: ms => ms.toFixed(ms < 10 ? 1 : 0) + ' ms',
 

@@ -27,6 +27,9 @@ function linkShape(link, from, to) {
 		shape('title', {}, `${nameOf(from.node)} – ${nameOf(to.node)}: ${link.cost}`));
 }
 
+// Where the algorithm knows no links beyond the neighbours.
+const routeShape = (from, to) => shape('line', { x1: from.x, y1: from.y, x2: to.x, y2: to.y, class: 'route' });
+
 // Returns a function that says whether a label still has room at a place, and then takes it.
 function labelSpace() {
 	const taken = [];
@@ -36,10 +39,10 @@ function labelSpace() {
 	};
 }
 
-function routerShape({ node, x, y }, isSelf, radius, hasRoom) {
+function routerShape({ node, x, y }, grade, radius, hasRoom) {
 	const name = nameOf(node), letters = [...name];
 	const label = letters.length > LONGEST_LABEL ? letters.slice(0, LONGEST_LABEL - 1).join('') + '…' : name;
-	const router = shape('g', { class: isSelf ? 'self' : node.properties.hops ? '' : 'bad', tabindex: 0, role: 'button' },
+	const router = shape('g', { class: grade, tabindex: 0, role: 'button' },
 		node.properties.gateway ? shape('rect', { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius }) : shape('circle', { cx: x, cy: y, r: radius }),
 		shape('title', {}, [name, ...node.local_addresses ?? []].join('\n')),
 		hasRoom(x, y, label) ? shape('text', { x, y: y + radius + LINE_HEIGHT }, label) : '');
@@ -55,9 +58,15 @@ function picture(graph, width, height) {
 		place.y = Math.round(MARGIN + place.y * (height - 2 * MARGIN));
 	}
 	const radius = Math.max(2, Math.min(8, Math.floor(Math.sqrt(width * height / places.size) / 8)));
+	// Under Babel a neighbour has no route of its own, and a route has no hop count.
+	const neighbors = new Set(graph.links.filter(l => l.source == graph.router_id).map(l => l.target));
+	const grade = ({ id, properties }) => id == graph.router_id ? 'self' : properties.next_hop || neighbors.has(id) ? '' : 'bad';
+	const linked = new Set(graph.links.flatMap(l => [l.source, l.target]));
+	const onlyRouted = [...places.values()].filter(({ node }) => !linked.has(node.id) && places.has(node.properties.next_hop));
 	return shape('svg', { width, height },
+		...onlyRouted.map(place => routeShape(places.get(place.node.properties.next_hop), place)),
 		...graph.links.filter(l => places.has(l.source) && places.has(l.target)).map(l => linkShape(l, places.get(l.source), places.get(l.target))),
-		...[...places.values()].map(place => routerShape(place, place.node.id == graph.router_id, radius, hasRoom)));
+		...[...places.values()].map(place => routerShape(place, grade(place.node), radius, hasRoom)));
 }
 
 return view.extend({
@@ -85,7 +94,7 @@ return view.extend({
 			graph = fresh;
 			draw();
 			return el('p', {}, _('Routers: %d.').format(graph.nodes.length), ' ',
-				_('Squares are gateways, dashed links are suspect, and red routers are out of reach. Choose a router to see the path to it.'));
+				_('Squares are gateways, dashed links are suspect, faint lines lead over unknown links, and red routers are out of reach. Choose a router to see the path to it.'));
 		}, 10);
 		return page.frame(_('Map'),
 			el('div', { class: 'hopd-tools' },

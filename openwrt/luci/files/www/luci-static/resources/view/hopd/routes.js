@@ -18,7 +18,7 @@ function table(routes, wanted) {
 			[_('Router'), r => [page.name(r.node), r.external && el('small', {}, _('redistributed'))]],
 			[_('Next hops'), r => page.lines(r.via.map(h => [...hop(h), r.via.length > 1 && ' ' + page.percent(h.share)]))],
 			[_('Backup'), r => r.backup ? hop(r.backup) : '–'],
-			[_('Hops'), r => r.hops],
+			[_('Hops'), r => r.hops || '–'],
 			[_('Cost'), r => [r.cost, r.suspect && el('small', {}, page.state('suspect')), r.reserve && el('small', {}, _('over a backup link'))]],
 		], matching.slice(0, MOST_ROWS), routes.length ? _('No route matches.') : _('There are no routes.')),
 		matching.length > MOST_ROWS && el('p', {}, _('%d more; narrow the search to see them.').format(matching.length - MOST_ROWS)));
