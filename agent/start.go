@@ -117,7 +117,7 @@ func (a *agent) greet() {
 // adviseOnConfig warns of what is valid but probably not meant.
 func (a *agent) adviseOnConfig(keysChanged bool) {
 	if len(a.config.Interfaces) == 0 {
-		a.warn("no-interface", `no interface is configured, so this router is in no mesh; add one, such as interface "wlan0" {}, and reload`)
+		a.warn("no-interface", `no interface is configured, so this router is in no mesh; add one, such as interface "wlan0" {}, and reload; on OpenWrt, run hopd-setup`)
 	} else if len(a.config.KeyNames()) == 0 && keysChanged {
 		a.warn("no-key", "no key is configured, so anyone who can send this router frames can change its routes; see hopd keygen")
 	}

@@ -79,6 +79,7 @@ func TestNetworksComeAndGo(t *testing.T) {
 	r, others := newRouter(t, "")
 	r.sh("uci set network.roof=interface; uci set network.roof.device=eth0; uci set network.lan.ip6addr=fd12:0:0:1f::1/60; touch /tmp/down.roof /tmp/down.lan")
 	r.write("etc/config/hopd", "config hopd\noption announce '10.77.0.1 fd77::1 lan'\nconfig interface\noption network 'roof'\n")
+	r.refused("hopd doctor", "no agent is running", "the network roof has no device")
 	r.sh("/etc/init.d/hopd start; hopd show status", "@roof does not exist")
 
 	const hotplug = " sh /etc/hotplug.d/iface/70-hopd"

@@ -46,6 +46,10 @@ If no agent is running, it goes by the configuration file and any interfaces giv
 }
 
 func examine(source *configSource) (doctor.Report, error) {
+	fromUCI := source.file == "" && uciDecides()
+	if fromUCI && source.path() != generatedFile { // the service has not started since the boot
+		_ = generateFromUCI() // its complaints come again below
+	}
 	cfg, fileErr := source.load()
 	socket := cfg.Socket
 	if fileErr != nil {
@@ -60,7 +64,7 @@ func examine(source *configSource) (doctor.Report, error) {
 	if err != nil {
 		return doctor.Report{}, err
 	}
-	if source.file == "" && uciDecides() {
+	if fromUCI {
 		_, fileErr = source.check()
 	}
 	return doctor.Examine(checkup, socket, fileErr), nil

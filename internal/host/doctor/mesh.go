@@ -15,7 +15,7 @@ const settling = 3
 
 func (e *examination) checkInterfaces() {
 	if len(e.Interfaces) == 0 {
-		e.find("interface", "no interface is configured, so this router is in no mesh", `add one to the configuration, such as interface "wlan0" {}, and reload`)
+		e.find("interface", "no interface is configured, so this router is in no mesh", `add one to the configuration, such as interface "wlan0" {}, and reload; on OpenWrt, run hopd-setup`)
 	}
 	for _, i := range e.Interfaces {
 		problem, mend, _ := strings.Cut(i.Problem, "; ")
@@ -24,6 +24,8 @@ func (e *examination) checkInterfaces() {
 		case i.State == "up":
 		case i.State == "down":
 			e.find("interface", "interface "+i.Name+" is down, or has no carrier", "bring it up, and check its cable or its radio's settings")
+		case i.State == "missing" && strings.HasPrefix(i.Name, "@"): // how the settings from UCI name a network without a device
+			e.find("interface", "the network "+i.Name[1:]+" has no device", "look for the cause in 'logread -e netifd', and for a radio in 'wifi status'; if it was switched off, use ifup")
 		case i.State == "missing":
 			e.find("interface", problem, "create it, or correct its name in the configuration and reload")
 		case strings.HasPrefix(i.Problem, "is a port of "):
