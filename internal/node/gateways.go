@@ -132,7 +132,12 @@ func (n *Node) SetFormerExit(f gateway.Family, port sense.PortID, mac [6]byte) {
 }
 
 // KnowsOtherGateways reports whether the mesh has any besides this router, working or not.
-func (n *Node) KnowsOtherGateways() bool { return serviceOf[*gateways](n).router.KnowsOthers() }
+func (n *Node) KnowsOtherGateways() bool {
+	if s := n.speech; s != nil {
+		return len(s.gatewayEntries(gateway.IPv4))+len(s.gatewayEntries(gateway.IPv6)) > 0
+	}
+	return serviceOf[*gateways](n).router.KnowsOthers()
+}
 
 // Gateways lists the ways to each gateway, by source and then nearest first.
 func (n *Node) Gateways(f gateway.Family) []gateway.Entry {

@@ -344,6 +344,25 @@ func TestAGatewayIsADefaultRouteWhileItsChecksPass(t *testing.T) {
 	}
 }
 
+func TestAPrivateUplinkThatRulesKeepApartDoesNotStopTheDefaultRoute(t *testing.T) {
+	t.Parallel()
+	routers := labtest.Build(t, "line:3").Routers
+	for _, command := range []string{
+		"link add home type veth peer name modem", "link set home up", "link set modem up", "address add 192.168.178.2/24 dev home",
+		"route add default via 192.168.178.1", "rule add iif eth0 lookup 100", "rule add iif eth1 lookup 100", "rule add to 10.77.0.0/16 lookup 100",
+	} {
+		run(t, routers[1], "ip "+command)
+	}
+	run(t, routers[0], "ip route add default dev lo proto 77")
+	babeld := lab.Babeld{Hello: hello, Extra: "redistribute proto 77"}
+	for i, d := range []lab.Daemon{babeld, agent(t, "kernel { table = 100 }"), babeld} {
+		start(t, routers[i], d)
+	}
+	expect(t, routers[2], "ip route", "default via", true)
+	run(t, routers[1], "ip rule del iif eth1 lookup 100")
+	expect(t, routers[2], "ip route", "default via", false)
+}
+
 func TestCommandsSayWhatBabelCannotGive(t *testing.T) {
 	t.Parallel()
 	hopd := agent(t, "")
