@@ -160,6 +160,24 @@ func manyPrefixes(first byte, count int) []netip.Prefix {
 	return prefixes
 }
 
+func TestMTUThatShrinksLaterIsAvoided(t *testing.T) {
+	r := settled(t, triangle, sim.Options{})
+	r.router("a").Stream(r.router("b").Addr, 1400, 300*time.Millisecond)
+	r.link("a", "b").AB.MTU, r.link("a", "b").BA.MTU = 1300, 1300
+	r.awaitRoute(45*time.Second, "a c b")
+}
+
+func TestFullPolicerIsNotTakenForASmallMTU(t *testing.T) {
+	seeds(t, 3, func(t *testing.T, options sim.Options) {
+		r := settled(t, "line:2", options)
+		r.Links[0].AB.Capacity, r.Links[0].AB.Policed = 500_000, true
+		r.load("n0", "n1", 2e6)
+		if r.Run(11 * time.Minute); r.count("small-mtu") > 0 {
+			t.Error("it is flagged")
+		}
+	})
+}
+
 func TestSmallHiddenMTUIsFlaggedAndDoesNotStopSynchronisation(t *testing.T) {
 	r := newRig(t, "line:3", sim.Options{Configure: func(router *sim.Router, c *config.Config) {
 		if c.Keys = keysNamed(t, "a", "b", "c", "d"); router.Index == 0 {

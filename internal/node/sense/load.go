@@ -68,6 +68,11 @@ func (m *loadMeter) full(now proto.Time) bool {
 	return m.queueing(now) || m.droppedAt != 0 && now.Sub(m.droppedAt) < 2*loadInterval
 }
 
+// nearLimit reports whether a policer may be dropping our large frames, while small ones slip through.
+func (m *loadMeter) nearLimit() bool {
+	return m.loaded() && (m.shortfalls > 0 || m.learned != 0 && m.out > m.learned/2)
+}
+
 // surged reports whether far more has passed since the last reading than before it.
 func (m *loadMeter) surged(now proto.Time, c Counters) bool {
 	const burst = 32 << 10

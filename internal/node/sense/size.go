@@ -8,7 +8,8 @@ import (
 	"hopd/proto"
 )
 
-const sizeRecheck = 10 * time.Minute
+// Thin traffic on a wire may be downloads that have stalled, so there it is checked sooner.
+const sizeRecheck, thinRecheck = 10 * time.Minute, 30 * time.Second
 
 // sizeCheck finds links that drop full-sized frames. Control frames are small
 // enough to cross them, so without it they would look healthy while every
@@ -35,8 +36,12 @@ func (c *sizeCheck) start(now proto.Time, shared bool) {
 }
 
 // carried repeats the check now and then while traffic flows; an idle link is not worth it.
-func (c *sizeCheck) carried(now proto.Time, shared bool) {
-	if c.intervals++; (c.deferred || now.Sub(c.startedAt) > sizeRecheck) && (!shared || c.intervals >= earnedAfter) {
+func (c *sizeCheck) carried(now proto.Time, shared, thin bool) {
+	recheck := sizeRecheck
+	if thin && !shared {
+		recheck = thinRecheck
+	}
+	if c.intervals++; (c.deferred || now.Sub(c.startedAt) > recheck) && (!shared || c.intervals >= earnedAfter) {
 		c.start(now, false)
 	}
 }
@@ -48,7 +53,7 @@ func (s *Sensor) checkSize(now proto.Time, l *Link) {
 	}
 	c.dueAt = now.Add(time.Second)
 	switch {
-	case l.state != Up, l.load.full(now), l.port.congested(now), now < l.excusedUntil:
+	case l.state != Up, l.load.full(now), l.load.nearLimit(), l.port.congested(now), now < l.excusedUntil:
 		c.tries = 0 // silence would prove nothing
 	case now < l.port.budget.OpensAt(airtime.Measurement):
 	case c.tries > 0 && l.echoAt < c.triedAt:
