@@ -60,8 +60,8 @@ func (w Firewall) firstBarrier(flows []firewall.Packet) (first Barrier) {
 
 // Barrier is what is sure to drop a first packet or its answer.
 func (w Firewall) Barrier(out firewall.Packet) Barrier {
-	arriving, leaving, back := out, out, out
-	arriving.Out, leaving.Source = firewall.Interface{}, netip.Addr{} // not yet routed, and perhaps translated
+	arriving, back := out, out
+	arriving.Out = firewall.Interface{} // not yet routed
 	back.In, back.Out, back.Answer = out.Out, out.In, true
 	if out.Source.IsValid() {
 		back.Source, back.Destination = out.Destination, out.Source
@@ -72,7 +72,7 @@ func (w Firewall) Barrier(out firewall.Packet) Barrier {
 	if f, where := dropper(w.forward, out); where != "" {
 		return Barrier{Dropped: out.String() + ", in " + where, Opening: f.Opening(out)}
 	}
-	if _, where := dropper(w.after, leaving); where != "" {
+	if _, where := dropper(w.after, out); where != "" {
 		return Barrier{Dropped: out.String() + ", in " + where, Opening: "accept them in that chain"}
 	}
 	if _, where := dropper(w.forward, back); where != "" {
@@ -83,7 +83,11 @@ func (w Firewall) Barrier(out firewall.Packet) Barrier {
 
 func dropper(filters []*firewall.Filter, p firewall.Packet) (*firewall.Filter, string) {
 	for _, f := range filters {
-		if fate, where := f.Judge(p); fate == firewall.Dropped {
+		seen := p
+		if f.Late {
+			seen.Source = netip.Addr{} // it may have been translated
+		}
+		if fate, where := f.Judge(seen); fate == firewall.Dropped {
 			return f, where
 		}
 	}

@@ -73,13 +73,17 @@ func (q *Question) traceRoutes(conn *rtnl.Conn, f gateway.Family) (a Answer) {
 			}
 		}
 	}
-	a.Unrouted = len(routed) > 0 && len(a.Exits) == 0 || f == gateway.IPv6 && !forwardsIPv6()
+	a.Unrouted = len(routed) > 0 && len(a.Exits) == 0 || !q.forwards(f)
 	return a
 }
 
-// forwardsIPv6 is what a lookup leaves out, in this family only.
-func forwardsIPv6() bool {
-	setting, _ := os.ReadFile("/proc/sys/net/ipv6/conf/all/forwarding")
+// forwards is what the lookups leave out: IPv6's one switch, and IPv4's for the answers.
+func (q *Question) forwards(f gateway.Family) bool {
+	path := "/proc/sys/net/ipv6/conf/all/forwarding"
+	if f == gateway.IPv4 {
+		path = "/proc/sys/net/ipv4/conf/" + q.Uplink.Name + "/forwarding"
+	}
+	setting, _ := os.ReadFile(path) // there may be no uplink
 	return string(setting) != "0\n"
 }
 

@@ -29,6 +29,8 @@ func TestGatewayThatTheMeshCannotPassIsDown(t *testing.T) {
 		"answers":  {"nft", fmt.Sprintf(forward, `iifname "wan" drop`), "insert rule inet fw forward ct state established accept", "drops IPv4 wan to eth0"},
 		"before routing": {"nft", `table ip fw { chain in { type filter hook prerouting priority 0; iifname "eth0" ip daddr != 10.0.0.0/8 drop; }; }`,
 			"delete table ip fw", "chain in of"},
+		"after routing": {"nft", `table ip fw { chain out { type filter hook postrouting priority 0; oifname "wan" ip saddr 10.0.0.0/8 drop; }; }`,
+			"delete table ip fw", "chain out of"},
 		"no NAT": {"nft", "flush chain inet nat out", "add rule inet nat out oifname wan masquerade", "nothing masquerades"},
 		"rule":   {"ip", "rule add iif eth0 prohibit pref 9", "rule del pref 9", "no rule leads"},
 		"table": {"ip", "route add default via 192.0.1.1 table 7\nroute del default\nrule add oif wan lookup 7 pref 8",
@@ -47,6 +49,18 @@ func TestGatewayThatTheMeshCannotPassIsDown(t *testing.T) {
 			w.run("g1", c.program, c.remedy)
 			w.awaitGateway4("client", 1)
 		})
+	}
+}
+
+func TestGatewayThatForwardsNoAnswersIsDown(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, `{"client": {"g1": 1, "a": 1}, "a": {"g2": 1}}`, `default_route { policy = "nearest" }`, 2, 2)
+	for _, c := range []struct {
+		forwarding string
+		gateway    int
+	}{{"1", 1}, {"0", 2}, {"1", 1}} {
+		labtest.Check(t, w.Router("g1").SetSysctl("net.ipv4.conf.wan.forwarding", c.forwarding))
+		w.awaitGateway4("client", c.gateway)
 	}
 }
 

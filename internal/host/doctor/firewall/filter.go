@@ -32,6 +32,8 @@ type Filter struct {
 	drops      bool // by its policy
 	// opening is a command, with places for the two interfaces.
 	opening string
+	// Late means that it comes after the translation of sources.
+	Late bool
 	// Offloads means that it has OpenWrt's FLOWOFFLOAD target, which sends directly by every Ethernet or Wi-Fi device.
 	Offloads bool
 }

@@ -38,6 +38,8 @@ func (f fields) number(kind uint16) uint32 {
 	return 0
 }
 
+const sourceNATPriority = 100
+
 // A table is one of nftables.
 type table struct {
 	conn   *netlink.Conn
@@ -118,6 +120,7 @@ func (t *table) read(hook hook) (filters []*Filter, err error) {
 			filters = append(filters, &Filter{
 				ipv4: t.family != unix.NFPROTO_IPV6, ipv6: t.family != unix.NFPROTO_IPV4,
 				start: t.chain(name), drops: c.number(unix.NFTA_CHAIN_POLICY) == verdictDrop, opening: t.opening(name),
+				Late: hook.number == unix.NF_INET_POST_ROUTING && int32(c.nested(unix.NFTA_CHAIN_HOOK).number(unix.NFTA_HOOK_PRIORITY)) >= sourceNATPriority,
 			})
 		}
 	}
