@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/fib"
 	"hopd/internal/host/control"
 	"hopd/internal/host/doctor"
 	"hopd/proto"
@@ -41,7 +42,9 @@ func (a *agent) watchTransit() {
 		}
 		began = time.Now()
 		if relays {
-			found = doctor.JudgeTransit(view)
+			if found = doctor.JudgeTransit(view); found.Problem == "" {
+				found = doctor.JudgeRules(view)
+			}
 		}
 		if gap = min(max(restPerWork*time.Since(began), transitGap), longestTransitGap); found == known {
 			continue
@@ -96,7 +99,7 @@ func (a *agent) transitView() (c control.Checkup, relays bool) {
 func (a *agent) remoteAddresses() (list []netip.Addr) {
 	for _, r := range a.site.routes {
 		addr := r.Prefix.Addr()
-		if r.Prefix.IsSingleIP() && (len(list) == 0 || list[0].Is4() != addr.Is4()) {
+		if r.Prefix.IsSingleIP() && r.Kind == fib.Unicast && (len(list) == 0 || list[0].Is4() != addr.Is4()) {
 			if list = append(list, addr); len(list) == 2 {
 				break
 			}

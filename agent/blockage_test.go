@@ -35,6 +35,24 @@ func TestRelayThatDropsTransitIsAvoided(t *testing.T) {
 	awaitHops(t, from, to, 2)
 }
 
+func TestRelayWhoseRulesRefuseTransitIsAvoided(t *testing.T) {
+	t.Parallel()
+	for _, family := range []string{"-4", "-6"} {
+		t.Run(family, func(t *testing.T) {
+			t.Parallel()
+			mesh, _ := start(t, "ring:5", "")
+			from, relay, to := mesh.Routers[0], mesh.Routers[1], mesh.Routers[2]
+			ip(t, relay, family+" rule add iif eth0 unreachable pref 8", family+" rule add iif eth1 prohibit pref 9")
+			awaitFinding(t, relay, "transit-rule", "by the policy rules")
+			labtest.Reach(t, mesh.Routers...)
+			awaitLog(t, relay, "by the policy rules; this router is now a last resort")
+			ip(t, relay, family+" rule del pref 8", family+" rule del pref 9")
+			awaitFinding(t, relay, "transit-rule", "")
+			awaitHops(t, from, to, 2)
+		})
+	}
+}
+
 func TestLeafAmongRoutersOfTheFirstRelease(t *testing.T) {
 	t.Parallel()
 	for _, algorithm := range []string{"link-state", "distance-vector", "attractor", "consensus", "cluster"} {

@@ -56,6 +56,7 @@ func Examine(c control.Checkup, socket string, fileErr error) Report {
 	if c.Running {
 		e.checkLinks()
 		e.checkRoutes()
+		e.checkRules()
 	}
 	return e.Report
 }

@@ -44,6 +44,15 @@ func (c *Conn) Lookup(to netip.Addr) (Route, error) {
 	return best, err
 }
 
+// Reaches reports whether this machine's own packets have a route to another machine's address.
+func (c *Conn) Reaches(to netip.Addr) bool {
+	if !to.IsValid() {
+		return false
+	}
+	route, err := c.resolve(to)
+	return err == nil && route.Type == unix.RTN_UNICAST
+}
+
 func (c *Conn) resolve(to netip.Addr) (Route, error) {
 	b := append(c.begin(unix.RTM_GETROUTE, unix.NLM_F_ACK), familyOf(to), uint8(to.BitLen()), 0, 0, 0, 0, 0, 0)
 	b = appendAddress(native.AppendUint32(b, unix.RTM_F_LOOKUP_TABLE), unix.RTA_DST, to)
