@@ -14,7 +14,7 @@ import (
 func TestSharedMemoryChangesNoResult(t *testing.T) {
 	story := func(options sim.Options) []byte {
 		digest := sha256.New()
-		options.OnFrame = func(from *sim.Port, _ proto.LinkAddr, frame []byte) { fmt.Fprintln(digest, from.MAC, frame) }
+		options.OnFrame = func(from *sim.Port, _ proto.LinkAddr, frame []byte) { fmt.Fprintf(digest, "%x %x\n", from.MAC, frame) }
 		r := newRig(t, "grid:4x4", options)
 		for step := range 12 {
 			// Faults overlap, so that the routers' maps differ when they search.

@@ -169,7 +169,7 @@ func (db *DB) spread(now proto.Time, r part, from *peer, fetched bool) {
 			segments = append(segments, p.segment)
 		}
 		// Only this version can take an earlier one off the retransmission list.
-		if p != from && (p.reach == 0 && !(bypass && p.bypassed) || p.unacked.holds(r.slot)) {
+		if p != from && (p.reach == 0 && (!bypass || !p.bypassed) || p.unacked.holds(r.slot)) {
 			db.enqueue(now, p, r.slot)
 		}
 	}

@@ -84,7 +84,7 @@ func (r *router) publishAdvert(now proto.Time) {
 
 // Serves implements flood.Mapper.
 func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
-	said := &r.mesh.draft.said
+	said := &r.mesh.said
 	said.ReadLinks(relay.Bodies())
 	return func(id proto.NodeID) bool {
 		theirs, _, listed := findLink(said.Links, id)
@@ -96,7 +96,7 @@ func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
 // Reach implements flood.Mapper. A link's cost is that of a clean one over the
 // delivery in both directions, and the cheapest in sight is taken for clean.
 func (r *router) Reach(relay *flood.Origin) func(proto.NodeID) float64 {
-	said := &r.mesh.draft.said
+	said := &r.mesh.said
 	said.ReadLinks(relay.Bodies())
 	clean := proto.MaxLinkCost
 	for _, l := range said.Links {
