@@ -3,9 +3,11 @@ package node_test
 import (
 	"fmt"
 	"os"
+	"slices"
 	"testing"
 	"time"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/testrig/conformance"
@@ -198,6 +200,55 @@ func TestStoppingARelayLosesNothing(t *testing.T) {
 		r.Run(1500 * time.Millisecond)
 		if lost := r.lost(s); lost > 0 || r.route("n0", "n3") != "n0 n8 n7 n6 n5 n4 n3" {
 			t.Errorf("%d packets were lost; the route is %s", lost, r.route("n0", "n3"))
+		}
+	})
+}
+
+// n's own link to d is full, so it sends a share of its traffic through s. Were n the backup
+// of s, which RFC 5286 allows, that share would bounce between the two until n heard of the failure.
+func TestBackupDoesNotLoopThroughANeighbourThatSharesLoad(t *testing.T) {
+	const lopsided = `{"s": {"d": 1, "n": 1}, "n": {"d": 1.5}}`
+	seeds(t, 3, func(t *testing.T, options sim.Options) {
+		g, err := topology.Parse([]byte(lopsided))
+		if err != nil {
+			t.Fatal(err)
+		}
+		r := &rig{t: t}
+		if r.Mesh, err = sim.New(g, options); err != nil { // with the costs as given
+			t.Fatal(err)
+		}
+		s, n, d := r.router("s"), r.router("n"), r.router("d")
+		hasBackup := func() bool {
+			return slices.ContainsFunc(s.Node().Routes(), func(route node.Route) bool { return route.Dest == d.ID && route.Backup != nil })
+		}
+		r.Run(20 * time.Second)
+		if !hasBackup() {
+			t.Fatal("n is no backup even while it shares nothing")
+		}
+		r.path("n", "d").Capacity = 1e6
+		streams, _ := r.load("n", "d", 3e6)
+		r.within(time.Minute, "n shares its load with s", func() bool { return len(n.NextHops(d.Addr)) == 2 })
+		r.Run(time.Second)
+
+		searches := func() uint64 { return s.Node().Counters()["route_computations"] }
+		before := searches()
+		r.link("s", "d").SetCarrier(false)
+		const step = 10 * time.Microsecond
+		var looped time.Duration
+		for range 20 * time.Millisecond / step {
+			if r.Run(step); r.Survey().Looping > 0 {
+				if looped += step; searches() == before {
+					t.Fatal("the backup loops")
+				}
+			}
+		}
+		// What remains is that n searches later than s, by the time that the news takes.
+		atMost(t, "milliseconds with a loop", looped.Seconds()*1000, 0.2)
+		r.awaitRoute(time.Second, "s n d")
+		for _, stream := range streams {
+			if stream.Expired > 0 {
+				t.Errorf("%d packets looped", stream.Expired)
+			}
 		}
 	})
 }
