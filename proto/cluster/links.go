@@ -12,8 +12,9 @@ import (
 const (
 	maxUnacked  = 512
 	maxReceipts = 4096
-	// copyLifetime outlasts a message's retries.
-	copyLifetime = 8 * time.Second
+	// longestWait ends a message's retries, and copyLifetime outlasts them.
+	longestWait, copyLifetime = 7 * time.Second, 8 * time.Second
+	strainedWait              = 250 * time.Millisecond
 
 	leastPatience, mostPatience = 20 * time.Millisecond, time.Second
 )
@@ -107,14 +108,15 @@ func (r *router) retry(now proto.Time) {
 	var failed []unacked
 	waiting := r.unacked[:0]
 	for _, u := range r.unacked {
-		if now >= u.dueAt && !u.abandoned {
-			u.dueAt = max(u.dueAt, u.sentAt.Add(segment.Patience(r.host, u.to)*time.Duration(1+r.retries-u.retries)))
-		}
-		if now >= u.dueAt {
-			if u.retries == 0 {
-				failed = append(failed, u)
-				continue
-			}
+		switch {
+		case now < u.dueAt:
+		case u.retries == 0 || now.Sub(u.sentAt) >= longestWait:
+			failed = append(failed, u)
+			continue
+		case segment.Patience(r.host, u.to) > 0:
+			// The message or its acknowledgement is probably waiting for airtime, and a copy would lengthen that wait for all.
+			u.dueAt = now.Add(strainedWait)
+		default:
 			r.host.Count("cluster_retries")
 			r.host.Send(u.to, u.message)
 			u.patience = min(u.patience*5/4, mostPatience)

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"hopd/internal/testrig/prototest"
 	"hopd/proto"
 )
 
@@ -219,6 +220,24 @@ func TestRetriesDeliverExactlyOnce(t *testing.T) {
 	b.post(2, 50)
 	if b.run(5 * time.Second); len(b.at(2).Delivered) != 50 || b.at(1).Counts["cluster_retries"] == 0 {
 		t.Errorf("%d of 50 arrived", len(b.at(2).Delivered))
+	}
+}
+
+// A strainedHost has spent its airtime budget.
+type strainedHost struct{ *prototest.Host }
+
+func (strainedHost) Segment(proto.NodeID) (int, float64) { return 0, 1 }
+func (strainedHost) BroadcastOn(int, proto.Message)      {}
+func (strainedHost) Strain(int) float64                  { return 1 }
+func (strainedHost) Crowd(int) int                       { return 2 }
+
+func TestNothingIsRepeatedOnASpentBudgetOrAfterItsReceiptHasGone(t *testing.T) {
+	b := twoClusters(defaults)
+	sender := b.at(1)
+	sender.host, b.lose = strainedHost{sender.Host}, func(flight) bool { return true }
+	b.post(2, 1)
+	if b.run(copyLifetime); sender.Counts["cluster_retries"] != 0 || sender.Counts["cluster_unacknowledged"] == 0 {
+		t.Errorf("the sender counts %v", sender.Counts)
 	}
 }
 
