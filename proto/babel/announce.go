@@ -1,6 +1,7 @@
 package babel
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -111,6 +112,8 @@ func (r *router) sendQueued(p *port) {
 	if r.now >= p.dumpAt && len(p.dump) == 0 {
 		if p.dumpedAt, p.dumpAt = r.now, r.now.Add(p.link.update); len(p.neighbors) > 0 {
 			p.dump = slices.Clone(r.destinations)
+			// One origin's then share a Router-Id TLV.
+			slices.SortStableFunc(p.dump, func(a, b *destination) int { return cmp.Compare(a.current.origin, b.current.origin) })
 		}
 	}
 	for t := &p.triggered; len(t.list)+len(p.requests)+len(p.dump) > 0; {

@@ -20,8 +20,8 @@ const (
 	alarmDecay     = 5 * time.Minute
 	// lagHalfLife is how soon a slow answer, or our own want of CPU, is forgiven.
 	lagHalfLife = 2 * time.Second
-	// briefSilence is the longest that counts as a false alarm.
-	briefSilence = 3 * time.Second
+	// briefSilence is the longest that counts as a false alarm. After a longer one, moving the traffic was right.
+	briefSilence = time.Second
 
 	// leastNotice tells notice of a restart from a change of settings.
 	leastNotice = 20 * time.Second

@@ -103,7 +103,7 @@ func (p *port) quickGap() time.Duration {
 
 func (r *router) helloDue(p *port) {
 	interval := p.link.hello
-	p.helloAt, p.greetedAt = r.now.Add(interval-r.jitter(interval/10)), r.now
+	p.helloAt, p.greetedAt = r.now.Add(interval-r.jitter(interval/20)), r.now
 	if !r.host.LocalAddr(p.ID).IsValid() {
 		return
 	}

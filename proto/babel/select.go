@@ -144,19 +144,26 @@ func (r *router) announce(d *destination) {
 	if d.selected != nil {
 		worthTelling = max(worthTelling, d.selected.noise())
 	}
+	news := true
 	switch {
 	case now.origin != told.origin && told != retraction, answers:
 		urgency = repeated
-	case now.origin != told.origin, now != retraction && (d.learnedOn != wasOn || uint32(change) > worthTelling):
-	default:
-		return
+	case now.origin == told.origin && (now == retraction || uint32(change) <= worthTelling):
+		news = false
 	}
-	if d.triggered = now; answers {
+	if news {
+		d.triggered = now
+	}
+	if answers {
 		d.request = nil
 	}
+	// A new next hop matters only where split horizon starts or stops hiding the route.
+	moved := d.learnedOn != wasOn && now != retraction
 	for _, p := range r.ports {
-		r.trigger(p, d, urgency)
-		if was != retraction && p == d.learnedOn && p != wasOn {
+		if news || moved && p == wasOn && p.splitsHorizon() {
+			r.trigger(p, d, urgency)
+		}
+		if moved && was != retraction && p == d.learnedOn && p.splitsHorizon() {
 			r.trigger(p, d, poisoned)
 		}
 	}

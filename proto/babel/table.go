@@ -24,7 +24,7 @@ const (
 
 type table struct {
 	byKey        map[speaker.Key]*destination
-	destinations []*destination // in the order first heard of, which keeps one origin's together
+	destinations []*destination // in the order first heard of
 	touched      []*destination // whose route must be selected again
 	routeCount   int
 	sweptAt      proto.Time

@@ -133,8 +133,7 @@ func (w *Writer) addUpdate(m *Message) {
 	}
 	var flags uint8
 	prefix, omitted := significant(m.Prefix), 0
-	// IPv4 prefixes go whole: there is little to save, and no common practice to rely on.
-	if ae == aeIPv6 {
+	if ae != aeWildcard {
 		for base := w.state.defaults[ae].AsSlice(); omitted < min(len(base), len(prefix)) && base[omitted] == prefix[omitted]; {
 			omitted++
 		}
