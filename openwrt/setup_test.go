@@ -61,6 +61,7 @@ func TestSetupOfARadioAndAGateway(t *testing.T) {
 	}
 
 	r.sh("uci set wireless.hopd_radio0.encryption=sae; "+setup+" --adhoc; uci -X show wireless", "encryption='sae'", "mode='adhoc'")
+	r.sh("mkdir /lib/firewall; touch /lib/firewall/core.sh; "+setup+" >/dev/null; uci -X show firewall | grep dest_ip", `^(firewall.hopd_not_private\d.dest_ip='[^ ]*'\n?){6}$`)
 	r.sh("hopd-setup --undo --yes")
 	r.unchanged(fresh)
 }

@@ -186,13 +186,30 @@ plan_gateway() {
 	zone=$(zone_of "$1") || fail "the uplink $1 is in no firewall zone; put it into one that masquerades"
 	is_on "$(get "$zone.masq")" || change "$zone.masq" 1
 	own firewall.hopd_to_uplink forwarding src=$ZONE "dest=$(get "$zone.name")"
-	# The mesh is offered the Internet, not the home that the uplink is plugged into.
-	own firewall.hopd_not_private rule name=hopd-not-private src=$ZONE "dest=$(get "$zone.name")" proto=all target=REJECT \
-		"dest_ip=$(get firewall.hopd_not_private.dest_ip || echo "$PRIVATE_NETWORKS")"
+	plan_not_private "$(get "$zone.name")"
 	own hopd.hopd_gateway gateway "network=$1"
 	[ -z "$capacity" ] || put hopd.hopd_gateway.capacity "$capacity"
 	[ -z "$checks" ] || put hopd.hopd_gateway.check "$checks"
 	[ -n "$(get hopd.hopd_gateway.check)" ] || warn "without --check, the mesh will not notice a failure beyond the uplink's cable."
+}
+
+# plan_not_private ZONE. The mesh is offered the Internet, not the home that the uplink is plugged into.
+plan_not_private() {
+	local prefix count=0
+	if [ ! -e /lib/firewall/core.sh ]; then
+		reject_towards "$1" hopd_not_private "$PRIVATE_NETWORKS"
+		return
+	fi
+	# 12.09's first firewall, in shell, takes one prefix for a rule.
+	for prefix in $PRIVATE_NETWORKS; do
+		count=$((count + 1))
+		reject_towards "$1" "hopd_not_private$count" "$prefix"
+	done
+}
+
+# reject_towards ZONE SECTION PREFIXES keeps the prefixes that the operator has put there instead.
+reject_towards() {
+	own "firewall.$2" rule name=hopd-not-private src=$ZONE "dest=$1" proto=all target=REJECT "dest_ip=$(get "firewall.$2.dest_ip" || echo "$3")"
 }
 
 plan_names() {
