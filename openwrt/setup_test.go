@@ -34,6 +34,7 @@ func TestSetupMakesARelayAndUndoesIt(t *testing.T) {
 	r.sh("uci get firewall.hopd_zone.network; uci get network.@device[0].ports; uci get firewall.hopd_to_lan.dest", "^hopd_eth0 hopd_eth1\neth2\nhome$")
 	labtest.Reach(t, ends[0], r.Router, ends[1])
 	r.sh("hopd show status", "192.168.6.0/24")
+	r.sh("uci -X show firewall | grep 'not_to.*dest'", "^firewall.hopd_not_to_wan.dest='wan'$")
 	r.keepsSecret()
 	r.sh(setup, "^Nothing to change.$")
 

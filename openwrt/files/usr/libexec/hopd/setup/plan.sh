@@ -27,6 +27,7 @@ plan() {
 	own firewall.hopd_zone zone name=$ZONE "network=${networks# }" input=ACCEPT output=ACCEPT forward=ACCEPT
 	plan_lan
 	[ -z "$gateway" ] || plan_gateway "${uplink:-wan}"
+	[ -e /sbin/procd ] || plan_closed_zones
 	[ -z "$names" ] || plan_names
 	for each in $resolvers; do add_server "$each"; done
 }
@@ -210,6 +211,19 @@ plan_not_private() {
 # reject_towards ZONE SECTION PREFIXES keeps the prefixes that the operator has put there instead.
 reject_towards() {
 	own "firewall.$2" rule name=hopd-not-private src=$ZONE "dest=$1" proto=all target=REJECT "dest_ip=$(get "firewall.$2.dest_ip" || echo "$3")"
+}
+
+# On 12.09 a zone that forwards within itself also forwards to every other.
+plan_closed_zones() {
+	local section zone open=$ZONE
+	for section in $(sections firewall forwarding); do
+		case $section in *.hopd_*) has "$owned" "$section" || continue ;; esac
+		[ "$(get "$section.src")" != $ZONE ] || open="$open $(get "$section.dest")"
+	done
+	for section in $(sections firewall zone); do
+		zone=$(get "$section.name") && ! has "$open" "$zone" || continue
+		own "firewall.hopd_not_to_$(echo "$zone" | tr '.-' '__')" rule src=$ZONE "dest=$zone" proto=all target=REJECT
+	done
 }
 
 plan_names() {
