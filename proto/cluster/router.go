@@ -52,7 +52,7 @@ func (s settings) New(host proto.Host) proto.Algorithm {
 	r.routes = demandroutes.New(host, typeWithdrawal, func(now proto.Time, dest proto.NodeID) { r.Search(now, proto.Target{ID: dest}) })
 	r.received = seen.Set[receipt]{Limit: maxReceipts, Lifetime: copyLifetime}
 	r.handled = seen.Set[requestCopy]{Limit: maxHandled, Lifetime: copyLifetime}
-	r.delivered = seen.Set[delivery]{Limit: maxReceipts, Lifetime: copyLifetime}
+	r.delivered = seen.Set[delivery]{Limit: maxReceipts, Lifetime: deliveryLifetime}
 	r.beacons = pace.Throttle{Shortest: 5 * time.Millisecond, Longest: 200 * time.Millisecond}
 	r.beacon.version = host.Rand().Uint32()
 	r.retryAt, r.reportAt = proto.Never, proto.Never

@@ -9,6 +9,9 @@ import (
 // salvaged marks the passage of a datagram that was sent again by another way.
 const salvaged proto.Passage = 0x40
 
+// deliveryLifetime allows for a salvaged copy that has waited for airtime on several links.
+const deliveryLifetime = 4 * copyLifetime
+
 type delivery struct {
 	from     proto.NodeID
 	body     uint64 // a hash
