@@ -45,6 +45,7 @@ type announcer struct {
 	dump             []*destination // the rest of the one that is under way
 	dumpAt, dumpedAt proto.Time
 	dumpTook         time.Duration
+	dumpAsked        bool
 }
 
 type repeat struct {
@@ -93,6 +94,7 @@ func (r *router) enqueue(p *port, to *neighbor, m babelwire.Message) {
 }
 
 func (r *router) dumpSoon(p *port) {
+	p.dumpAsked = true
 	if p.dumpAt = min(p.dumpAt, max(r.now, p.dumpedAt.Add(dumpGap))); p.started {
 		p.sendAt = min(p.sendAt, p.dumpAt)
 	}
@@ -110,7 +112,11 @@ func (r *router) sendQueued(p *port) {
 		return
 	}
 	if r.now >= p.dumpAt && len(p.dump) == 0 {
-		if p.dumpedAt, p.dumpAt = r.now, r.now.Add(p.link.update); len(p.neighbors) > 0 {
+		p.dumpedAt, p.dumpAt = r.now, r.now.Add(p.link.update)
+		if p.dumpAsked { // or all that one event made dump would stay in step
+			p.dumpAsked, p.dumpAt = false, p.dumpAt.Add(-r.jitter(p.link.update*3/4))
+		}
+		if len(p.neighbors) > 0 {
 			p.dump = slices.Clone(r.destinations)
 			// One origin's then share a Router-Id TLV.
 			slices.SortStableFunc(p.dump, func(a, b *destination) int { return cmp.Compare(a.current.origin, b.current.origin) })

@@ -151,21 +151,27 @@ func (r *router) announce(d *destination) {
 	case now.origin == told.origin && (now == retraction || uint32(change) <= worthTelling):
 		news = false
 	}
-	if news {
-		d.triggered = now
-	}
 	if answers {
 		d.request = nil
 	}
-	// A new next hop matters only where split horizon starts or stops hiding the route.
-	moved := d.learnedOn != wasOn && now != retraction
-	for _, p := range r.ports {
-		if news || moved && p == wasOn && p.splitsHorizon() {
+	if news {
+		d.triggered = now
+		for _, p := range r.ports {
 			r.trigger(p, d, urgency)
 		}
-		if moved && was != retraction && p == d.learnedOn && p.splitsHorizon() {
-			r.trigger(p, d, poisoned)
-		}
+	}
+	if d.learnedOn != wasOn && was != retraction && now != retraction {
+		r.moveHorizon(d, wasOn)
+	}
+}
+
+// moveHorizon tells of a new next hop only where split horizon stops or starts hiding the route.
+func (r *router) moveHorizon(d *destination, from *port) {
+	if from != nil && from.splitsHorizon() {
+		r.trigger(from, d, triggered)
+	}
+	if to := d.learnedOn; to != nil && to.splitsHorizon() {
+		r.trigger(to, d, poisoned)
 	}
 }
 
