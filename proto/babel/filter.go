@@ -5,22 +5,23 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 
 	"hopd/internal/config"
 	"hopd/internal/config/hclfile"
-	"hopd/internal/node/policy"
 	"hopd/internal/routing/babelwire"
 )
 
-const maxRules = 64
+const maxRules, maxRulePrefixes = 64, 256
 
-// A rule is an in or out block. Its zero conditions match anything.
+// A rule is an in or out block. A condition that it lacks matches anything.
 type rule struct {
-	prefixes policy.Filter
-	pattern  string
-	neighbor netip.Addr
-	origin   babelwire.RouterID
-	penalty  uint16 // infinity to deny
+	prefixes  []netip.Prefix
+	anyPrefix bool
+	pattern   string
+	neighbor  netip.Addr
+	origin    babelwire.RouterID
+	penalty   uint16 // infinity to deny
 }
 
 // A filter adds to a route's metric what the first rule that matches says (appendix C).
@@ -31,9 +32,8 @@ func decodeFilter(parent *hclfile.Block, direction string) (f filter) {
 		if i == maxRules {
 			b.Errorf("", "there are more than %d %s blocks; list several prefixes in one", maxRules, direction)
 		}
-		var prefixes []netip.Prefix
-		hclfile.SetList(b, "prefixes", &prefixes, config.MaxPrefixes, config.ParsePrefix)
-		c, deny := rule{prefixes: policy.NewFilter(prefixes, nil), pattern: "*"}, false
+		c, deny := rule{pattern: "*"}, false
+		c.anyPrefix = !hclfile.SetList(b, "prefixes", &c.prefixes, maxRulePrefixes, config.ParsePrefix)
 		hclfile.Set(b, "interface", &c.pattern, func(text string) (string, error) { return text, config.CheckPattern(text) })
 		if direction == "in" { // updates go to all of an interface's neighbours
 			hclfile.Set(b, "neighbor", &c.neighbor, parseNeighbor)
@@ -69,9 +69,10 @@ func parseRouterID(text string) (babelwire.RouterID, error) {
 }
 
 func (f filter) penalty(prefix netip.Prefix, origin babelwire.RouterID, p *port, neighbor netip.Addr) uint16 {
+	covers := func(wide netip.Prefix) bool { return wide.Bits() <= prefix.Bits() && wide.Contains(prefix.Addr()) }
 	for _, c := range f {
 		if (c.origin == 0 || c.origin == origin) && (!c.neighbor.IsValid() || c.neighbor == neighbor) &&
-			c.prefixes.Allows(prefix) && (config.Interface{Pattern: c.pattern}).Matches(p.Name) {
+			(c.anyPrefix || slices.ContainsFunc(c.prefixes, covers)) && (config.Interface{Pattern: c.pattern}).Matches(p.Name) {
 			return c.penalty
 		}
 	}
