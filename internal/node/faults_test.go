@@ -164,7 +164,7 @@ func TestMTUThatShrinksLaterIsAvoided(t *testing.T) {
 	r := settled(t, triangle, sim.Options{})
 	r.router("a").Stream(r.router("b").Addr, 1400, 300*time.Millisecond)
 	r.link("a", "b").AB.MTU, r.link("a", "b").BA.MTU = 1300, 1300
-	r.awaitRoute(45*time.Second, "a c b")
+	r.awaitRoute(75*time.Second, "a c b")
 }
 
 func TestFullPolicerIsNotTakenForASmallMTU(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 )
 
 // Thin traffic on a wire may be downloads that have stalled, so there it is checked sooner.
-const sizeRecheck, thinRecheck = 10 * time.Minute, 30 * time.Second
+const sizeRecheck, thinRecheck = 10 * time.Minute, time.Minute
 
 // sizeCheck finds links that drop full-sized frames. Control frames are small
 // enough to cross them, so without it they would look healthy while every
