@@ -187,7 +187,12 @@ func (s *session) bulk(seed uint64) error {
 	if err := errors.Join(s.start(), s.sleep(s.RadioWarmup*3/4)); err != nil {
 		return err
 	}
-	flows, err := lab.StartFlows(s.ctx, s.Routers[0].To(s.Routers[len(s.Routers)-1], lab.IPv4), 4, flowLimit)
+	first, last := s.Routers[0], s.Routers[len(s.Routers)-1]
+	// A peer may still be without a route.
+	if _, err := lab.WaitPairs(s.ctx, patience, first.To(last, lab.IPv4), last.To(first, lab.IPv4)); err != nil {
+		return err
+	}
+	flows, err := lab.StartFlows(s.ctx, first.To(last, lab.IPv4), 4, flowLimit)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"errors"
 	"math/rand/v2"
 	"slices"
@@ -43,9 +44,13 @@ func (s *session) loseRelay(rate int) error {
 		return err
 	}
 	// A daemon may change between equal relays, so only the last three packets tell.
-	relay, err := s.relayOf(max(3*time.Second/time.Duration(rate), time.Second/10))
-	if err != nil {
-		return err
+	var relay int
+	kept, err := s.poll(time.Millisecond, func() (_ bool, err error) {
+		relay, err = s.relayOf(max(3*time.Second/time.Duration(rate), time.Second/10))
+		return relay != 0, err
+	})
+	if !kept {
+		return cmp.Or(err, errors.New("the stream keeps to neither relay"))
 	}
 	places[relay].Y = 10
 	if err := radio.SetLosses(lossAt(places)); err != nil {
@@ -65,7 +70,7 @@ func (s *session) loseRelay(rate int) error {
 	return errors.Join(err, s.allRunning())
 }
 
-// relayOf tells by its large packets which of the diamond's relays carries a stream for the time given.
+// relayOf tells by its large packets which of the diamond's relays carries a stream for the time given, or 0 for neither.
 func (s *session) relayOf(watched time.Duration) (int, error) {
 	var lead int64
 	for _, sign := range []int64{-1, 1} {
@@ -86,5 +91,5 @@ func (s *session) relayOf(watched time.Duration) (int, error) {
 	case lead < -2000:
 		return 2, nil
 	}
-	return 0, errors.New("the stream keeps to neither relay")
+	return 0, nil
 }
