@@ -77,7 +77,7 @@ func (s *Sensor) Traffic(now proto.Time, id PortID, peer proto.LinkAddr, dir Dir
 			l.askAt = min(l.askAt, now.Add(4*watchGap))
 		}
 		l.answerData()
-		l.size.carried(now, l.port.shared, l.load.settled(now) && !l.load.loaded())
+		l.size.carried(now, l.port, l.load.settled(now) && !l.load.loaded())
 	} else {
 		// Data proves only one direction, but its sender is watching the other.
 		l.reassure()

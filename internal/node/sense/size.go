@@ -25,7 +25,7 @@ type sizeCheck struct {
 }
 
 // earnedAfter intervals with data, a link on a shared medium is worth a full-size frame.
-const earnedAfter = 32
+const earnedAfter, radioEarnedAfter = 32, 256
 
 // start begins a check, or on a shared medium leaves that until the link carries data.
 func (c *sizeCheck) start(now proto.Time, shared bool) {
@@ -36,12 +36,17 @@ func (c *sizeCheck) start(now proto.Time, shared bool) {
 }
 
 // carried repeats the check now and then while traffic flows; an idle link is not worth it.
-func (c *sizeCheck) carried(now proto.Time, shared, thin bool) {
-	recheck := sizeRecheck
-	if thin && !shared {
+func (c *sizeCheck) carried(now proto.Time, p *port, thin bool) {
+	recheck, earned := sizeRecheck, 0
+	switch {
+	case p.Medium == Radio:
+		earned = radioEarnedAfter
+	case p.shared:
+		earned = earnedAfter
+	case thin:
 		recheck = thinRecheck
 	}
-	if c.intervals++; (c.deferred || now.Sub(c.startedAt) > recheck) && (!shared || c.intervals >= earnedAfter) {
+	if c.intervals++; (c.deferred || now.Sub(c.startedAt) > recheck) && c.intervals >= earned {
 		c.start(now, false)
 	}
 }
