@@ -47,6 +47,20 @@ func TestRoomOfThirtyStartsGentlyAndFallsQuiet(t *testing.T) {
 	}
 }
 
+// Real routers never start in the same instant.
+func TestRoomThatStartsWithinASecondIsSoonRouted(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(2) {
+		c := newChannel(t, scattered(30, 0.4, 40+seed), sim.Options{Seed: seed, IPv6: true})
+		for i, r := range c.Routers {
+			r.Kill()
+			c.After(time.Duration(i)*20*time.Millisecond, r.Start)
+		}
+		c.Run(time.Second)
+		c.converge(8 * time.Second)
+	}
+}
+
 func TestVillageIsQuiet(t *testing.T) {
 	t.Parallel()
 	var idle []float64

@@ -30,8 +30,8 @@ const (
 	Measurement
 )
 
-// creditOf is how far ahead of its share a class may spend. Twelve seconds let
-// a crowd that starts at once take a tenth of the channel at first.
+// creditOf is how far ahead of its share a class may spend. With the grant,
+// a crowd that starts at once can take a sixth of the channel in its first ten seconds.
 var creditOf = [...]time.Duration{Greeting: 14 * time.Second, News: 12 * time.Second, Service: 8 * time.Second, Measurement: 4 * time.Second}
 
 // maxDebt bounds the silence that a burst of liveness frames can impose. The latest frame is always paid in full.
@@ -61,11 +61,23 @@ func Gap(airtime time.Duration, crowd int) time.Duration {
 func Share(crowd int) float64 { return sharePermille / 1000.0 / float64(crowd) }
 
 // Budget is one interface's account. The zero value has its full credit.
-type Budget struct{ paidAt proto.Time }
+type Budget struct {
+	paidAt proto.Time
+	grant  time.Duration // spent before the credit, and never earned again
+}
+
+// NewBudget is for a radio that comes up. Its grant pays for meeting the
+// neighbours, so that the credit is still there for exchanging routes with them.
+func NewBudget() Budget { return Budget{grant: creditOf[News]} }
 
 // Charge spends airtime, or with a negative one gives it back.
 func (b *Budget) Charge(now proto.Time, airtime time.Duration, crowd int) {
-	b.paidAt = min(max(b.paidAt, now), now.Add(maxDebt)).Add(Gap(airtime, crowd))
+	gap := Gap(airtime, crowd)
+	if b.grant > 0 {
+		granted := min(gap, b.grant)
+		b.grant, gap = b.grant-granted, gap-granted
+	}
+	b.paidAt = min(max(b.paidAt, now), now.Add(maxDebt)).Add(gap)
 }
 
 // Debt is how long it takes to earn what has been spent.

@@ -48,6 +48,9 @@ func (s *Sensor) SetPort(now proto.Time, settings Port) {
 	if p == nil {
 		p = &port{Port: settings, countAt: now}
 		p.helloAt, p.helloGap, p.quickUntil, p.meter = now, firstHelloGap, now.Add(firstMeasuringTime), airtime.NewMeter(now)
+		if settings.Medium == Radio {
+			p.budget = airtime.NewBudget()
+		}
 		if flaps, ok := s.carrierFlaps[settings.Name]; ok {
 			p.heldUntil = now.Add(holdDown(flaps.level(now, flapDecay)))
 		}

@@ -63,7 +63,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	old, at, known := findLink(r.own.Links, n.ID)
 	switch {
 	case !known:
-		r.start.neighborFound(now, segment.Shared(r.host, n.ID))
+		r.start.neighborFound(now, segment.Crowd(r.host, n.ID))
 		r.own.Links = slices.Insert(r.own.Links, at, link)
 	case old == link:
 		return
