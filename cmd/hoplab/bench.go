@@ -20,7 +20,7 @@ import (
 func init() {
 	addCommand(cli.Command{
 		Name: "bench", Summary: "Measure hopd beside babeld and BIRD, and against its targets",
-		Help: "Prints Markdown tables, with progress on standard error. All cases take about a quarter of an hour,\n" +
+		Help: "Prints Markdown tables, with progress on standard error. All cases take about 40 minutes,\n" +
 			"and want an otherwise idle machine. A missed target is not an error; a case that cannot be measured is.\n\n" +
 			"Cases:   " + strings.Join(bench.CaseNames(), ", ") + "\nDaemons: " + strings.Join(bench.DaemonNames(), ", "),
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
