@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/seen"
 	"hopd/internal/routing/babelwire"
 	"hopd/proto"
 )
@@ -50,28 +51,11 @@ func (s *signer) seal(w *babelwire.Writer, from, to netip.Addr, random *rand.Ran
 	return babelwire.Sign(w.Finish(), s.keys, from, to)
 }
 
-// A window accepts each packet counter once, even if a little out of order.
-type window struct {
-	highest uint32
-	seen    uint64 // bit n stands for highest-n
-}
-
-func (w *window) accept(counter uint32) bool {
-	if counter > w.highest {
-		w.highest, w.seen = counter, w.seen<<(counter-w.highest)|1
-		return true
-	}
-	bit := uint64(1) << (w.highest - counter)
-	fresh := bit != 0 && w.seen&bit == 0
-	w.seen |= bit
-	return fresh
-}
-
 type replayGuard struct {
 	proven bool // it has answered a challenge under index
 	index  []byte
 	// windows are for multicast and unicast, since Wi-Fi delays the first far more.
-	windows [2]window
+	windows [2]seen.Window
 
 	nonce                      []byte
 	nonceUntil                 proto.Time
@@ -103,14 +87,14 @@ func (r *router) fresh(n *neighbor, messages []babelwire.Message, unicast bool) 
 	}
 	switch {
 	case answered:
-		closed := window{pc.Counter, math.MaxUint64}
-		n.proven, n.index, n.windows, n.nonceUntil = true, bytes.Clone(pc.Bytes), [2]window{closed, closed}, 0
+		closed := seen.Window{Top: pc.Counter, Seen: math.MaxUint64}
+		n.proven, n.index, n.windows, n.nonceUntil = true, bytes.Clone(pc.Bytes), [2]seen.Window{closed, closed}, 0
 		r.requestDump(n) // for the updates that we have dropped
 	case !n.proven || !bytes.Equal(pc.Bytes, n.index):
 		r.host.Count("frames_challenged")
 		r.challenge(n)
 		return false
-	case !w.accept(pc.Counter):
+	case !w.Admit(pc.Counter):
 		r.host.Count("frames_replayed")
 		return false
 	}

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"hopd/internal/base/seen"
 	"hopd/internal/base/wire"
 	"hopd/internal/routing/babelwire"
 	"hopd/internal/routing/speaker"
@@ -57,7 +58,7 @@ func (r *router) Handover() []byte {
 		for _, n := range p.neighbors {
 			body := wire.Writer{}.Bytes(n.addr.AsSlice()).Uint64(uint64(n.id)).Uint16(n.txcost).Varint(uint64(n.rtt))
 			for i, h := range n.hellos {
-				body = body.Uint16(h.bits).Uint8(uint8(h.length)).Varint(uint64(h.interval)).Uint32(n.windows[i].highest)
+				body = body.Uint16(h.bits).Uint8(uint8(h.length)).Varint(uint64(h.interval)).Uint32(n.windows[i].Top)
 			}
 			w = w.Field(fieldNeighbor, body.Uint8(wire.Flag(n.answers)).Uint8(wire.Flag(n.proven)).Bytes(n.index))
 		}
@@ -154,7 +155,7 @@ func (at *resumption) readNeighbor(in *wire.Reader) {
 	for i := range n.hellos {
 		h := &n.hellos[i]
 		h.bits, h.length, h.interval, h.resumed = in.Uint16(), int(in.Uint8()), time.Duration(in.Varint()), true
-		if n.windows[i] = (window{in.Uint32(), ^uint64(0)}); h.bits != 0 && h.interval > 0 {
+		if n.windows[i] = (seen.Window{Top: in.Uint32(), Seen: ^uint64(0)}); h.bits != 0 && h.interval > 0 {
 			h.dueAt, longest = at.now.Add(h.interval*3/2), max(longest, h.interval)
 		}
 	}

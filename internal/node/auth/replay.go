@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"hopd/internal/base/pace"
+	"hopd/internal/base/seen"
 	"hopd/internal/base/wire"
 	"hopd/proto"
 )
@@ -51,7 +52,7 @@ type peer struct {
 	index   uint64
 	heardAt proto.Time
 	// Wi-Fi delays broadcasts past later unicasts (RFC 9467), so each has its own window.
-	unicast, group window
+	unicast, group seen.Window
 
 	nonce   []byte
 	nonceAt proto.Time
@@ -69,23 +70,6 @@ func newLimits() limits {
 type unboundSender struct {
 	port int
 	id   proto.NodeID
-}
-
-// A window remembers which of the latest 64 counters have been seen.
-type window struct {
-	top  uint32
-	seen uint64
-}
-
-func (w *window) admit(counter uint32) bool {
-	if counter > w.top {
-		w.top, w.seen = counter, w.seen<<(counter-w.top)|1
-		return true
-	}
-	bit := uint64(1) << (w.top - counter)
-	fresh := bit != 0 && w.seen&bit == 0
-	w.seen |= bit
-	return fresh
 }
 
 // Check judges a frame, given also as raw without padding. Over UDP, to is where it was sent.
@@ -132,11 +116,11 @@ func (p *peer) judge(now proto.Time, s seal, f *proto.Frame) Verdict {
 		if s.group {
 			w = &p.group
 		}
-		if !w.admit(s.counter) {
+		if !w.Admit(s.counter) {
 			return Replayed
 		}
 	case p.answeredBy(now, f):
-		all := window{s.counter, ^uint64(0)}
+		all := seen.Window{Top: s.counter, Seen: ^uint64(0)}
 		p.proven, p.index, p.nonce, p.unicast, p.group = true, s.index, nil, all, all
 	default:
 		return Unproven

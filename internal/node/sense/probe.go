@@ -268,7 +268,7 @@ func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
 	// An outage is not a loss rate: the hold-down answers for those.
 	most := recentWindow / 2
 	if l.state == OneWay && gap >= most {
-		most = recentWindow // a link that has never worked has had none
+		most = recentWindow // a link that has never worked has had no outage
 	} else if (wasSuspect || gap > 3) && !l.lossy() && l.lossIn.unconfirmed.ratio() < negligibleLoss {
 		gap = min(gap, 1)
 	}
