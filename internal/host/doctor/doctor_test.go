@@ -54,36 +54,60 @@ func (p patient) startAll() {
 	p.has()
 }
 
-// has waits until the doctor finds exactly the named problems, and exits accordingly.
+// examine runs the doctor once, and fails unless it finds exactly the named problems, and exits accordingly.
+func (p patient) examine(checks ...string) (report doctor.Report, err error) {
+	p.Helper()
+	out, failure := p.hopd.Client(p.Context(), p.Router, "doctor", "--json", "--config", p.ConfigPath()).Output()
+	if err := json.Unmarshal(out, &report); err != nil {
+		return report, fmt.Errorf("%w: %w", err, failure)
+	}
+	var found []string
+	for _, f := range report.Findings {
+		if found = append(found, f.Check); f.Mend == "" {
+			p.Fatalf("%+v says nothing of mending", f)
+		}
+	}
+	if fmt.Sprint(found) != fmt.Sprint(checks) || (failure != nil) != (len(checks) > 0) {
+		return report, fmt.Errorf("want %v, have %+v (%w)", checks, report, failure)
+	}
+	return report, nil
+}
+
+// await is as labtest.Eventually, but rests longer, since each look starts a process.
+func (p patient) await(patience time.Duration, look func() error) {
+	p.Helper()
+	deadline := time.Now().Add(patience)
+	for err := look(); err != nil; err = look() {
+		if time.Now().After(deadline) {
+			p.Fatalf("after %s: %v", patience, err)
+		}
+		time.Sleep(300 * time.Millisecond)
+	}
+}
+
+// has waits until the doctor finds exactly the named problems.
 func (p patient) has(checks ...string) (report doctor.Report) {
 	p.Helper()
-	labtest.Eventually(p.T, func() error {
-		out, failure := p.hopd.Client(p.Context(), p.Router, "doctor", "--json", "--config", p.ConfigPath()).Output()
-		report = doctor.Report{}
-		if err := json.Unmarshal(out, &report); err != nil {
-			return fmt.Errorf("%w: %w", err, failure)
-		}
-		var found []string
-		for _, f := range report.Findings {
-			if found = append(found, f.Check); f.Mend == "" {
-				p.Fatalf("%+v says nothing of mending", f)
-			}
-		}
-		if fmt.Sprint(found) != fmt.Sprint(checks) || (failure != nil) != (len(checks) > 0) {
-			time.Sleep(300 * time.Millisecond) // each look starts a process
-			return fmt.Errorf("want %v, have %+v (%w)", checks, report, failure)
-		}
-		return nil
+	p.await(labtest.Patience, func() (err error) {
+		report, err = p.examine(checks...)
+		return err
 	})
 	return report
 }
 
-func (p patient) finds(check, phrase string) doctor.Finding {
+// finds waits for the phrase too: a finding grows as the agent learns names, neighbours and routes.
+func (p patient) finds(check, phrase string) (f doctor.Finding) {
 	p.Helper()
-	f := p.has(check).Findings[0]
-	if !strings.Contains(f.Problem, phrase) {
-		p.Errorf("%q lacks %q", f.Problem, phrase)
-	}
+	p.await(labtest.Patience, func() error {
+		report, err := p.examine(check)
+		if err != nil {
+			return err
+		}
+		if f = report.Findings[0]; !strings.Contains(f.Problem, phrase) {
+			return fmt.Errorf("%q lacks %q", f.Problem, phrase)
+		}
+		return nil
+	})
 	return f
 }
 
@@ -134,12 +158,15 @@ func TestFirewalls(t *testing.T) {
 		t.Errorf("a rule that cannot be judged: %s", unseen)
 	}
 
-	cmd := p.hopd.Client(t.Context(), p.Router, "doctor")
-	cmd.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER
-	cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{ContainerID: 1000, HostID: os.Getuid(), Size: 1}}
-	if out, err := cmd.Output(); err != nil || !strings.Contains(string(out), "nftables are not checked: only root") {
-		t.Errorf("without privileges: %s (%v)", out, err)
-	}
+	p.await(labtest.Patience, func() error {
+		cmd := p.hopd.Client(t.Context(), p.Router, "doctor")
+		cmd.SysProcAttr.Cloneflags = syscall.CLONE_NEWUSER
+		cmd.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{ContainerID: 1000, HostID: os.Getuid(), Size: 1}}
+		if out, err := cmd.Output(); err != nil || !strings.Contains(string(out), "nftables are not checked: only root") {
+			return fmt.Errorf("without privileges: %s (%w)", out, err)
+		}
+		return nil
+	})
 }
 
 func TestBridgePortWithAndWithoutTheAgent(t *testing.T) {
@@ -219,7 +246,11 @@ func TestLinkFaults(t *testing.T) {
 	labtest.Check(t, p.mesh.Links[0].SetMTU(1000))
 	p.start("hello_interval = \"1s\"\n" + `interface "wlan9" {}`)
 	p.first().start(`hello_interval = "1s"`)
-	p.has("interface", "small-mtu")
+	// One late answer puts the check of a link's size off for a minute.
+	p.await(2*time.Minute+labtest.Patience, func() error {
+		_, err := p.examine("interface", "small-mtu")
+		return err
+	})
 	labtest.Check(t, p.mesh.Links[0].Cut())
 	p.has("interface", "suspect-link")
 	labtest.Check(t, p.mesh.Links[0].Down())
@@ -238,11 +269,17 @@ func TestAnnouncedLANIsJudgedBothWays(t *testing.T) {
 	p := admit(t, 2)
 	p.shell("ip link add lan type veth peer name far; ip link set lan up; ip link set far up; ip addr add 10.80.0.1/24 dev lan; ip addr add fd80::1/64 dev lan")
 	p.start(`announce = ["10.80.0.0/24", "fd80::/64"]`)
-	p.first().start("")
-	p.has()
 	p.shell(`nft 'table inet t { chain c { type filter hook forward priority 0; oifname lan ip6 daddr fd80::/64 drop; iifname lan ip saddr 10.80.0.0/24 drop; }; }'`)
+	// A packet from the mesh has no source until the agent has a route to some router's address.
+	p.first().start("announce = []")
+	if unseen := fmt.Sprint(p.has("lan-firewall").Unseen); !strings.Contains(unseen, "IPv6 eth0 to lan") {
+		t.Errorf("what cannot be judged yet: %s", unseen)
+	}
+	labtest.Check(t, p.first().Process().Stop())
+	p.first().start("")
 	p.finds("lan-firewall", "(IPv4 lan to eth0, IPv6 eth0 to lan)")
 	p.shell("nft flush ruleset")
+	p.has()
 	labtest.Check(t, p.SetSysctl("net.ipv4.conf.lan.forwarding", "0"))
 	p.finds("forwarding", "off on lan,")
 }
