@@ -155,6 +155,8 @@ func (f *FIB) run(r *reconciler) {
 		f.mu.Unlock()
 
 		if state != nil {
+			// A foreign route that came before this state must be known before the state can overwrite it.
+			f.events.Drain(notice)
 			r.want(*state)
 		}
 		r.step(time.Now())

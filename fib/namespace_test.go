@@ -108,11 +108,13 @@ func (r *router) awaitReport(text string) {
 	nt.Await(r.t, true, func() bool { return len(r.reports) > 0 && strings.Contains((<-r.reports).Error(), text) })
 }
 
-// quiet waits out the audits that setting up the links has caused.
+// quiet waits out the audits that past events have caused. Syncing makes sure that the FIB too has had its second.
 func (r *router) quiet() uint64 {
 	for {
+		r.Sync()
 		audits := r.Status().Audits
-		if time.Sleep(time.Second); r.Status().Audits == audits {
+		time.Sleep(time.Second)
+		if r.Sync(); r.Status().Audits == audits {
 			return audits
 		}
 	}

@@ -85,12 +85,17 @@ func (e *Events) Wait(deadline time.Time, visit func(Event)) {
 	e.mu.Unlock()
 
 	if err := e.raw.Read(func(fd uintptr) bool { return e.drain(int(fd), visit) }); err != nil {
-		_ = e.raw.Control(func(fd uintptr) { e.drain(int(fd), visit) })
+		e.Drain(visit)
 	}
 
 	e.mu.Lock()
 	e.woken = false
 	e.mu.Unlock()
+}
+
+// Drain hands over the events that are queued, without waiting or using up a Wake.
+func (e *Events) Drain(visit func(Event)) {
+	_ = e.raw.Control(func(fd uintptr) { e.drain(int(fd), visit) }) // fails only once closed
 }
 
 // Wake ends the current Wait, or else the next. It never blocks.

@@ -50,6 +50,10 @@ func Veth(t testing.TB, name string) netlink.Link {
 	Must(t, netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: name}, PeerName: name + "p"}))
 	Must(t, netlink.LinkSetUp(Link(t, name+"p")))
 	Must(t, netlink.LinkSetUp(Link(t, name)))
+	// The kernel takes note of a carrier later, with an event that would surprise the test.
+	for _, end := range []string{name, name + "p"} {
+		Await(t, netlink.OperUp, func() netlink.LinkOperState { return Link(t, end).Attrs().OperState })
+	}
 	return Link(t, name)
 }
 
