@@ -2,6 +2,7 @@ package uplink_test
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"net"
@@ -14,6 +15,12 @@ import (
 )
 
 const downloadPort, downloadSize = 19, 20_000
+
+// A sighting is a datagram that has reached the Internet.
+type sighting struct {
+	number uint32 // its first bytes
+	source string
+}
 
 // serveMore adds downloads, and a UDP port that notes who sends.
 func (w *world) serveMore() {
@@ -38,7 +45,7 @@ func (w *world) serveMore() {
 			if err != nil {
 				return
 			}
-			w.seen <- from.String()
+			w.seen <- sighting{binary.BigEndian.Uint32(buffer), from.String()}
 		}
 	}()
 }
@@ -84,6 +91,7 @@ func TestErrorsAndFragmentsTakeTheirFlowsGateway(t *testing.T) {
 	w := buildNarrowPath(t)
 	w.start()
 	w.awaitGateways("client", 1, 2)
+	w.awaitOutput("c", "nft list ruleset", "chain reassemble") // which follows the routes
 	for _, server := range []netip.Addr{server4, server6} {
 		for range 10 {
 			conn := w.open("udp", server, echoPort)
@@ -98,17 +106,25 @@ func TestErrorsAndFragmentsTakeTheirFlowsGateway(t *testing.T) {
 	w.checkDownloads()
 }
 
-// seenFrom repeats a datagram, since the first large one only finds the path's MTU.
+// seenFrom repeats a datagram, since the first large one only finds the path's MTU. Late repeats of earlier ones are passed over.
 func (w *world) seenFrom(conn net.Conn, size int) (source string) {
 	w.t.Helper()
+	w.sent++
+	datagram := make([]byte, size)
+	binary.BigEndian.PutUint32(datagram, w.sent)
 	labtest.Eventually(w.t, func() error {
-		_, err := conn.Write(make([]byte, size))
-		select {
-		case source = <-w.seen:
-			return nil
-		case <-time.After(2 * time.Second):
-			return fmt.Errorf("%d bytes do not arrive (%w)", size, err)
+		_, err := conn.Write(datagram)
+		for timeout := time.After(2 * time.Second); source == ""; {
+			select {
+			case s := <-w.seen:
+				if s.number == w.sent {
+					source = s.source
+				}
+			case <-timeout:
+				return fmt.Errorf("%d bytes do not arrive (%w)", size, err)
+			}
 		}
+		return nil
 	})
 	return source
 }

@@ -49,7 +49,7 @@ func TestConnectionsKeepTheirGateway(t *testing.T) {
 	calls := w.awaitGateways("client", 1, 2)
 	calls = append(calls, w.awaitGateways("b", 1, 2)...)
 	w.awaitGateways("g1", 1)
-	w.checkStatus("client", "balanced")
+	w.awaitOutput("client", "show status", "balanced")
 
 	before, flows := w.share("a", "g1"), w.load("g1", 2)
 	labtest.Eventually(t, func() error {
@@ -74,7 +74,7 @@ func TestConnectionsKeepTheirGateway(t *testing.T) {
 	w.awaitGateways("client", 2)
 	w.awaitGateways("g1", 2)
 	w.checkAlive(through(calls, 2), "when the other uplink died")
-	w.checkStatus("g1", "wan gets no answer")
+	w.awaitOutput("g1", "show status", "wan gets no answer")
 	labtest.Check(t, w.uplinks["g1"].Heal())
 	w.awaitGateways("g1", 1)
 	w.awaitGateways("client", 1, 2)
@@ -115,7 +115,7 @@ func TestConnectionsKeepTheirGateway(t *testing.T) {
 func TestStickyModeLeavesAGatewayOnlyWhenItFails(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, `{"client": {"g1": 1, "g2": 1}}`, `default_route { sticky = true }`, 2, 2)
-	w.checkStatus("client", "sticky: ")
+	w.awaitOutput("client", "show status", "sticky: ")
 	var first call
 	labtest.Eventually(t, func() (err error) {
 		first, err = w.dial("client", server4, time.Second)
@@ -168,7 +168,7 @@ func TestWithoutNftablesARouterKeepsToOneGateway(t *testing.T) {
 	w.awaitOutput("client", "ip nexthop", "!group")
 	first, err := w.dial("client", server4, labtest.Patience)
 	labtest.Check(t, err)
-	calls, err := w.sample("client", server4, 16, []int{first.gateway})
+	calls, err := w.sample("client", server4, 16, labtest.Patience, []int{first.gateway})
 	labtest.Check(t, err)
 	w.checkAlive(calls, "in sticky mode")
 	labtest.Check(t, w.uplinks[fmt.Sprint("g", first.gateway)].Down())

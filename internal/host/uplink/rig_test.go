@@ -100,7 +100,7 @@ func TestRigHopsChooseIndependently(t *testing.T) {
 	slow(t)
 	w := newWorld(t, `{"client": {"a": 1, "b": 1}, "a": {"g1": 1, "g2": 1}, "b": {"g3": 1, "g4": 1}}`, "", 10, 10, 10, 10)
 	w.awaitGateways("client", 1, 2, 3, 4)
-	calls, err := w.sample("client", server4, 400, nil)
+	calls, err := w.sample("client", server4, 400, labtest.Patience, nil)
 	labtest.Check(t, err)
 	for gateway := 1; gateway <= 4; gateway++ {
 		count := len(through(calls, gateway))

@@ -29,7 +29,7 @@ func (w *world) awaitSource(router, source string, network int) {
 	addr, _ := netip.ParseAddr(source)
 	labtest.Eventually(w.t, func() error {
 		for range 16 {
-			if c, err := w.dialFrom(router, addr, server6, 500*time.Millisecond); err != nil || c.gateway != network {
+			if c, err := w.dialFrom(router, addr, server6, briefly); err != nil || c.gateway != network {
 				time.Sleep(100 * time.Millisecond)
 				return fmt.Errorf("%s from %q is seen in network %d, want %d (%w)", router, source, c.gateway, network, err)
 			}

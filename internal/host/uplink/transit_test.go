@@ -14,7 +14,7 @@ import (
 func (w *world) awaitGateway4(from string, want int) {
 	w.t.Helper()
 	labtest.Eventually(w.t, func() error {
-		_, err := w.sample(from, server4, 16, []int{want})
+		_, err := w.sample(from, server4, 16, briefly, []int{want})
 		if err != nil {
 			time.Sleep(200 * time.Millisecond)
 		}

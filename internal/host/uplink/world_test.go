@@ -37,8 +37,9 @@ type world struct {
 	uplinks  map[string]*lab.Link
 	mesh     []*lab.Router
 	blocks   map[string]string // more HCL, by router
-	seen     chan string       // the sources of datagrams
-	released map[string]bool   // those that run 0.1.0
+	seen     chan sighting
+	sent     uint32          // the number of the latest datagram
+	released map[string]bool // those that run 0.1.0
 }
 
 // newWorld takes the uplinks' Mbit/s, and more HCL for each router. g1 checks by ICMP, the others by TCP.
@@ -52,7 +53,7 @@ func newWorld(t *testing.T, shape, extra string, megabits ...uint64) *world {
 // buildWorld starts no agent yet.
 func buildWorld(t *testing.T, shape, extra string, megabits ...uint64) *world {
 	t.Helper()
-	w := &world{Lab: labtest.New(t), t: t, hopd: labtest.Hopd(t), uplinks: map[string]*lab.Link{}, blocks: map[string]string{}, released: map[string]bool{}, seen: make(chan string, 64)}
+	w := &world{Lab: labtest.New(t), t: t, hopd: labtest.Hopd(t), uplinks: map[string]*lab.Link{}, blocks: map[string]string{}, released: map[string]bool{}, seen: make(chan sighting, 64)}
 	g, err := topology.Parse([]byte(shape))
 	labtest.Check(t, err)
 	labtest.Check(t, w.Build(g))
@@ -236,7 +237,7 @@ func (w *world) awaitGateways(from string, want ...int) (calls []call) {
 	w.t.Helper()
 	for _, server := range []netip.Addr{server4, server6} {
 		labtest.Eventually(w.t, func() error {
-			batch, err := w.sample(from, server, 16, want)
+			batch, err := w.sample(from, server, 16, briefly, want)
 			if err != nil {
 				time.Sleep(200 * time.Millisecond)
 			}
@@ -247,10 +248,13 @@ func (w *world) awaitGateways(from string, want ...int) (calls []call) {
 	return calls
 }
 
-func (w *world) sample(from string, server netip.Addr, count int, want []int) (calls []call, err error) {
+// briefly is the patience of a call that will be tried again.
+const briefly = 500 * time.Millisecond
+
+func (w *world) sample(from string, server netip.Addr, count int, patience time.Duration, want []int) (calls []call, err error) {
 	used := map[int]bool{}
 	for range count {
-		c, err := w.dial(from, server, 500*time.Millisecond)
+		c, err := w.dial(from, server, patience)
 		if err != nil {
 			return nil, err
 		}
@@ -294,13 +298,6 @@ func (w *world) share(router, gateway string) (share float64) {
 		}
 	}
 	return share
-}
-
-func (w *world) checkStatus(router, want string) {
-	w.t.Helper()
-	if status := string(w.query(router, "show", "status")); !strings.Contains(status, want) {
-		w.t.Errorf("the status of %s lacks %q:\n%s", router, want, status)
-	}
 }
 
 // load runs TCP flows at full speed to the Internet.
