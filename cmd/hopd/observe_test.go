@@ -87,7 +87,6 @@ func TestWhyAsksTheKernel(t *testing.T) {
 
 func TestEventsAndHistoryTellOfAFailure(t *testing.T) {
 	o := newOperator(t)
-	o.sees("why n2", `^Route .* via n1`)
 	file, err := os.Create(filepath.Join(t.TempDir(), "events"))
 	labtest.Check(t, err)
 	defer file.Close()
@@ -101,6 +100,8 @@ func TestEventsAndHistoryTellOfAFailure(t *testing.T) {
 		})
 	}
 	follows("following the events of n0")
+	// Without the ring's last link, the route would be lost and found, not moved.
+	o.sees("why n2", `^Route .* via n1`, `^Backup +n4 on eth1`)
 	labtest.Check(t, o.Ends[0].Link.Down())
 	follows(`neighbor-lost +neighbour n1 on eth0`, `route-changed +route to n2 moved from n1 on eth0 to n4 on eth1`)
 	o.sees("why n2", `ago: moved from n1 on eth0 to n4 on eth1\n +because `)

@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
-	"regexp"
 	"syscall"
 	"testing"
 	"time"
@@ -54,7 +52,7 @@ func TestScripts(t *testing.T) {
 			return err == nil, nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"hopd": on(bench.run), "unprivileged": on(bench.runUnprivileged), "start": on(bench.start), "await": on(bench.await),
+			"hopd": on(bench.run), "unprivileged": on(bench.runUnprivileged), "start": on(bench.start), "await": on(bench.await), "logged": on(bench.logged),
 		},
 	})
 }
@@ -115,15 +113,27 @@ func (b bench) start(ts *testscript.TestScript, args []string) error {
 
 // await PATTERN ARGS repeats a command until its output matches.
 func (b bench) await(ts *testscript.TestScript, args []string) error {
-	pattern := regexp.MustCompile(args[0])
-	for deadline := time.Now().Add(labtest.Patience); ; time.Sleep(50 * time.Millisecond) {
+	out, err := poll(args[:1], func() []byte {
 		out, _ := b.command(ts, args[1:]).CombinedOutput() // the agent may still be starting
-		if pattern.Match(out) {
-			_, err := ts.Stdout().Write(out)
-			return err
-		}
-		if time.Now().After(deadline) {
-			return fmt.Errorf("no match in %q", out)
+		return out
+	})
+	if err == nil {
+		_, err = ts.Stdout().Write(out)
+	}
+	return err
+}
+
+// logged PATTERNS waits for them in agent.log, which the agent writes at its leisure.
+func (bench) logged(ts *testscript.TestScript, patterns []string) error {
+	_, err := poll(patterns, func() []byte { return []byte(ts.ReadFile("agent.log")) })
+	return err
+}
+
+func poll(patterns []string, read func() []byte) ([]byte, error) {
+	for deadline := time.Now().Add(labtest.Patience); ; {
+		text := read()
+		if err := matchAll(text, patterns); err == nil || time.Now().After(deadline) {
+			return text, err
 		}
 	}
 }
