@@ -28,6 +28,16 @@ func TestNamesAreOptIn(t *testing.T) {
 	r.await("! ls /tmp/hosts/hopd")
 }
 
+// The script spends a slow router's seconds in subshells, which have its name and command line.
+func TestNamesEndEvenDuringALook(t *testing.T) {
+	r, _ := newRouter(t)
+	r.write("usr/libexec/hopd/names.awk", `BEGIN { system("touch /tmp/looking; while [ -e /tmp/looking ]; do sleep 0.1; done") }`)
+	r.sh("uci set hopd.names.enabled=1; /etc/init.d/hopd start")
+	r.await("ls /tmp/looking")
+	r.sh("uci set hopd.names.enabled=0; /etc/init.d/hopd reload; rm /tmp/looking")
+	r.await("! pidof names")
+}
+
 func TestANameIsOneLabelOfTheDomain(t *testing.T) {
 	r, _ := newRouter(t)
 	var g explain.Graph
