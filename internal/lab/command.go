@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os/exec"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -27,7 +26,7 @@ type Cmd struct {
 func (r *Router) Command(ctx context.Context, program string, args ...string) *Cmd {
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
-	cmd.WaitDelay = time.Second
+	cmd.WaitDelay = stopTimeout // on a busy machine, the output may be read long after the end
 	return &Cmd{Cmd: cmd, router: r, done: make(chan struct{})}
 }
 
