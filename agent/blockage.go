@@ -42,9 +42,7 @@ func (a *agent) watchTransit() {
 		}
 		began = time.Now()
 		if relays {
-			if found = doctor.JudgeTransit(view); found.Problem == "" {
-				found = doctor.JudgeRules(view)
-			}
+			found = doctor.JudgeTransit(view)
 		}
 		if gap = min(max(restPerWork*time.Since(began), transitGap), longestTransitGap); found == known {
 			continue

@@ -1,14 +1,12 @@
 package doctor
 
 import (
-	"cmp"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
 	"strings"
 
-	"hopd/internal/host/control"
 	"hopd/internal/host/doctor/firewall"
 )
 
@@ -172,43 +170,4 @@ func (e *examination) lanCrossings() (list []firewall.Packet) {
 		}
 	}
 	return list
-}
-
-// Blockage says what keeps a router from relaying. The zero value is none.
-type Blockage struct {
-	Problem string
-	// Whole means that nothing passes between any two neighbours, in some family.
-	Whole bool
-}
-
-// JudgeTransit is the part of Examine that an agent repeats for itself. It needs only Interfaces, Neighbors, Announced and Remote.
-func JudgeTransit(c control.Checkup) Blockage {
-	e := examination{Checkup: c}
-	filters, _ := firewall.Read() // the doctor says what cannot be read
-	var dropped []string
-	var place string
-	var tried, passed [2]bool
-	for _, p := range e.transits() {
-		family, where := 0, ""
-		switch {
-		case p.IPv6:
-			if family = 1; setting("ipv6/conf/all/forwarding") == 0 {
-				where = "the kernel, whose forwarding is off"
-			}
-		case setting("ipv4/conf/"+p.In.Name+"/forwarding") == 0:
-			where = "the kernel, whose forwarding is off"
-		}
-		for _, f := range filters {
-			if fate, rule := f.Judge(p); fate == firewall.Dropped {
-				where = rule
-			}
-		}
-		if tried[family], passed[family] = true, passed[family] || where == ""; where != "" {
-			dropped, place = append(dropped, p.String()), cmp.Or(place, where)
-		}
-	}
-	if len(dropped) == 0 {
-		return Blockage{}
-	}
-	return Blockage{fmt.Sprintf("transit is dropped %s, in %s", someOf(dropped), place), tried != passed}
 }
