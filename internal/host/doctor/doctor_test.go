@@ -141,6 +141,29 @@ func TestSettingsAreFoundAndMended(t *testing.T) {
 	labtest.Reach(t, p.mesh.Routers...)
 }
 
+func TestSettingsAreNotBlamedBeforeThereIsAnInterface(t *testing.T) {
+	other := admit(t, 2)
+	labtest.Check(t, other.mesh.StartAll(other.hopd))
+	alone, err := other.mesh.AddRouter("alone")
+	labtest.Check(t, err)
+	p := patient{t, alone, other.mesh, other.hopd}
+	labtest.Check(t, p.SetSysctl("net.ipv6.conf.all.forwarding", "0"))
+	p.start("kernel { sysctls = false }")
+	p.has("interface", "forwarding")
+	labtest.Check(t, p.Process().Stop())
+	p.start("")
+	p.has("interface")
+
+	_, err = p.mesh.Connect(alone, other.Router)
+	labtest.Check(t, err)
+	labtest.Reach(t, p.mesh.Routers...)
+	p.has()
+	labtest.Check(t, p.SetSysctl("net.ipv6.conf.all.forwarding", "0"))
+	if mend := p.finds("forwarding", "IPv6").Mend; !strings.Contains(mend, "what undid it") {
+		t.Errorf("once hopd has set it: %s", mend)
+	}
+}
+
 func TestFirewalls(t *testing.T) {
 	p := admit(t, 3)
 	p.startAll()

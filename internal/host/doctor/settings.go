@@ -22,6 +22,9 @@ func assignment(path, value string) string {
 }
 
 func (e *examination) checkSettings() {
+	if e.SetsSysctls && len(e.inUse()) == 0 {
+		return // hopd sets them as it opens an interface, and the lack of one is a finding already
+	}
 	all := setting("ipv4/ip_forward")
 	if all < 0 {
 		e.unseen("forwarding and reverse-path filtering are not checked: /proc/sys/net cannot be read")
