@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os/exec"
 	"testing"
+	"time"
 
 	"hopd/internal/lab"
 	"hopd/internal/testrig/labtest"
@@ -14,6 +15,9 @@ func awaitHops(t *testing.T, from, to *lab.Router, hops int) {
 	t.Helper()
 	for _, family := range []lab.Family{lab.IPv4, lab.IPv6} {
 		labtest.Eventually(t, func() error {
+			// A route that was found on demand leaves the kernel unless it is used.
+			_, err := lab.Probe(t.Context(), time.Second, from.To(to, family))
+			labtest.Check(t, err)
 			if path, err := lab.Follow(from.To(to, family)); err != nil || len(path.Names()) != hops+1 {
 				return fmt.Errorf("want %d hops, have %s (%w)", hops, path, err)
 			}

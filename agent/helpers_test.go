@@ -92,9 +92,10 @@ func losesNothing(t *testing.T, from, to *lab.Router, action func()) {
 		labtest.Check(t, err)
 		streams = append(streams, s)
 	}
-	time.Sleep(300 * time.Millisecond)
+	const margin = 60 // datagrams, which take 300 ms
+	labtest.Flowing(t, streams[0], margin)
 	action()
-	time.Sleep(300 * time.Millisecond)
+	labtest.Flowing(t, streams[0], margin)
 	for _, s := range streams {
 		if result := s.Stop(); result.Lost != 0 || result.Received == 0 {
 			t.Errorf("lost %d of %d packets", result.Lost, result.Sent)

@@ -83,16 +83,23 @@ func TestStuckClientsDelayNothing(t *testing.T) {
 	before := footprintOf(t, r)
 
 	var clients []net.Conn
-	for i := range 100 {
+	stick := func(request string) {
 		conn, err := net.Dial("unix", r.SocketPath())
 		labtest.Check(t, err)
-		defer conn.Close()
+		t.Cleanup(func() { conn.Close() })
 		clients = append(clients, conn)
-		// Those beyond the limit may have been dismissed already.
-		_, _ = conn.Write([]byte([]string{"", `{"endpoint":"rou`, `{"endpoint":"routes","query":{}}` + "\n"}[i%3]))
+		_, _ = conn.Write([]byte(request)) // those beyond the limit may have been dismissed already
 	}
-	if _, err := control.ShowStatus.Call(r.SocketPath(), control.None{}); err == nil || !strings.Contains(err.Error(), "try again") {
-		t.Errorf("a client beyond the limit got %v", err)
+	for i := range 100 {
+		stick([]string{"", `{"endpoint":"rou`, `{"endpoint":"routes","query":{}}` + "\n"}[i%3])
+	}
+	// An earlier client may give up its place only now, and one more must take it.
+	for _, err := control.ShowStatus.Call(r.SocketPath(), control.None{}); err == nil || !strings.Contains(err.Error(), "try again"); {
+		if err != nil || len(clients) == 200 {
+			t.Fatalf("a client after %d others got %v", len(clients), err)
+		}
+		stick("")
+		_, err = control.ShowStatus.Call(r.SocketPath(), control.None{})
 	}
 	labtest.Check(t, mesh.Between(r, other).Cut())
 	t.Log("rerouted among stuck clients in", labtest.Reach(t, mesh.Routers...))
@@ -107,11 +114,11 @@ func TestFrozenAgentBlamesNoNeighbour(t *testing.T) {
 	// The freeze outlasts the dead time. The neighbour is more patient, so it has no news to bring.
 	mesh, _ := start(t, "line:2", `dead_time = "5m"`)
 	frozen, other := mesh.Routers[0], mesh.Routers[1]
-	reconfigure(t, "hello_interval = \"300ms\"\ndead_time = \"2s\"", frozen)
 	reconfigure(t, "hello_interval = \"300ms\"\ndead_time = \"5m\"", other)
+	reconfigure(t, "hello_interval = \"300ms\"\ndead_time = \"5s\"", frozen)
 	losesNothing(t, frozen, other, func() {
 		labtest.Check(t, frozen.Process().Signal(unix.SIGSTOP))
-		time.Sleep(3 * time.Second)
+		time.Sleep(6 * time.Second)
 		labtest.Check(t, frozen.Process().Signal(unix.SIGCONT))
 		if counters := ask(t, frozen, control.ShowStatus).Counters; counters["neighbors_lost"] != 0 {
 			t.Errorf("on waking it lost its neighbour: %v", counters)

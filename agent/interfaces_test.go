@@ -36,15 +36,6 @@ func outage(t *testing.T, pair lab.Pair, cut func() error) time.Duration {
 	t.Helper()
 	stream, err := lab.StartStream(t.Context(), pair, lab.StreamOptions{Drain: time.Millisecond})
 	labtest.Check(t, err)
-	flows := func() {
-		goal := stream.Received() + 40
-		labtest.Eventually(t, func() error {
-			if stream.Received() < goal {
-				return fmt.Errorf("%s does not flow", pair)
-			}
-			return nil
-		})
-	}
 	// Load is measured only once data has been noticed, which is what fast failover rests on.
 	labtest.Eventually(t, func() error {
 		neighbors := ask(t, pair.From, control.ShowNeighbors)
@@ -53,9 +44,9 @@ func outage(t *testing.T, pair lab.Pair, cut func() error) time.Duration {
 		}
 		return nil
 	})
-	flows()
+	labtest.Flowing(t, stream, 40)
 	labtest.Check(t, cut())
-	flows()
+	labtest.Flowing(t, stream, 40)
 	return stream.Stop().LongestLoss
 }
 

@@ -65,9 +65,12 @@ func TestFlushedKernelStateIsRepaired(t *testing.T) {
 		}
 		t.Logf("neighbour entries repaired in %s (limit 2s)", labtest.Reach(t, mesh.Routers...))
 	}
-	if repairs := ask(t, relay, control.ShowStatus).Kernel.Repairs; repairs < 8 {
-		t.Errorf("%d repairs are counted", repairs)
-	}
+	labtest.Eventually(t, func() error { // they are counted after they are made
+		if repairs := ask(t, relay, control.ShowStatus).Kernel.Repairs; repairs < 8 {
+			return fmt.Errorf("%d repairs are counted", repairs)
+		}
+		return nil
+	})
 }
 
 func TestNetlinkOverflowIsSurvived(t *testing.T) {
@@ -211,6 +214,12 @@ func TestForwardingOutlivesTheAgentWhereOthersMayNeedIt(t *testing.T) {
 	mesh, _ := start(t, "line:3", "")
 	addNetwork(t, mesh.Routers[1], "docker0", "172.17.0.1/16")
 	addNetwork(t, mesh.Routers[2], "lan", "fd80::1/64")
+	labtest.Eventually(t, func() error { // the kernel clears the flag in the background, even without DAD
+		if out, err := mesh.Routers[2].Command(t.Context(), "ip", "address", "show", "dev", "lan", "tentative").Output(); err != nil || len(out) > 0 {
+			return fmt.Errorf("still tentative: %s (%w)", out, err)
+		}
+		return nil
+	})
 	for _, r := range mesh.Routers { // a new agent has seen the addresses for certain
 		labtest.Check(t, r.Process().Restart())
 		ask(t, r, control.ShowStatus)

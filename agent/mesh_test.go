@@ -17,8 +17,11 @@ func TestGridRoutesAroundLostLinksAndRouters(t *testing.T) {
 	mesh, _ := start(t, "grid:5x5", "")
 	corners := mesh.Routers[0].To(mesh.Routers[24], lab.IPv4)
 	for _, fail := range []func(*lab.Link) error{(*lab.Link).Cut, (*lab.Link).Down} {
-		path, err := lab.Follow(corners)
-		labtest.Check(t, err)
+		var path lab.Path
+		labtest.Eventually(t, func() (err error) { // routes may still be moving, and loop for a moment
+			path, err = lab.Follow(corners)
+			return err
+		})
 		labtest.Check(t, fail(path.Ends[3].Link))
 		t.Log("all pairs reached again in", labtest.Reach(t, mesh.Routers...))
 	}

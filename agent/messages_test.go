@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -32,19 +33,20 @@ func pipeTo(t *testing.T, r *lab.Router, input []byte, args ...string) error {
 	return err
 }
 
-func awaitMessages(t *testing.T, r *lab.Router, state string, count int) {
+// awaitMessages waits until so many are in one of the states.
+func awaitMessages(t *testing.T, r *lab.Router, count int, states ...string) {
 	t.Helper()
 	labtest.Eventually(t, func() error {
 		list, err := show[[]control.Message](t, r, "messages")
 		found := 0
 		for _, m := range list {
-			if m.State == state {
+			if slices.Contains(states, m.State) {
 				found++
 			}
 		}
 		if found != count || err != nil {
 			time.Sleep(200 * time.Millisecond) // each look starts a process
-			return fmt.Errorf("%s should have %d that are %s: %+v (%w)", r, count, state, list, err)
+			return fmt.Errorf("%s should have %d that are %s: %+v (%w)", r, count, states, list, err)
 		}
 		return nil
 	})
@@ -111,7 +113,10 @@ func TestFerryIsKilledOnItsWay(t *testing.T) {
 	from, ferry, to := mesh.Routers[0], mesh.Routers[1], mesh.Routers[2]
 	near, far := mesh.Links[0], mesh.Links[1]
 	hook := filepath.Join(ferry.Dir, "hook")
-	labtest.Check(t, os.WriteFile(hook, []byte("#!/bin/sh\necho $1 >>$0.log\n"), 0o700))
+	syscall.ForkLock.RLock() // another test's child would hold the file open, and it could not be run
+	err := os.WriteFile(hook, []byte("#!/bin/sh\necho $1 >>$0.log\necho $$ >$0.pid\n"), 0o700)
+	syscall.ForkLock.RUnlock()
+	labtest.Check(t, err)
 	hopd.PerRouter = func(r *lab.Router) string {
 		if r != ferry {
 			return ""
@@ -125,9 +130,16 @@ func TestFerryIsKilledOnItsWay(t *testing.T) {
 	labtest.Check(t, far.Down())
 	labtest.Check(t, mesh.StartAll(hopd))
 	labtest.Reach(t, from, ferry)
+	labtest.Eventually(t, func() error { // the hook hears nothing of a transfer that is over before it has returned
+		pid, _ := os.ReadFile(hook + ".pid") // without which /proc itself is found
+		if _, err := os.Stat("/proc/" + strings.TrimSpace(string(pid))); err == nil {
+			return errors.New("the hook's first call has not ended")
+		}
+		return nil
+	})
 	run(t, from, "send", to.Name, "across")
 	labtest.Check(t, pipeTo(t, from, largest(), "send", to.Name))
-	awaitMessages(t, from, "with-ferry", 2)
+	awaitMessages(t, from, 2, "with-ferry")
 	labtest.Eventually(t, func() error {
 		if calls, err := os.ReadFile(hook + ".log"); !bytes.HasPrefix(calls, []byte("end\nstart\nend\n")) {
 			return fmt.Errorf("the hook was called with %q (%w)", calls, err)
@@ -139,21 +151,20 @@ func TestFerryIsKilledOnItsWay(t *testing.T) {
 	crash(ferry)
 	crash(from)
 	labtest.Check(t, far.Heal())
-	awaitMessages(t, to, "unread", 2)
+	awaitMessages(t, to, 2, "unread")
 	crash(to)
 	crash(ferry) // most likely before it has saved the acknowledgements, so that it delivers again
-	awaitMessages(t, to, "unread", 2)
+	awaitMessages(t, to, 2, "unread")
 	var got []control.Arrival
 	labtest.Check(t, json.Unmarshal([]byte(run(t, to, "recv", "--json")), &got))
 	if len(got) != 2 || *got[0].Text != "across" || got[0].From != from.Name || got[0].Way != "by_ferry" || !bytes.Equal(got[1].Data, largest()) {
 		t.Fatalf("got %.30v", got)
 	}
-	awaitMessages(t, ferry, "waiting", 0)
-	awaitMessages(t, ferry, "sending", 0)
+	awaitMessages(t, ferry, 0, "waiting", "sending")
 
 	labtest.Check(t, far.Down())
 	labtest.Check(t, near.Heal())
-	awaitMessages(t, from, "delivered", 2)
+	awaitMessages(t, from, 2, "delivered")
 	if table, again := run(t, from, "show", "messages"), run(t, to, "recv"); strings.Count(table, "by ferry") != 2 || again != "" {
 		t.Errorf("the sender shows\n%sand the receiver has %d bytes more", table, len(again))
 	}

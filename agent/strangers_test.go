@@ -30,6 +30,8 @@ func TestKeysAreTurnedOnAndRotatedWithoutLoss(t *testing.T) {
 				reconfigure(t, brisk+keys, r)
 				time.Sleep(250 * time.Millisecond)
 			}
+			// After a round trip, no frame with the former keys is still unread.
+			awaitOutput(t, a, "1 received", "ping", c.Name, "--count", "1")
 		}
 	})
 	for _, r := range mesh.Routers {

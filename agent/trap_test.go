@@ -158,7 +158,8 @@ func TestFirstPacketsAreHeldWithAndWithoutTUN(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			mesh, hopd := labtest.Build(t, "line:4"), labtest.Hopd(t)
-			hopd.Algorithm = "consensus"
+			// Fast failover takes an agent that waits for the CPU for a broken link, and its routes would go.
+			hopd.Algorithm, hopd.Extra = "consensus", "fast_failover = false"
 			labtest.Check(t, mesh.StartAll(map[string]lab.Daemon{"tun": hopd, "tap": withoutTUN{hopd}}[name]))
 			a, d := mesh.Routers[0], mesh.Routers[3]
 			// The mesh is whole once its middle has been crossed to both ends. That leaves the ends without routes to each other.

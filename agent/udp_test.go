@@ -34,7 +34,8 @@ func addTunnel(t *testing.T, name, format string, routers ...*lab.Router) *tunne
 			labtest.Check(t, err)
 			labtest.Check(t, r.Netlink.AddrAdd(link, addr))
 		}
-		labtest.Check(t, errors.Join(r.Netlink.LinkSetMTU(link, 1420), r.Netlink.LinkSetUp(link)))
+		const queue = 10_000 // packets, which wait while this process is not running
+		labtest.Check(t, errors.Join(r.Netlink.LinkSetMTU(link, 1420), r.Netlink.LinkSetTxQLen(link, queue), r.Netlink.LinkSetUp(link)))
 	}
 	tun := &tunnel{}
 	for _, from := range ends {

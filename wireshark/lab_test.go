@@ -15,29 +15,38 @@ import (
 	"hopd/internal/testrig/labtest"
 )
 
-// record captures what passes an interface until stop is called.
-func record(t *testing.T, end *lab.End, into *capture) (stop func()) {
+// record captures what passes an interface until the test ends, and tells what has so far.
+func record(t *testing.T, end *lab.End) (soFar func() *capture) {
 	var conn *packet.Conn
 	labtest.Check(t, end.Router.Do(func() (err error) {
 		conn, err = packet.Listen(&net.Interface{Index: end.Index()}, packet.Raw, unix.ETH_P_ALL, nil)
 		return err
 	}))
 	var reader sync.WaitGroup
+	var mutex sync.Mutex
+	var all capture
 	reader.Go(func() {
 		for start, buffer := time.Now(), make([]byte, 2048); ; {
 			n, _, err := conn.ReadFrom(buffer)
 			if err != nil {
 				return
 			}
-			into.add(time.Since(start), buffer[:n])
+			mutex.Lock()
+			all.add(time.Since(start), buffer[:n])
+			mutex.Unlock()
 		}
 	})
-	stop = func() {
+	t.Cleanup(func() {
 		conn.Close()
 		reader.Wait()
+	})
+	return func() *capture {
+		mutex.Lock()
+		defer mutex.Unlock()
+		var c capture
+		c.Write(all.Bytes())
+		return &c
 	}
-	t.Cleanup(stop)
-	return stop
 }
 
 func TestCaptureFromTheLab(t *testing.T) {
@@ -45,8 +54,7 @@ func TestCaptureFromTheLab(t *testing.T) {
 		t.Run(transport, func(t *testing.T) {
 			mesh, hopd := labtest.Build(t, "line:3"), labtest.Hopd(t)
 			hopd.Extra = `key "k" { secret = "` + strings.Repeat("5a17", 16) + "\" }\n" + `interface "eth*" { transport = "` + transport + `" }`
-			var c capture
-			stop := record(t, mesh.Links[0].A, &c)
+			soFar := record(t, mesh.Links[0].A)
 			labtest.Check(t, mesh.StartAll(hopd))
 			want := facts{}
 			for _, far := range mesh.Routers[1:] {
@@ -62,10 +70,9 @@ func TestCaptureFromTheLab(t *testing.T) {
 				want.add("record.origin record.name", "0x"+status.ID, far.Name)
 				want.add("announcement.prefix", far.Address(lab.IPv6).String()+"/128")
 			}
-			stop()
 			want.add("udp.dstport sender_name algorithm", strings.Fields(port+" n1 link-state")...)
 			want["type"] = strings.Fields("1 2 3 13 14 15 16")
-			want.check(t, c.decode(t, want.fields()))
+			labtest.Eventually(t, func() error { return want.missing(t, soFar().decode(t, want.fields())) })
 		})
 	}
 }

@@ -4,6 +4,8 @@ package wireshark_test
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"os/exec"
@@ -126,6 +128,14 @@ func rows(frames []decoded, fields ...string) map[string]bool {
 
 func (f facts) check(t *testing.T, frames []decoded) {
 	t.Helper()
+	if err := f.missing(t, frames); err != nil {
+		t.Error(err)
+	}
+}
+
+// missing ends the test at a frame that cannot be decoded.
+func (f facts) missing(t *testing.T, frames []decoded) (err error) {
+	t.Helper()
 	for i, frame := range frames {
 		if frame.problems() != "" {
 			t.Fatalf("frame %d: %s: %v", i+1, frame.problems(), frame)
@@ -135,10 +145,11 @@ func (f facts) check(t *testing.T, frames []decoded) {
 		found := rows(frames, strings.Fields(key)...)
 		for _, row := range wanted {
 			if !found[row] {
-				t.Errorf("no frame has %s = %s, only %.400s", key, row, sorted(found))
+				err = errors.Join(err, fmt.Errorf("no frame has %s = %s, only %.400s", key, row, sorted(found)))
 			}
 		}
 	}
+	return err
 }
 
 func sorted(set map[string]bool) string { return strings.Join(slices.Sorted(maps.Keys(set)), "; ") }

@@ -1,6 +1,7 @@
 package lab_test
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -145,7 +146,10 @@ func TestRateAndDelay(t *testing.T) {
 			s, err := lab.StartStream(t.Context(), pair, lab.StreamOptions{Rate: load.perSecond, Size: 1200, Duration: time.Second / 2})
 			check(t, err)
 			latencies := slices.Sorted(slices.Values(s.Wait().Latencies))
-			if len(latencies) == 0 || latencies[0] < delay {
+			if len(latencies) == 0 {
+				return errors.New("nothing arrived")
+			}
+			if latencies[0] < delay {
 				t.Fatalf("latencies are %v", latencies)
 			}
 			median := stats.Median(latencies)
@@ -161,25 +165,29 @@ func TestRateAndDelay(t *testing.T) {
 }
 
 func TestStreamMeasuresAnOutageAndReordering(t *testing.T) {
+	t.Parallel()
 	l := routed(t, "line:2")
 	link := l.Links[0]
-	s, err := lab.StartStream(t.Context(), l.Routers[0].To(l.Routers[1], lab.IPv6), lab.StreamOptions{})
+	s, err := lab.StartStream(t.Context(), l.Routers[0].To(l.Routers[1], lab.IPv6), lab.StreamOptions{Drain: 3 * time.Second})
 	check(t, err)
-	flowing := func() {
-		want := s.Received() + 10
+	sending := func() {
+		before, err := link.A.Counters()
+		check(t, err)
 		labtest.Eventually(t, func() error {
-			if s.Received() < want {
-				return fmt.Errorf("%d datagrams arrived, want %d", s.Received(), want)
+			now, err := link.A.Counters()
+			if err == nil && now.TxFrames < before.TxFrames+20 {
+				err = fmt.Errorf("counters went from %+v to %+v", before, now)
 			}
-			return nil
+			return err
 		})
 	}
-	flowing()
+	labtest.Flowing(t, s, 10)
 	start := time.Now()
 	check(t, link.Cut())
+	sending()
 	time.Sleep(time.Second)
 	check(t, link.Heal())
-	flowing()
+	labtest.Flowing(t, s, 10)
 	bound, r := time.Since(start), s.Stop()
 	if r.Lost == 0 || r.LongestLoss != time.Duration(r.Lost)*5*time.Millisecond || r.LongestGap < time.Second/2 || r.LongestLoss > 2*bound {
 		t.Errorf("lost %d in a run of %s, with a gap of %s, in an outage of 1s to %s", r.Lost, r.LongestLoss, r.LongestGap, bound)
@@ -188,12 +196,12 @@ func TestStreamMeasuresAnOutageAndReordering(t *testing.T) {
 	// Datagrams on a short path overtake those still on a slow one.
 	short, err := l.Connect(l.Routers[0], l.Routers[1])
 	check(t, err)
-	check(t, link.SetDelay(time.Second))
+	check(t, link.SetDelay(3*time.Second))
 	s, err = lab.StartStream(t.Context(), l.Routers[0].To(l.Routers[1], lab.IPv4), lab.StreamOptions{Drain: labtest.Patience})
 	check(t, err)
-	flowing()
+	sending()
 	check(t, short.A.Route(netip.MustParsePrefix("10.77.0.2/32"), short.B))
-	flowing()
+	labtest.Flowing(t, s, 10)
 	if r := s.Stop(); r.Reordered == 0 || r.Lost != 0 {
 		t.Errorf("%d reordered and %d lost", r.Reordered, r.Lost)
 	}

@@ -191,7 +191,7 @@ func TestARestartAndAReloadLoseNothing(t *testing.T) {
 	hopd.Extra = strings.Replace(hopd.Extra, hello.String(), "2s", 1) // so that a loaded machine raises no alarm
 	routers := line(t, hopd, lab.Babeld{Hello: 2 * time.Second, Extra: "key id k type hmac-sha256 value " + secret + "\ndefault key k"})
 	labtest.Reach(t, routers...)
-	stream, err := lab.StartStream(t.Context(), routers[0].To(routers[2], lab.IPv4), lab.StreamOptions{})
+	stream, err := lab.StartStream(t.Context(), routers[0].To(routers[2], lab.IPv4), lab.StreamOptions{Drain: 5 * time.Second})
 	labtest.Check(t, err)
 	time.Sleep(2 * time.Second) // for a lease, which the restart must end
 	middle := routers[1].Process()
@@ -383,6 +383,7 @@ func TestTheDoctorNoticesBabelAndAReloadSwitchesToIt(t *testing.T) {
 	hopd.Algorithm = "link-state"
 	routers := line(t, hopd, lab.Babeld{Hello: hello})
 	says(t, hopd, routers[1], "doctor", `algorithm = "babel"`)
+	labtest.Listening(t, routers[1])
 	hopd.Algorithm = "babel"
 	labtest.Check(t, hopd.WriteConfig(routers[1]))
 	labtest.Check(t, routers[1].Process().Signal(unix.SIGHUP))

@@ -71,6 +71,7 @@ func mixedMesh(t *testing.T, algorithm, extra string) {
 	first, last := mesh.Routers[0], mesh.Routers[radios]
 	labtest.Reach(t, first, mesh.Routers[1], mesh.Routers[3], last)
 
+	labtest.Listening(t, mesh.Routers[2])
 	labtest.Check(t, mesh.Routers[2].Process().Stop())
 	labtest.Reach(t, first, mesh.Routers[3], last)
 

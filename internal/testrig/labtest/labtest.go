@@ -4,6 +4,7 @@ package labtest
 import (
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -127,6 +128,30 @@ func Eventually(t testing.TB, condition func() error) {
 		}
 		time.Sleep(25 * time.Millisecond)
 	}
+}
+
+// Flowing waits until so many more of a stream's datagrams have arrived.
+func Flowing(t testing.TB, s *lab.Stream, datagrams int) {
+	t.Helper()
+	goal := s.Received() + datagrams
+	Eventually(t, func() error {
+		if have := s.Received(); have < goal {
+			return fmt.Errorf("%d of the stream's datagrams have arrived, want %d", have, goal)
+		}
+		return nil
+	})
+}
+
+// Listening waits until the router's agent has opened its socket. Only then is it sure to handle signals.
+func Listening(t testing.TB, r *lab.Router) {
+	t.Helper()
+	Eventually(t, func() error {
+		conn, err := net.Dial("unix", r.SocketPath())
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	})
 }
 
 // Reach waits until a datagram has crossed between all pairs of the routers,
