@@ -18,8 +18,10 @@ demo: build
 	bin/hoplab demo
 
 # Tests in namespaces mostly wait, so more packages run at once than a small machine has cores.
+# Property tests draw the same cases every time, so that only a change can fail them; 0 draws new ones.
+RAPID_SEED ?= 1
 test:
-	$(GO) test $(RACE) -p 4 -timeout 14m ./...
+	RAPID_SEED=$(RAPID_SEED) $(GO) test $(RACE) -p 4 -timeout 14m ./...
 	$(GO) -C packaging test ./...
 
 lint:
