@@ -1,10 +1,12 @@
 package playground
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,6 +24,11 @@ const demoMap = `
 
 // demoPause lets a person read each step, and the agents notice the traffic.
 const demoPause = 2 * time.Second
+
+// On a busy machine an agent may seem dead for a moment, and the traffic leave the link that is about to be cut.
+const demoTries = 3
+
+var errMissed = errors.New("the traffic had left the link before it was cut; the machine may be too busy")
 
 func demoGraph() *topology.Graph {
 	g := &topology.Graph{}
@@ -59,7 +66,11 @@ func Demo(ctx context.Context, hopd lab.Hopd, out io.Writer) (err error) {
 		}
 		fmt.Fprintf(out, "\nhome# hopd show %s\n%s", subject, shown)
 	}
-	if err := breakPath(ctx, home.To(school, lab.IPv4), out); err != nil {
+	err = errMissed
+	for try := 0; try < demoTries && errors.Is(err, errMissed); try++ {
+		err = breakPath(ctx, home.To(school, lab.IPv4), out)
+	}
+	if err != nil {
 		return err
 	}
 	fmt.Fprint(out, "\nNothing of this is left on your machine. For a mesh to play with: hoplab up grid:3x3\n")
@@ -77,7 +88,7 @@ func breakPath(ctx context.Context, pair lab.Pair, out io.Writer) error {
 	if err := lab.Sleep(ctx, demoPause); err != nil {
 		return err
 	}
-	before, err := lab.Follow(pair)
+	before, err := workingPath(ctx, pair, nil)
 	if err != nil {
 		return err
 	}
@@ -96,13 +107,30 @@ func breakPath(ctx context.Context, pair lab.Pair, out io.Writer) error {
 		}
 	}
 	result := stream.Stop()
-	after, err := lab.Follow(pair)
+	if result.Lost == 0 {
+		fmt.Fprintln(out, "  The traffic had just left that link, so it is mended again.")
+		return cmp.Or(last.Link.Heal(), errMissed)
+	}
+	after, err := workingPath(ctx, pair, last)
 	if err != nil {
 		return err
 	}
 	fmt.Fprintf(out, "  Outage:    %s (%d of %d packets lost)\n  New path:  %s\n", units.FormatDuration(result.LongestGap), result.Lost, result.Sent, after)
 	fmt.Fprintf(out, "\nThe log of %s ends:\n  %s\n", last.Router, lastLine(last.Router.Process().Log()))
 	return nil
+}
+
+// workingPath waits out the moments in which routes loop, or fall back on the end that is cut.
+func workingPath(ctx context.Context, pair lab.Pair, cut *lab.End) (lab.Path, error) {
+	for deadline := time.Now().Add(patience); ; {
+		path, err := lab.Follow(pair)
+		if err == nil && !slices.Contains(path.Ends, cut) || time.Now().After(deadline) {
+			return path, err
+		}
+		if err := lab.Sleep(ctx, 50*time.Millisecond); err != nil {
+			return path, err
+		}
+	}
 }
 
 func lastLine(text string) string {

@@ -2,6 +2,7 @@ package playground
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -34,7 +35,7 @@ func TestDemoShowsAnOutageAndAnotherPath(t *testing.T) {
 	labtest.Check(t, Demo(t.Context(), labtest.Hopd(t), &out))
 	expect(t, out.String(), `mast +eth0`, `10\.77\.0\.3/32 +school`, `Outage: +[0-9.]+m?s \([1-9]\d* of \d+ packets lost`)
 	paths := regexp.MustCompile(`[Pp]ath: +(home > .* > school)`).FindAllStringSubmatch(out.String(), -1)
-	if len(paths) != 2 || paths[0][1] == paths[1][1] {
+	if n := len(paths); n < 2 || paths[n-2][1] == paths[n-1][1] {
 		t.Errorf("want two different paths in:\n%s", &out)
 	}
 }
@@ -64,8 +65,22 @@ func TestScriptSteersTheMesh(t *testing.T) {
 		# A comment.
 		run n1 hopd show status | head -1
 		cut n0 n1
-		wait
-		path n0 n1
+		wait`))
+	labtest.Check(t, c.Run())
+	// A busy machine can move a route for a moment, and the log is written in the background.
+	awaitAnswer := func(command, want string) {
+		t.Helper()
+		labtest.Eventually(t, func() error {
+			before := len(output())
+			c.In = strings.NewReader(command)
+			if err := c.Run(); err != nil || !strings.Contains(output()[before:], want) {
+				return fmt.Errorf("%s does not give %q (%w):\n%s", command, want, err, output()[before:])
+			}
+			return nil
+		})
+	}
+	awaitAnswer("path n0 n1", "n0 > n3 > n2 > n1\n")
+	c.In = strings.NewReader(`
 		heal n0 n1
 		unplug "n0" n3
 		loss n2 n3 100%
@@ -73,15 +88,15 @@ func TestScriptSteersTheMesh(t *testing.T) {
 		path n0 n2
 		kill n3
 		nodes
-		restart n3
-		log n0`))
+		restart n3`)
 	if err := c.Run(); err != nil {
 		t.Fatalf("%v\n%s", err, output())
 	}
-	expect(t, output(), `Name +n1 `, `n0 > n3 > n2 > n1\n`, `n0 > n1 > n2\n`, `n3 +10.77.0.4 +fd77::4 +stopped .*to n0 \(unplugged\)`, `carrier`)
+	expect(t, output(), `Name +n1 `, `n0 > n1 > n2\n`, `n3 +10.77.0.4 +fd77::4 +stopped .*to n0 \(unplugged\)`)
 	if !c.Router("n3").Process().Running() {
 		t.Error("n3 was not started again")
 	}
+	awaitAnswer("log n0", "carrier")
 }
 
 func TestMistakesEndAScriptButNotAPrompt(t *testing.T) {
