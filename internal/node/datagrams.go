@@ -35,7 +35,12 @@ type post struct {
 	scratch  wire.Writer
 	// passing, if set, sees each traced datagram that the routes bring through this router.
 	passing func(proto.Datagram)
+	// watcher, if set, sees each datagram that a service gets.
+	watcher func(proto.Datagram)
 }
+
+// WatchDatagrams shows an experiment each datagram that is delivered here, copies included.
+func (n *Node) WatchDatagrams(see func(proto.Datagram)) { n.post.watcher = see }
 
 func newPost(n *Node) *post {
 	p := &post{Node: n}
@@ -138,6 +143,9 @@ func (p *post) tick() {
 			p.counters["datagrams_unknown_service"]++
 		default:
 			p.counters["datagrams_delivered"]++
+			if p.watcher != nil {
+				p.watcher(d)
+			}
 			handle(d)
 		}
 	}

@@ -52,8 +52,9 @@ type Result struct {
 	Nodes, Tries int
 	// Sent datagrams were for the sink, and as many IP packets after them.
 	Sent                           int
-	Direct, Within, Between, Total uint64 // datagrams that arrived
-	// HighwaySent and HighwayReceived count each leg from head to head, replies included.
+	Direct, Within, Between, Total uint64 // datagrams that arrived, each by its first copy
+	Duplicates                     uint64 // further copies
+	// HighwaySent and HighwayReceived count each leg from head to head, replies and copies included.
 	HighwaySent, HighwayReceived uint64
 	RoundTrips, PacketDelays     []time.Duration
 	PacketHops                   int
@@ -128,6 +129,7 @@ func (r *Result) Add(seed uint64, rounds int) error {
 	}
 
 	r.Sent += rounds * len(senders)
+	sink.Node().WatchDatagrams(r.arrivals())
 	phase(func(from *sim.Router) {
 		from.Do(func(now proto.Time, n *node.Node) {
 			n.Ping(now, sink.ID, false, patience, func(e node.Echo, err error) {
@@ -137,7 +139,8 @@ func (r *Result) Add(seed uint64, rounds int) error {
 			})
 		})
 	})
-	r.count(m, sink)
+	sink.Node().WatchDatagrams(nil)
+	r.countHighways(m)
 
 	start, bytes, airtime := m.Now(), controlBytes(m), m.Airtime().Control
 	phase(func(from *sim.Router) {
@@ -152,12 +155,35 @@ func (r *Result) Add(seed uint64, rounds int) error {
 	return nil
 }
 
-func (r *Result) count(m *sim.Mesh, sink *sim.Router) {
-	c := sink.Node().Counters()
-	r.Total += c["datagrams_delivered"]
-	r.Direct += c["datagrams_direct"]
-	r.Within += c["datagrams_within_cluster"]
-	r.Between += c["datagrams_between_clusters"]
+// arrivals counts the pings of one network, which differ in their sender or their token.
+// The sink's own counters would take a retry that comes very late for another.
+func (r *Result) arrivals() func(proto.Datagram) {
+	type ping struct {
+		from  proto.NodeID
+		token string
+	}
+	arrived := map[ping]bool{}
+	return func(d proto.Datagram) {
+		p := ping{d.From, string(d.Body)}
+		if arrived[p] {
+			r.Duplicates++
+			return
+		}
+		arrived[p] = true
+		r.Total++
+		switch d.Passage {
+		case proto.Direct:
+			r.Direct++
+		case proto.WithinCluster:
+			r.Within++
+		case proto.BetweenClusters:
+			r.Between++
+		default:
+		}
+	}
+}
+
+func (r *Result) countHighways(m *sim.Mesh) {
 	for _, router := range m.Routers {
 		c := router.Node().Counters()
 		r.HighwaySent += c["highway_datagrams_sent"]

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"strings"
 	"testing"
+
+	"hopd/proto"
 )
 
 func TestHighwaysDeliverNineInTen(t *testing.T) {
@@ -15,8 +17,27 @@ func TestHighwaysDeliverNineInTen(t *testing.T) {
 	if err := Write(&table, []Result{r}); err != nil || !strings.Contains(table.String(), percent(r.Total, uint64(r.Sent))) {
 		t.Errorf("the table lacks the delivery (%v)", err)
 	}
-	if int(r.Total) > r.Sent || int(r.Total)*10 < r.Sent*9 || r.HighwaySent == 0 || r.ControlAirtime == 0 {
+	if int(r.Total) > r.Sent || int(r.Total) < len(r.RoundTrips) {
+		t.Errorf("of %d pings, %d are counted and %d answered", r.Sent, r.Total, len(r.RoundTrips))
+	}
+	if int(r.Total)*10 < r.Sent*9 || r.HighwaySent == 0 || r.ControlAirtime == 0 {
 		t.Errorf("too little arrived:\n%s", &table)
+	}
+}
+
+func TestALateCopyCountsOnce(t *testing.T) {
+	var r Result
+	arrive := r.arrivals()
+	for _, d := range []proto.Datagram{
+		{From: 1, Body: []byte("a"), Passage: proto.Direct},
+		{From: 1, Body: []byte("b"), Passage: proto.WithinCluster},
+		{From: 2, Body: []byte("a"), Passage: proto.BetweenClusters},
+		{From: 1, Body: []byte("a"), Passage: proto.BetweenClusters},
+	} {
+		arrive(d)
+	}
+	if r.Total != 3 || r.Duplicates != 1 || r.Direct != 1 || r.Within != 1 || r.Between != 1 {
+		t.Errorf("three datagrams and a copy are counted as %+v", r)
 	}
 }
 

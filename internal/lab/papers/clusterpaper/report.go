@@ -44,5 +44,6 @@ func Write(out io.Writer, results []Result) error {
 			100*r.ControlAirtime.Seconds()/r.RouterTime.Seconds())
 	}
 	fmt.Fprintln(w, "\nTRIES are the radio's, at each unicast frame. Plain \"highways\" adds ten retries of its own, which no other row has.")
+	fmt.Fprintln(w, "DELIVERED counts a datagram once. OVER A HIGHWAY counts every copy, so with retries it is an upper bound.")
 	return w.Flush()
 }
