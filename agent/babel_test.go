@@ -87,7 +87,7 @@ func TestTwoBordersWithBabeldDoNotEcho(t *testing.T) {
 	t.Log("the withdrawn prefixes vanished in", time.Since(began))
 
 	labtest.Check(t, mesh.Between(borders[0], outer).Down())
-	t.Log("all pairs reached through one border in", labtest.Reach(t, mesh.Routers...))
+	t.Log("all pairs reached through one border in", labtest.ReachPastBabeld(t, mesh.Routers...))
 }
 
 func vanished(mesh *lab.Lab, addrs []netip.Addr) error {

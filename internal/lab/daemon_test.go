@@ -43,7 +43,7 @@ func TestPeersRouteARing(t *testing.T) {
 				fail = l.Links[1].Down // without BFD it takes 40 s to notice silence
 			}
 			check(t, fail())
-			t.Log("repair", labtest.Reach(t, l.Routers...))
+			t.Log("repair", labtest.ReachPastBabeld(t, l.Routers...))
 			wantPath(t, first.To(third, lab.IPv4), "n0 > n4 > n3 > n2")
 			wantPath(t, first.To(third, lab.IPv6), "n0 > n4 > n3 > n2")
 

@@ -139,7 +139,7 @@ func mixedMesh(t *testing.T, daemons []lab.Daemon, sent []string) {
 	}
 	settle := func(event string, routers ...*lab.Router) {
 		t.Helper()
-		t.Logf("%s: %s", event, labtest.Reach(t, routers...))
+		t.Logf("%s: %s", event, labtest.ReachPastBabeld(t, routers...))
 	}
 	settle("start", routers...)
 
@@ -277,7 +277,7 @@ func TestBabeldRoutesRoundARouterThatDoesNotRelay(t *testing.T) {
 	labtest.Check(t, hopd.WriteConfig(routers[1]))
 	labtest.Check(t, routers[1].Process().Signal(unix.SIGHUP))
 	awaitHops(3)
-	labtest.Reach(t, routers...)
+	labtest.ReachPastBabeld(t, routers...)
 }
 
 func TestSourceSpecificRoutesFiltersAndRetractedPrefixes(t *testing.T) {

@@ -50,12 +50,12 @@ func TestMovingAMeshFromBabelToLinkState(t *testing.T) {
 		for _, i := range step.borders {
 			says(t, border, routers[i], "show neighbors --json", `"state": "up"`)
 		}
-		labtest.Reach(t, routers...)
+		labtest.ReachPastBabeld(t, routers...)
 		for _, i := range step.done {
 			stopBabeld[i]()
 			labtest.Check(t, inner.WriteConfig(routers[i]))
 			labtest.Check(t, routers[i].Process().Signal(unix.SIGHUP))
 		}
-		t.Logf("%+v: %s", step, labtest.Reach(t, routers...))
+		t.Logf("%+v: %s", step, labtest.ReachPastBabeld(t, routers...))
 	}
 }

@@ -20,6 +20,10 @@ import (
 // Patience is a deadline that holds on a loaded machine.
 const Patience = 60 * time.Second
 
+// babeldPatience outlasts the 65 s for which babeld, once it has passed on a request
+// for a sequence number, ignores the repeats, even if the first has gone astray.
+const babeldPatience = Patience + 65*time.Second
+
 const logLinesShown = 25
 
 var (
@@ -158,11 +162,22 @@ func Listening(t testing.TB, r *lab.Router) {
 // and returns how long that took.
 func Reach(t testing.TB, routers ...*lab.Router) time.Duration {
 	t.Helper()
+	return reach(t, Patience, routers)
+}
+
+// ReachPastBabeld is Reach for a mesh in which routes have to move, and babeld may be in their way.
+func ReachPastBabeld(t testing.TB, routers ...*lab.Router) time.Duration {
+	t.Helper()
+	return reach(t, babeldPatience, routers)
+}
+
+func reach(t testing.TB, patience time.Duration, routers []*lab.Router) time.Duration {
+	t.Helper()
 	pairs := lab.Pairs(routers...)
 	if len(pairs) == 0 {
 		t.Fatal("no two of the routers have addresses of one family")
 	}
-	took, err := lab.WaitPairs(t.Context(), Patience, pairs...)
+	took, err := lab.WaitPairs(t.Context(), patience, pairs...)
 	Check(t, err)
 	return took
 }
