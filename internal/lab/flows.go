@@ -7,8 +7,9 @@ import (
 	"net"
 	"net/netip"
 	"sync"
-	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -19,10 +20,10 @@ const (
 
 // Flows are parallel TCP connections that send as fast as they can.
 type Flows struct {
-	ctx      context.Context
-	cancel   context.CancelFunc
-	received []atomic.Uint64
-	workers  sync.WaitGroup
+	ctx       context.Context
+	cancel    context.CancelFunc
+	receivers []*net.TCPConn
+	workers   sync.WaitGroup
 
 	mu     sync.Mutex
 	broken []error
@@ -39,20 +40,20 @@ func StartFlows(ctx context.Context, p Pair, n int, limit time.Duration) (*Flows
 	if n < 1 || n > maxFlows {
 		return nil, fmt.Errorf("%s: cannot run %d flows; give 1 to %d", p, n, maxFlows)
 	}
-	f := &Flows{received: make([]atomic.Uint64, n)}
+	f := &Flows{receivers: make([]*net.TCPConn, n)}
 	f.ctx, f.cancel = context.WithTimeout(ctx, limit)
 	// All connect before any sends, or the first would crowd out the handshakes of the rest.
-	senders, receivers := make([]*net.TCPConn, n), make([]*net.TCPConn, n)
+	senders := make([]*net.TCPConn, n)
 	for i := range n {
 		var err error
-		if senders[i], receivers[i], err = f.connect(p); err != nil {
+		if senders[i], f.receivers[i], err = f.connect(p); err != nil {
 			_ = f.Stop() // nothing has been sent, so nothing has broken
 			return nil, fmt.Errorf("%s: flow %d: %w", p, i, err)
 		}
 	}
 	for i := range n {
-		f.pump(i, senders[i].Write, new(atomic.Uint64))
-		f.pump(i, receivers[i].Read, &f.received[i])
+		f.pump(i, senders[i].Write)
+		f.pump(i, f.receivers[i].Read)
 	}
 	return f, nil
 }
@@ -101,14 +102,12 @@ func (f *Flows) resetAtEnd(conn *net.TCPConn) {
 	})
 }
 
-func (f *Flows) pump(flow int, move func([]byte) (int, error), count *atomic.Uint64) {
+func (f *Flows) pump(flow int, move func([]byte) (int, error)) {
 	f.workers.Go(func() {
 		chunk := make([]byte, flowChunk)
 		var err error
 		for err == nil {
-			var n int
-			n, err = move(chunk)
-			count.Add(uint64(n))
+			_, err = move(chunk)
 		}
 		if f.ctx.Err() == nil {
 			f.mu.Lock()
@@ -118,24 +117,42 @@ func (f *Flows) pump(flow int, move func([]byte) (int, error), count *atomic.Uin
 	})
 }
 
-// Received is the number of bytes that each flow has delivered so far.
-func (f *Flows) Received() []uint64 {
-	counts := make([]uint64, len(f.received))
-	for i := range counts {
-		counts[i] = f.received[i].Load()
+// received is the number of bytes that each flow has delivered in order so far. It asks
+// the kernel, since a reader that catches up after a pause would seem faster than the link.
+func (f *Flows) received() ([]uint64, error) {
+	counts := make([]uint64, len(f.receivers))
+	for i, conn := range f.receivers {
+		raw, err := conn.SyscallConn()
+		if err != nil {
+			return nil, err
+		}
+		var info *unix.TCPInfo
+		closed := raw.Control(func(fd uintptr) { info, err = unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO) })
+		if err := errors.Join(closed, err); err != nil {
+			return nil, fmt.Errorf("flow %d: %w", i, err)
+		}
+		counts[i] = info.Bytes_received
 	}
-	return counts
+	return counts, nil
 }
 
 // Goodput measures from now until the window is over.
 func (f *Flows) Goodput(window time.Duration) (Goodput, error) {
-	start, before := time.Now(), f.Received()
+	start := time.Now()
+	before, err := f.received()
+	if err != nil {
+		return Goodput{}, err
+	}
 	if err := Sleep(f.ctx, window); err != nil {
 		return Goodput{}, fmt.Errorf("the flows ended within the window: %w", err)
 	}
+	counts, err := f.received()
+	if err != nil {
+		return Goodput{}, err
+	}
 	var g Goodput
 	elapsed := time.Since(start).Seconds()
-	for i, after := range f.Received() {
+	for i, after := range counts {
 		rate := 8 * float64(after-before[i]) / elapsed
 		g.Total, g.PerFlow = g.Total+rate, append(g.PerFlow, rate)
 	}
