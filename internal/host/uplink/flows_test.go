@@ -77,7 +77,7 @@ func (w *world) checkDownloads() {
 
 // The narrow link is not the client's, which would ask for small segments.
 func buildNarrowPath(t *testing.T) *world {
-	w := buildWorld(t, `{"client": {"a": 1}, "a": {"b": 1}, "b": {"c": 1}, "c": {"g1": 1, "g2": 1}}`, "", 10, 10)
+	w := buildWorld(t, `{"client": {"a": 1}, "a": {"b": 1}, "b": {"c": 1}, "c": {"g1": 1, "g2": 1}}`, steady, 10, 10)
 	link := w.Between(w.Router("a"), w.Router("b"))
 	for _, name := range []string{"a", "b"} {
 		w.run(name, "ip", "link set "+link.End(w.Router(name)).Name()+" mtu 1400")
@@ -90,7 +90,7 @@ func TestErrorsAndFragmentsTakeTheirFlowsGateway(t *testing.T) {
 	t.Parallel()
 	w := buildNarrowPath(t)
 	w.start()
-	w.awaitGateways("client", 1, 2)
+	w.lastingCalls([]string{"client"}, 1, 2)
 	w.awaitOutput("c", "nft list ruleset", "chain reassemble") // which follows the routes
 	for _, server := range []netip.Addr{server4, server6} {
 		for range 10 {

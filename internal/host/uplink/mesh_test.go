@@ -44,10 +44,8 @@ func (w *world) restart(r *lab.Router, calls []call) {
 
 func TestConnectionsKeepTheirGateway(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, lopsided, "", 2, 2)
-	w.awaitGateways("b", 1, 2) // by when the ranks have settled
-	calls := w.awaitGateways("client", 1, 2)
-	calls = append(calls, w.awaitGateways("b", 1, 2)...)
+	w := newWorld(t, lopsided, steady, 2, 2)
+	calls := w.lastingCalls([]string{"b", "client"}, 1, 2)
 	w.awaitGateways("g1", 1)
 	w.awaitOutput("client", "show status", "balanced")
 
@@ -91,9 +89,12 @@ func TestConnectionsKeepTheirGateway(t *testing.T) {
 		labtest.Check(t, conn.Objects(func(o rtnl.Object) { ids = append(ids, o.ID) }))
 		return ids
 	}
+	// The agent would rightly complain of a member that goes while it makes the group again.
+	labtest.Check(t, a.Process().Signal(syscall.SIGSTOP))
 	for _, id := range objects() {
 		_ = conn.DeleteObject(id) // a group goes with its last member
 	}
+	labtest.Check(t, a.Process().Signal(syscall.SIGCONT))
 	w.awaitGateways("client", 1, 2)
 
 	labtest.Check(t, a.Process().Stop())
@@ -114,7 +115,7 @@ func TestConnectionsKeepTheirGateway(t *testing.T) {
 
 func TestStickyModeLeavesAGatewayOnlyWhenItFails(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, `{"client": {"g1": 1, "g2": 1}}`, `default_route { sticky = true }`, 2, 2)
+	w := newWorld(t, `{"client": {"g1": 1, "g2": 1}}`, `default_route { sticky = true }`+steady, 2, 2)
 	w.awaitOutput("client", "show status", "sticky: ")
 	var first call
 	labtest.Eventually(t, func() (err error) {
@@ -132,7 +133,7 @@ func TestStickyModeLeavesAGatewayOnlyWhenItFails(t *testing.T) {
 
 func TestFartherGatewayIsReachedOnSharedSegments(t *testing.T) {
 	t.Parallel()
-	w := buildWorld(t, `{"client": {}, "leaf": {}, "a": {}, "b": {}, "g1": {}, "g2": {}}`, "", 5, 20)
+	w := buildWorld(t, `{"client": {}, "leaf": {}, "a": {}, "b": {}, "g1": {}, "g2": {}}`, steady, 5, 20)
 	// One radio each, and only the next in line is heard.
 	line := []*lab.Router{w.Router("g1"), w.Router("client"), w.Router("a"), w.Router("b"), w.Router("g2")}
 	leaf := w.Router("leaf")
@@ -146,14 +147,13 @@ func TestFartherGatewayIsReachedOnSharedSegments(t *testing.T) {
 		return 1
 	}))
 	w.start()
-	w.awaitGateways("leaf", 1, 2)
-	calls := append(w.awaitGateways("client", 1, 2), w.awaitGateways("leaf", 1, 2)...)
+	calls := w.lastingCalls([]string{"leaf", "client"}, 1, 2)
 	w.restart(w.Router("a"), calls)
 }
 
 func TestWithoutNftablesARouterKeepsToOneGateway(t *testing.T) {
 	t.Parallel()
-	w := buildWorld(t, `{"client": {"g1": 1, "g2": 1}}`, "", 2, 2)
+	w := buildWorld(t, `{"client": {"g1": 1, "g2": 1}}`, steady, 2, 2)
 	// A table that another program owns refuses every change, as a kernel without nftables does.
 	owner := w.Router("client").Command(t.Context(), "nft", "-i")
 	commands, err := owner.StdinPipe()
@@ -177,10 +177,10 @@ func TestWithoutNftablesARouterKeepsToOneGateway(t *testing.T) {
 
 func TestFirstReleaseStillBalancesAndRelays(t *testing.T) {
 	t.Parallel()
-	w := buildWorld(t, `{"client": {"a": 1}, "a": {"b": 1}, "b": {"g1": 1, "g2": 1}, "old": {"b": 1}}`, "", 2, 2)
+	w := buildWorld(t, `{"client": {"a": 1}, "a": {"b": 1}, "b": {"g1": 1, "g2": 1}, "old": {"b": 1}}`, steady, 2, 2)
 	w.released = map[string]bool{"a": true, "g1": true, "old": true}
 	w.start()
-	calls := append(w.awaitGateways("client", 1, 2), w.awaitGateways("old", 1, 2)...)
+	calls := w.lastingCalls([]string{"client", "old"}, 1, 2)
 	labtest.Check(t, w.uplinks["g2"].Down())
 	w.awaitGateways("client", 1)
 	w.awaitGateways("g2", 1)

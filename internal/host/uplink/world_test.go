@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/go-cmp/cmp"
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"github.com/vishvananda/netlink"
@@ -39,6 +40,7 @@ type world struct {
 	blocks   map[string]string // more HCL, by router
 	seen     chan sighting
 	sent     uint32          // the number of the latest datagram
+	settled  []string        // the steering under which lasting calls were made
 	released map[string]bool // those that run 0.1.0
 }
 
@@ -272,7 +274,7 @@ func (w *world) checkAlive(calls []call, when string) {
 	w.t.Helper()
 	for _, c := range calls {
 		if err := c.echo(); err != nil {
-			w.t.Fatalf("%s, a connection by g%d broke: %v", when, c.gateway, err)
+			w.t.Fatalf("%s, a connection by g%d broke: %v\nthe steering has changed by: %s", when, c.gateway, err, cmp.Diff(w.settled, w.steering()))
 		}
 	}
 }
