@@ -56,7 +56,7 @@ func (e *examination) blockageByFilters() Blockage {
 		if p.IPv6 {
 			conf = "ipv6/conf/all"
 		}
-		if setting(conf+"/forwarding") == 0 {
+		if e.setting(conf+"/forwarding") == 0 {
 			cause = "in the kernel, whose forwarding is off"
 		}
 		for _, f := range filters {
@@ -78,7 +78,7 @@ func (e *examination) blockageByRules() Blockage {
 	return e.tally(func(p firewall.Packet) (cause string, judged bool) {
 		conf := "ipv4/conf/" + p.In.Name
 		// These fail a lookup too, and have findings of their own.
-		other := !p.IPv6 && (setting(conf+"/forwarding") == 0 || max(setting(conf+"/rp_filter"), setting("ipv4/conf/all/rp_filter")) > 0)
+		other := !p.IPv6 && (e.setting(conf+"/forwarding") == 0 || max(e.setting(conf+"/rp_filter"), e.setting("ipv4/conf/all/rp_filter")) > 0)
 		if other || p.In.Index == 0 || !conn.Reaches(p.Destination) {
 			return "", false
 		}

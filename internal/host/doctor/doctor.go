@@ -30,12 +30,15 @@ type Finding struct {
 type examination struct {
 	control.Checkup
 	Report
+	// Each is read once, since every pair of interfaces asks again.
+	settings map[string]int
+	indexes  map[string]int // of the interfaces, by name
 }
 
 // Examine judges the agent at socket, and the kernel under it. fileErr is any
 // trouble with the configuration file.
 func Examine(c control.Checkup, socket string, fileErr error) Report {
-	e := examination{c, Report{Findings: []Finding{}, Unseen: []string{}}}
+	e := examination{Checkup: c, Report: Report{Findings: []Finding{}, Unseen: []string{}}}
 	if !c.Running {
 		e.find("agent", "no agent is running at "+socket,
 			"start it with 'systemctl start hopd' or '/etc/init.d/hopd start'; if it runs, name its socket with --socket")

@@ -8,12 +8,21 @@ import (
 )
 
 // setting reads a sysctl below net. It is -1 if there is none.
-func setting(path string) int {
-	text, _ := os.ReadFile("/proc/sys/net/" + path) // which then fails to parse
-	if value, err := strconv.Atoi(strings.TrimSpace(string(text))); err == nil {
+func (e *examination) setting(path string) int {
+	value, known := e.settings[path]
+	if known {
 		return value
 	}
-	return -1
+	text, _ := os.ReadFile("/proc/sys/net/" + path) // which then fails to parse
+	value, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	if err != nil {
+		value = -1
+	}
+	if e.settings == nil {
+		e.settings = map[string]int{}
+	}
+	e.settings[path] = value
+	return value
 }
 
 // assignment spells a setting for sysctl, which swaps dots and slashes.
@@ -25,7 +34,7 @@ func (e *examination) checkSettings() {
 	if e.SetsSysctls && len(e.inUse()) == 0 {
 		return // hopd sets them as it opens an interface, and the lack of one is a finding already
 	}
-	all := setting("ipv4/ip_forward")
+	all := e.setting("ipv4/ip_forward")
 	if all < 0 {
 		e.unseen("forwarding and reverse-path filtering are not checked: /proc/sys/net cannot be read")
 		return
@@ -34,7 +43,7 @@ func (e *examination) checkSettings() {
 	if all == 0 {
 		open = append(open, assignment("ipv4/ip_forward", "1"))
 	}
-	allFilter := setting("ipv4/conf/all/rp_filter")
+	allFilter := e.setting("ipv4/conf/all/rp_filter")
 	if allFilter > 0 {
 		unfilter = append(unfilter, assignment("ipv4/conf/all/rp_filter", "0"))
 	}
@@ -46,7 +55,7 @@ func (e *examination) checkSettings() {
 	}
 	for _, name := range entrances {
 		// The interface that a packet arrives on decides; ip_forward only sets them all.
-		if path := "ipv4/conf/" + name + "/forwarding"; setting(path) == 0 {
+		if path := "ipv4/conf/" + name + "/forwarding"; e.setting(path) == 0 {
 			if closed = append(closed, name); all != 0 {
 				open = append(open, assignment(path, "1"))
 			}
@@ -54,17 +63,17 @@ func (e *examination) checkSettings() {
 	}
 	for _, name := range e.inUse() {
 		path := "ipv4/conf/" + name + "/rp_filter"
-		if setting(path) > 0 {
+		if e.setting(path) > 0 {
 			unfilter = append(unfilter, assignment(path, "0"))
 		}
-		if max(allFilter, setting(path)) > 0 {
+		if max(allFilter, e.setting(path)) > 0 {
 			filtered = append(filtered, name)
 		}
 	}
 	if len(closed) > 0 {
 		e.find("forwarding", "IPv4 forwarding is off on "+strings.Join(closed, ", ")+", so traffic through this router is dropped", e.mendSettings(open...))
 	}
-	if path := "ipv6/conf/all/forwarding"; e.hasIPv6() && setting(path) == 0 {
+	if path := "ipv6/conf/all/forwarding"; e.hasIPv6() && e.setting(path) == 0 {
 		e.find("forwarding", "IPv6 forwarding is off, so traffic through this router is dropped", e.mendSettings(assignment(path, "1")))
 	}
 	if len(filtered) > 0 {
@@ -76,7 +85,7 @@ func (e *examination) checkSettings() {
 
 func (e *examination) checkIPv6() {
 	for _, name := range e.inUse() {
-		if path := "ipv6/conf/" + name + "/disable_ipv6"; setting(path) == 1 && slices.ContainsFunc(e.Announced, isIPv6) {
+		if path := "ipv6/conf/" + name + "/disable_ipv6"; e.setting(path) == 1 && slices.ContainsFunc(e.Announced, isIPv6) {
 			e.find("ipv6-off", "this router announces IPv6, which is off on "+name, "run 'sysctl -w "+assignment(path, "0")+"'")
 		}
 	}

@@ -106,12 +106,15 @@ func someOf(items []string) string {
 	return "(" + strings.Join(items, ", ") + ")"
 }
 
-func endNamed(name string) firewall.Interface {
-	end := firewall.Interface{Name: name}
-	if iface, err := net.InterfaceByName(name); err == nil {
-		end.Index = iface.Index
+func (e *examination) endNamed(name string) firewall.Interface {
+	if e.indexes == nil {
+		e.indexes = map[string]int{}
+		all, _ := net.Interfaces() // an index that is not known is zero
+		for _, i := range all {
+			e.indexes[i.Name] = i.Index
+		}
 	}
-	return end
+	return firewall.Interface{Name: name, Index: e.indexes[name]}
 }
 
 // meshAddress stands for all of the mesh's in a family. It is invalid if none is known.
@@ -140,7 +143,7 @@ func (e *examination) transits() (list []firewall.Packet) {
 		neighbors[n.Interface]++
 	}
 	for _, name := range e.inUse() {
-		ends = append(ends, endNamed(name))
+		ends = append(ends, e.endNamed(name))
 	}
 	for _, ipv6 := range slices.Compact([]bool{false, e.hasIPv6()}) {
 		addr := e.meshAddress(ipv6)
@@ -159,13 +162,13 @@ func (e *examination) transits() (list []firewall.Packet) {
 
 func (e *examination) lanCrossings() (list []firewall.Packet) {
 	for _, name := range e.inUse() {
-		port := endNamed(name)
+		port := e.endNamed(name)
 		for _, lan := range e.LANs {
 			host, ipv6 := lan.Prefix.Addr(), isIPv6(lan.Prefix)
 			if other := host.Next().Next(); lan.Prefix.Contains(other) {
 				host = other // the first is most often the router's own
 			}
-			in := firewall.Packet{IPv6: ipv6, In: port, Out: endNamed(lan.Interface), Source: e.meshAddress(ipv6), Destination: host}
+			in := firewall.Packet{IPv6: ipv6, In: port, Out: e.endNamed(lan.Interface), Source: e.meshAddress(ipv6), Destination: host}
 			list = append(list, in, firewall.Packet{IPv6: ipv6, In: in.Out, Out: in.In, Source: in.Destination, Destination: in.Source})
 		}
 	}
