@@ -6,6 +6,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"hopd/internal/host/rtnl"
 	"hopd/proto"
 )
 
@@ -29,6 +30,7 @@ type meter struct {
 	medium  Medium
 	devices []device
 	bridged bool
+	conn    *rtnl.Conn // nil until the first reading
 
 	readAt, stationsReadAt, slowReadAt time.Time
 	whole                              Counters
@@ -75,23 +77,17 @@ func (m *meter) station(mac [6]byte) (Counters, bool) {
 }
 
 func (m *meter) read(index int) {
-	m.readAt = time.Now()
-	link, err := netlink.LinkByIndex(index)
-	if m.known = err == nil && link.Attrs().Statistics != nil; m.known {
-		m.whole.Sent, m.whole.Received = link.Attrs().Statistics.TxBytes, link.Attrs().Statistics.RxBytes
-		m.whole.Dropped = queueDrops(link)
-	}
-}
-
-// queueDrops are not among the interface's own counters, and are all that shows of a full fq_codel or cake.
-func queueDrops(link netlink.Link) uint64 {
-	qdiscs, _ := netlink.QdiscList(link) // a kernel without them drops nothing there
-	for _, q := range qdiscs {
-		if a := q.Attrs(); a.Parent == netlink.HANDLE_ROOT && a.Statistics != nil && a.Statistics.Queue != nil {
-			return uint64(a.Statistics.Queue.Drops)
+	m.readAt, m.known = time.Now(), false
+	if m.conn == nil {
+		if m.conn, _ = rtnl.Dial(); m.conn == nil { // the next reading tries again
+			return
 		}
 	}
-	return 0
+	if t, err := m.conn.TrafficOf(int32(index)); err == nil {
+		// They are not among the interface's own counters, and are all that shows of a full fq_codel or cake.
+		drops, _ := m.conn.QueueDrops(int32(index)) // a kernel without qdiscs drops nothing there
+		m.whole, m.known = Counters{Sent: t.Sent, Received: t.Received, Dropped: uint64(drops)}, true
+	}
 }
 
 func (m *meter) readBridge(index int) {
@@ -106,6 +102,10 @@ func (m *meter) readBridge(index int) {
 }
 
 func (m *meter) close() {
+	if m.conn != nil {
+		m.conn.Close()
+		m.conn = nil
+	}
 	for _, d := range m.devices {
 		if d.radio != nil {
 			d.radio.close()

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	nt "hopd/internal/testrig/rtnltest"
@@ -46,6 +47,32 @@ func TestDumpOfAMissingFamilyIsEmpty(t *testing.T) {
 		t.Fatal("the kernel did not answer with other families")
 	}
 	nt.Must(t, c.dump(unix.RTM_GETROUTE, unix.AF_APPLETALK, func(body []byte) { t.Error("got family", body[0]) }))
+}
+
+func TestTrafficAndQueueDrops(t *testing.T) {
+	nt.Isolate(t)
+	open, blocked := nt.Veth(t, "a").Attrs().Index, nt.Veth(t, "b").Attrs().Index
+	// A frame longer than the bucket is always dropped.
+	root := netlink.QdiscAttrs{LinkIndex: blocked, Handle: netlink.MakeHandle(1, 0), Parent: netlink.HANDLE_ROOT}
+	nt.Must(t, netlink.QdiscAdd(&netlink.Tbf{QdiscAttrs: root, Rate: 1e6, Limit: 1e6, Buffer: netlink.Xmittime(1e6, 500)}))
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW, 0)
+	nt.Must(t, err)
+	defer unix.Close(fd)
+	const frames, size = 7, 1400
+	for range frames {
+		nt.Must(t, unix.Sendto(fd, make([]byte, size), 0, &unix.SockaddrLinklayer{Ifindex: open}))
+		_ = unix.Sendto(fd, make([]byte, size), 0, &unix.SockaddrLinklayer{Ifindex: blocked})
+	}
+	c := dial(t)
+	for index, want := range map[int]uint32{open: 0, blocked: frames} {
+		traffic, err := c.TrafficOf(int32(index))
+		nt.Must(t, err)
+		drops, err := c.QueueDrops(int32(index))
+		// The kernel's own small packets count as sent too.
+		if passed := traffic.Sent >= frames*size; err != nil || drops != want || passed != (want == 0) {
+			t.Errorf("%+v and %d drops, want %d (%v)", traffic, drops, want, err)
+		}
+	}
 }
 
 func TestFilterPassesOnlyWhatWasAsked(t *testing.T) {
