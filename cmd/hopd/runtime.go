@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strings"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -22,6 +23,9 @@ func tuneRuntime() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(25)
 	}
+	// Whenever the agent works, Go's monitor thread polls every 20 µs; a millisecond of slack, which is
+	// the grain of Go's timers anyway, spares nearly all those wake-ups. A build with cgo refuses.
+	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(time.Millisecond), 0)
 	// Once after the configuration has been read, and once after the mesh has been learned.
 	time.AfterFunc(2*time.Second, releaseStartupPages)
 	time.AfterFunc(15*time.Second, releaseStartupPages)
