@@ -1,8 +1,6 @@
 package agent
 
 import (
-	"crypto/sha256"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -70,7 +68,7 @@ func (a *agent) open() error {
 		a.watcher, a.interfaces, err = linkmon.Watch()
 	}
 	if err == nil {
-		a.node, err = node.New(a.now(), a.loadID(), a.config, seed(), (*driver)(a))
+		a.node, err = node.New(a.now(), a.loadID(), a.config, identity.Seed(), (*driver)(a))
 	}
 	if err == nil {
 		a.fib, err = a.openFIB(a.config.Kernel)
@@ -98,15 +96,6 @@ func (a *agent) loadID() proto.NodeID {
 		a.warn("identity", err.Error())
 	}
 	return proto.NodeID(id)
-}
-
-// seed avoids crypto/rand, which waits for minutes on a router that has just booted.
-func seed() [32]byte {
-	var material []byte
-	for range 4 {
-		material = binary.BigEndian.AppendUint64(material, identity.New())
-	}
-	return sha256.Sum256(material)
 }
 
 func (a *agent) greet() {

@@ -10,13 +10,16 @@ import (
 )
 
 // New returns a fresh non-zero ID, without saving it.
+func New() uint64 { return digest(fmt.Sprint(Seed())) }
+
+// Seed returns fresh random bytes.
 //
 // It reads /dev/urandom itself because crypto/rand waits for entropy, which
 // takes minutes on a router that has just booted. Routers flashed from one image
 // may read the same bytes that early, so their hardware is mixed in as well.
-func New() uint64 {
+func Seed() [32]byte {
 	random, _ := readStart("/dev/urandom", 32) // without it, the rest still tells routers apart
-	return digest(fmt.Sprintln(string(random), machineFacts(), time.Now().UnixNano(), os.Getpid()))
+	return sha256.Sum256(fmt.Appendln(random, machineFacts(), time.Now().UnixNano(), os.Getpid()))
 }
 
 // derived returns an ID that survives restarts without being stored. It includes
