@@ -40,9 +40,11 @@ func WaitPairs(ctx context.Context, timeout time.Duration, pairs ...Pair) (time.
 	defer s.close()
 	for {
 		roundStart := time.Now()
+		sent := s.pending.Load()
 		s.sendMissing()
-		// Resting as long as the round took leaves the daemons CPU time to converge.
-		rest := min(max(shortestRetry, time.Since(roundStart)), max(shortestRetry, timeout-time.Since(start)))
+		// Resting as long as the next round will take leaves the daemons CPU time to converge.
+		nextRound := time.Duration(float64(time.Since(roundStart)) * float64(s.pending.Load()) / float64(max(sent, 1)))
+		rest := max(shortestRetry, min(nextRound, timeout-time.Since(start)))
 		if err := s.await(ctx, rest); err != nil {
 			return time.Since(start), err
 		}
