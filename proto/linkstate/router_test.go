@@ -146,6 +146,30 @@ func TestSearchWaitsOutAnInrushButNotForEver(t *testing.T) {
 	}
 }
 
+func TestSearchesDrawApartWhileRoutersTrickleIn(t *testing.T) {
+	b := newBench(2, 3)
+	b.hear(t, 2, record(2, 1, linksTo(costs{self: 1})))
+	b.run(time.Second)
+	searchesDuring := func(steps int, news func(step int)) int {
+		before := b.Counts["route_computations"]
+		for step := range steps {
+			news(step)
+			b.run(20 * time.Millisecond)
+		}
+		return b.Counts["route_computations"] - before
+	}
+	if n := searchesDuring(250, func(i int) { b.hear(t, 2, record(proto.NodeID(100+i), 1, nil)) }); n < 20 || n > 60 {
+		t.Errorf("%d searches in 5 s of newcomers", n)
+	}
+	if searchesDuring(1, func(int) { b.NeighborLost(b.now, 3) }) != 1 {
+		t.Error("the loss of a link had to wait")
+	}
+	b.run(2 * time.Second)
+	if searchesDuring(1, func(int) { b.hear(t, 2, record(2, 2, linksTo(costs{self: 2}))) }) != 1 {
+		t.Error("news had to wait after the map had stopped growing")
+	}
+}
+
 func TestUnreachableRoutersAgeAndReachableOnesStay(t *testing.T) {
 	b := newBench(2)
 	b.hear(t, 2, record(2, 1, linksTo(costs{self: 1})))

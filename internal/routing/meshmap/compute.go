@@ -35,7 +35,8 @@ func (r *router) recompute(now proto.Time) {
 	m := &r.mesh
 	r.search(m)
 	r.db.SetReachable(now, func(o *flood.Origin) bool { return len(m.Search.Paths(o.Index())) > 0 })
-	r.compute.Longest, r.inrush = r.longestSearchGap(), inrush{}
+	r.compute.Longest = r.longestSearchGap()
+	r.inrush.searched()
 	r.host.Count("route_computations")
 	r.host.RoutesChanged()
 }

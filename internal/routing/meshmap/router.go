@@ -102,7 +102,7 @@ func (r *router) Validate(body []byte) error { return advert.Validate(body) }
 func (r *router) Changed(now proto.Time, o *flood.Origin) {
 	r.start.recordHeard(now)
 	r.noticeLeaver(now, o)
-	r.noticeInrush(now)
+	r.inrush.recordHeard(now, r.db.Routers())
 	r.compute.Trigger(now.Add(computeDelay))
 }
 
