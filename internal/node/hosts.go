@@ -39,6 +39,12 @@ func (h *sensorHost) Counters(port sense.PortID, peer proto.LinkAddr) (sense.Cou
 
 func (h *sensorHost) LinkChanged(l *sense.Link) { (*Node)(h).linkChanged(l) }
 
+func (h *sensorHost) ChannelChanged() {
+	if l, ok := h.algorithm.(segment.Listener); ok {
+		l.ChannelChanged(h.now)
+	}
+}
+
 func (h *sensorHost) Digest() uint32 {
 	if d, ok := h.algorithm.(proto.Digester); ok {
 		return d.Digest()
@@ -92,6 +98,8 @@ func (h *algorithmHost) BroadcastOn(port int, m proto.Message) {
 }
 
 func (h *algorithmHost) Crowd(port int) int { return h.sensor.Crowd(sense.PortID(port)) }
+
+func (h *algorithmHost) Full(port int) bool { return h.sensor.Full(sense.PortID(port)) }
 
 func (h *algorithmHost) Strain(port int) float64 {
 	return h.sensor.Strain(h.now, sense.PortID(port), h.outbox.waiting(sense.PortID(port)))

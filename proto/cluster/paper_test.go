@@ -229,6 +229,7 @@ type strainedHost struct{ *prototest.Host }
 func (strainedHost) Segment(proto.NodeID) (int, float64) { return 0, 1 }
 func (strainedHost) BroadcastOn(int, proto.Message)      {}
 func (strainedHost) Strain(int) float64                  { return 1 }
+func (strainedHost) Full(int) bool                       { return false }
 func (strainedHost) Crowd(int) int                       { return 2 }
 
 func TestNothingIsRepeatedOnASpentBudgetOrAfterItsReceiptHasGone(t *testing.T) {

@@ -8,7 +8,8 @@
 //  3. Each router keeps the links that both ends report (routing/meshmap), and
 //     runs Dijkstra's algorithm over them (Search, below, and routing/paths).
 //  4. The best path gives the next hop. Once it has been seen full, others
-//     that cannot loop share the load (share.go).
+//     that cannot loop share the load (share.go). On a full radio channel,
+//     those that silence the fewest routers do (spread.go).
 //
 // The packages in routing are shared with static, which differs in its
 // meshmap.Policy. docs/algorithms/link-state.md has the timers and the messages.
@@ -35,6 +36,10 @@ func (policy) Search(m *meshmap.Map, root int32) {
 	width := meshmap.RouteAndBackup
 	if m.Contended {
 		width = maxShares
+	}
+	if m.AnyChannelFull() {
+		width = spreadWidth
+		searchQuietly(m, root)
 	}
 	m.Search.Run(&m.Graph, root, width)
 }

@@ -2,7 +2,6 @@ package linkstate
 
 import (
 	"hopd/internal/routing/meshmap"
-	"hopd/internal/routing/paths"
 	"hopd/proto"
 )
 
@@ -18,11 +17,16 @@ const (
 // NextHops shares the load. One next hop will do until its path has been seen full;
 // then others that cannot loop join it, in proportion to what each can carry.
 // Capacity does not change when the load moves, so the shares do not oscillate.
-func (policy) NextHops(m *meshmap.Map, via []proto.NextHop, found []paths.Path) []proto.NextHop {
+func (policy) NextHops(m *meshmap.Map, via []proto.NextHop, node int32) []proto.NextHop {
+	found := m.Search.Paths(node)
 	best := found[0]
+	if best.Limit == 0 && m.ChannelFull(best) {
+		return spread(m, via, node)
+	}
 	if best.Limit == 0 {
 		return append(via, m.NextHop(best, 1))
 	}
+	found = found[:min(len(found), maxShares)]
 	var limits [maxShares]uint64
 	var total uint64
 	for i, p := range found {

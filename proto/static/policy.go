@@ -60,8 +60,8 @@ func (p plan) checkNames(m *meshmap.Map, root int32, names []string) {
 }
 
 // NextHops shares no load, so that paths are predictable.
-func (plan) NextHops(m *meshmap.Map, via []proto.NextHop, found []paths.Path) []proto.NextHop {
-	return append(via, m.NextHop(found[0], 1))
+func (plan) NextHops(m *meshmap.Map, via []proto.NextHop, node int32) []proto.NextHop {
+	return append(via, m.NextHop(m.Search.Paths(node)[0], 1))
 }
 
 // Every working link is advertised at once, since other routers check their files by it.

@@ -36,8 +36,8 @@ type port struct {
 
 	changedUntil, movingUntil proto.Time
 
-	congestedUntil proto.Time
-	countAt        proto.Time // when to read the byte counters
+	congestion
+	countAt proto.Time // when to read the byte counters
 	// Links found before this time start held down, because the carrier flaps.
 	heldUntil proto.Time
 }
@@ -163,15 +163,3 @@ func (s *Sensor) anyLoaded() bool {
 	}
 	return false
 }
-
-// noteCongestion goes by the round trips. Before they can show it, it takes a load that is growing,
-// or is a quarter of the radio's rate, for a full channel, since relays send the same again.
-func (l *Link) noteCongestion(now proto.Time) {
-	rate, _ := l.statedCapacity()
-	load := l.load.in + l.load.out
-	if l.port.wireless && (l.load.queueing(now) || load > rate/4 || load > l.load.former*3/2+thinRate) {
-		l.port.congestedUntil = now.Add(3 * loadInterval)
-	}
-}
-
-func (p *port) congested(now proto.Time) bool { return now < p.congestedUntil }

@@ -59,6 +59,8 @@ type Host interface {
 	Counters(port PortID, peer proto.LinkAddr) (Counters, bool)
 	// LinkChanged reports a change in a link's usability, cost or peer.
 	LinkChanged(*Link)
+	// ChannelChanged reports a change of Full.
+	ChannelChanged()
 	Digest() uint32
 	DigestHeard(l *Link, digest uint32)
 	// DuplicateIDFound reports a neighbour that has our ID.
@@ -147,6 +149,7 @@ func (s *Sensor) Tick(now proto.Time, delay time.Duration) proto.Time {
 		if now >= p.countAt {
 			s.readLoad(now, p)
 		}
+		s.reviewChannel(now, p)
 		for i := 0; i < len(p.links); i++ {
 			l := p.links[i]
 			if now < l.dueAt && delay < answerTime {
@@ -170,7 +173,7 @@ func (s *Sensor) Tick(now proto.Time, delay time.Duration) proto.Time {
 			s.sendHello(now, p)
 			next = now // it may have changed any link
 		}
-		next = min(next, p.helloAt, p.countAt)
+		next = min(next, p.helloAt, p.countAt, p.emptiesAt())
 	}
 	return next
 }

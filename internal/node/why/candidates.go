@@ -48,7 +48,7 @@ func (q inquiry) otherLinks(chosen *node.Route, offers map[proto.NodeID]proto.Ca
 			c.Reason = fmt.Sprintf("the link on %s to the same router costs %s, and this one %s", best.Port().Name, nameCost(best.Cost()), nameCost(l.Cost()))
 		case offered:
 			c.Cost, c.Hops, c.Path = offer.Cost.Measured(), offer.Hops, q.namePath(offer.Path)
-			c.Reason = whyBeaten(offer, chosen.Cost)
+			c.Reason = whyBeaten(offer, chosen.Cost, offers[chosen.Via[0].Link.Peer().ID].Cost)
 		case l.Cost().Suspect():
 			c.Reason = "its link is suspect"
 		case offers != nil:
@@ -87,12 +87,16 @@ func (q inquiry) unfit(l *sense.Link) string {
 	return ""
 }
 
-func whyBeaten(c proto.Candidate, chosen proto.Cost) string {
+// whyBeaten is given the route's cost, and that of the path which its packets take.
+func whyBeaten(c proto.Candidate, chosen, taken proto.Cost) string {
 	if c.Cost == 0 {
 		return cmp.Or(c.Objection, "its cost is not known")
 	}
 	if c.Objection == "" {
 		return compareCosts(c.Cost, chosen)
+	}
+	if c.Cost == chosen && taken > chosen {
+		return "it is the cheapest, but " + c.Objection
 	}
 	return compareCosts(c.Cost, chosen) + "; " + c.Objection
 }

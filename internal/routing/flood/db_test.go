@@ -23,6 +23,7 @@ type radioHost struct{ *prototest.Host }
 func (radioHost) Segment(proto.NodeID) (int, float64) { return 0, 1 }
 func (radioHost) BroadcastOn(int, proto.Message)      {}
 func (radioHost) Strain(int) float64                  { return 0 }
+func (radioHost) Full(int) bool                       { return false }
 func (radioHost) Crowd(int) int                       { return 2 }
 
 // A pair is two databases, with the IDs 1 and 2, and the link between them.

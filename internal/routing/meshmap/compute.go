@@ -7,6 +7,7 @@ import (
 
 	"hopd/internal/routing/flood"
 	"hopd/internal/routing/paths"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -19,9 +20,12 @@ type Map struct {
 	Search  paths.Search
 	// Contended means that some link has been seen full.
 	Contended bool
+	// Quiet is for a second search, while a channel is full.
+	Quiet paths.Search
 
 	// The draft's Graph is for Policy.Search alone.
 	*draft
+	onFull []int32 // the neighbours on a channel that data has filled
 	tolled []int32 // the nodes that were leaving, or leaves
 }
 
@@ -30,6 +34,14 @@ func (m *Map) Find(id proto.NodeID) (int32, bool) {
 	at, found := slices.BinarySearchFunc(m.Origins, id, func(o *flood.Origin, id proto.NodeID) int { return cmp.Compare(o.ID, id) })
 	return int32(at), found
 }
+
+// ChannelFull reports whether a path begins on a radio channel that data has lately filled.
+func (m *Map) ChannelFull(p paths.Path) bool { return slices.Contains(m.onFull, p.First) }
+
+// AnyChannelFull reports whether any path does.
+func (m *Map) AnyChannelFull() bool { return len(m.onFull) > 0 }
+
+func (r *router) ChannelChanged(now proto.Time) { r.compute.Trigger(now) }
 
 func (r *router) recompute(now proto.Time) {
 	m := &r.mesh
@@ -57,6 +69,12 @@ func (r *router) search(m *Map) {
 	for node, toll := range m.toll {
 		if toll != 0 {
 			m.tolled = append(m.tolled, int32(node))
+		}
+	}
+	m.onFull = m.onFull[:0]
+	for _, l := range r.own.Links {
+		if node, known := m.Find(l.To); known && segment.Full(r.host, l.To) {
+			m.onFull = append(m.onFull, node)
 		}
 	}
 	root := r.db.Origin(r.self).Index()

@@ -2,7 +2,7 @@ package meshmap
 
 import (
 	"hopd/internal/routing/advert"
-	"hopd/internal/routing/paths"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -11,7 +11,7 @@ type Policy interface {
 	// Search runs m.Search from root over the links that both ends report. It may reprice them first.
 	Search(m *Map, root int32)
 	// NextHops appends those of a destination's paths that are to carry its traffic.
-	NextHops(m *Map, via []proto.NextHop, found []paths.Path) []proto.NextHop
+	NextHops(m *Map, via []proto.NextHop, node int32) []proto.NextHop
 
 	// The rest is asked of the router's own links on a shared medium, where every advert costs airtime.
 
@@ -30,4 +30,5 @@ type Router interface {
 	proto.Leaver
 	proto.Mapper
 	proto.Comparer
+	segment.Listener
 }

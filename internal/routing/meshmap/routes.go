@@ -19,11 +19,11 @@ func (r *router) Routes() iter.Seq[proto.Route] {
 				continue
 			}
 			said.ReadPrefixes(o.Bodies())
-			via = r.policy.NextHops(m, via[:0], found)
+			via = r.policy.NextHops(m, via[:0], int32(node))
 			route := proto.Route{
 				Dest: o.ID, Name: said.Name, Prefixes: said.Prefixes,
 				Cost: found[0].Cost, Hops: int(found[0].Hops),
-				Via: via, Backup: m.backup(found),
+				Via: via, Backup: m.backup(found, via[0].Neighbor),
 			}
 			if !yield(route) {
 				return
@@ -38,10 +38,12 @@ func (m *Map) NextHop(p paths.Path, weight uint8) proto.NextHop {
 }
 
 // backup is the best loop-free alternate (RFC 5286), or zero.
-func (m *Map) backup(found []paths.Path) proto.NodeID {
-	for _, p := range found[1:] {
-		if !p.Cost.Suspect() && m.Search.LoopFree(p, found[0]) {
-			return m.Origins[p.First].ID
+func (m *Map) backup(found []paths.Path, primary proto.NodeID) proto.NodeID {
+	for _, p := range found {
+		// A neighbour on a full channel may be spreading its load over us, unless it is the nearer.
+		safe := m.Search.LoopFree(p, found[0]) && (!m.ChannelFull(p) || m.Search.Downstream(p, found[0]))
+		if id := m.Origins[p.First].ID; id != primary && safe && !p.Cost.Suspect() {
+			return id
 		}
 	}
 	return 0
