@@ -39,11 +39,9 @@ type loadMeter struct {
 	droppedAt  proto.Time
 	shortfalls int // readings in a row at which less arrived than was sent
 
-	queued          bool // the latest round trip showed a queue
-	drained         bool // one since the last reading showed none
-	queueSeen       proto.Time
-	long, shortened bool   // the same two, for a long queue
-	lastFull        uint64 // delivered rate at the last reading if it was full, else 0
+	queue, longQueue queueSign
+	queueSeen        proto.Time
+	lastFull         uint64 // delivered rate at the last reading if it was full, else 0
 
 	level           uint64 // bit/s sent when the load last changed by half
 	readingsAtLevel int
@@ -53,6 +51,16 @@ type loadMeter struct {
 	fullAt  proto.Time
 }
 
+// A queueSign is what the round trips have shown of a queue.
+type queueSign struct {
+	latest  bool // the latest one showed it
+	drained bool // one since the last reading did not
+}
+
+func (q *queueSign) note(queued bool) { q.latest, q.drained = queued, q.drained || !queued }
+func (q *queueSign) standing() bool   { return q.latest && !q.drained }
+func (q *queueSign) startReading()    { q.drained = !q.latest }
+
 func (m *loadMeter) busier() uint64 { return max(m.out, m.in) }
 
 func (m *loadMeter) loaded() bool { return m.busier() >= loadedRate }
@@ -60,7 +68,7 @@ func (m *loadMeter) loaded() bool { return m.busier() >= loadedRate }
 // queueing reports whether our own traffic has lately filled a queue.
 func (m *loadMeter) queueing(now proto.Time) bool {
 	// A full queue may drop every probe for a while.
-	return m.queued && m.loaded() || m.queueSeen != 0 && now.Sub(m.queueSeen) < 2*loadInterval
+	return m.queue.latest && m.loaded() || m.queueSeen != 0 && now.Sub(m.queueSeen) < 2*loadInterval
 }
 
 // full reports whether our own traffic has lately met a bottleneck, one that queues or one that drops.
@@ -81,10 +89,11 @@ func (m *loadMeter) surged(now proto.Time, c Counters) bool {
 }
 
 func (m *loadMeter) roundTrip(now proto.Time, queued, long bool) {
-	if m.queued, m.long = queued, queued && long; queued {
+	m.queue.note(queued)
+	m.longQueue.note(queued && long)
+	if queued {
 		m.queueSeen = now
 	}
-	m.drained, m.shortened = m.drained || !m.queued, m.shortened || !m.long
 }
 
 // count takes a reading, and reports whether it gave new rates.
@@ -132,9 +141,9 @@ func (m *loadMeter) learn(now proto.Time, dropping bool) {
 	if m.readingsAtLevel++; differsBy(m.out, m.level, 50) {
 		m.level, m.readingsAtLevel = m.out, 0
 	}
-	queued := m.queued && !m.drained
+	queued := m.queue.standing()
 	if m.acquitted() {
-		queued = m.long && !m.shortened
+		queued = m.longQueue.standing()
 	}
 	if dropping = dropping && rate >= loadedRate && m.out >= m.in/2; dropping {
 		m.droppedAt = now

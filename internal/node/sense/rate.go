@@ -42,7 +42,8 @@ func (l *Link) count(now proto.Time, c Counters) {
 			m.learn(now, m.dropping || own && !l.lossy() && m.vanishing(max(l.lossOut, l.lossIn.unconfirmed.ratio())))
 		}
 	}
-	m.drained, m.shortened = !m.queued, !m.long
+	m.queue.startReading()
+	m.longQueue.startReading()
 	if m.byDrops && l.lossy() && !m.full(now) {
 		m.learned, m.byDrops = 0, false // it drops without load too, so that was plain loss
 	}
