@@ -22,6 +22,13 @@ func quickRead(fd uintptr, b []byte) error {
 	return err
 }
 
+// quickPoll takes an event from an epoll, if it has one.
+func quickPoll(epoll uintptr) bool {
+	var event unix.EpollEvent
+	n, _ := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&event)), 1, 0, 0, 0))
+	return n > 0
+}
+
 func quickSend(fd int, frame []byte, to *unix.RawSockaddrLinklayer) error {
 	_, err := result(unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&frame[0])), uintptr(len(frame)),
 		unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(to)), unix.SizeofSockaddrLinklayer))
