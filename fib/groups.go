@@ -117,11 +117,11 @@ func (r *reconciler) putGroup(id uint32, f family, hops []Hop) bool {
 		if !ok {
 			continue
 		}
-		member, err := g.member(rtnl.Object{Protocol: r.config.Protocol, IPv6: f == ipv6, Hop: rtnl.NextHop{Gateway: resolved.Gateway, Interface: resolved.Interface}})
+		members, err := g.members(rtnl.Object{Protocol: r.config.Protocol, IPv6: f == ipv6, Hop: rtnl.NextHop{Gateway: resolved.Gateway, Interface: resolved.Interface}}, resolved.Weight)
 		if err != nil {
 			r.refused(linkFamily{resolved.Interface, f}, err)
-		} else if !slices.ContainsFunc(next.Members, func(m rtnl.Member) bool { return m.ID == member }) {
-			next.Members = append(next.Members, rtnl.Member{ID: member, Weight: resolved.Weight})
+		} else if !slices.ContainsFunc(next.Members, func(m rtnl.Member) bool { return m.ID == members[0].ID }) {
+			next.Members = append(next.Members, members...)
 		}
 	}
 	if len(next.Members) == 0 {
@@ -148,11 +148,22 @@ func (r *reconciler) putGroup(id uint32, f family, hops []Hop) bool {
 	return true
 }
 
-func (g *groups) member(o rtnl.Object) (uint32, error) {
+// members gives an IPv4 hop two. The kernel hashes no flow into a group of one, and so
+// would find all its buckets idle, and move their connections, when a second hop came.
+func (g *groups) members(o rtnl.Object, weight uint8) ([]rtnl.Member, error) {
+	first, err := g.member(o, 0)
+	if err != nil || o.IPv6 {
+		return []rtnl.Member{{ID: first, Weight: weight}}, err
+	}
+	twin, err := g.member(o, first)
+	return []rtnl.Member{{ID: min(first, twin), Weight: weight}, {ID: max(first, twin), Weight: weight}}, err
+}
+
+func (g *groups) member(o rtnl.Object, except uint32) (uint32, error) {
 	for id := g.base + firstMember; id < g.base+firstLaneGroup; id++ {
 		if held, taken := g.held[id]; !taken {
 			o.ID = cmp.Or(o.ID, id)
-		} else if held.Hop == o.Hop && held.IPv6 == o.IPv6 {
+		} else if held.Hop == o.Hop && held.IPv6 == o.IPv6 && id != except {
 			return id, nil
 		}
 	}

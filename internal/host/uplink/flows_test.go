@@ -7,7 +7,6 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"regexp"
 	"testing"
 	"time"
 
@@ -145,13 +144,7 @@ func TestEachClientKeepsToOneGateway(t *testing.T) {
 	}
 	w.start()
 	w.awaitOutput("client", "show status", "clients are spread")
-	labtest.Eventually(t, func() error {
-		if routes, _ := w.Router("c").Command(t.Context(), "ip", "nexthop").Output(); !twoMembers.Match(routes) {
-			return fmt.Errorf("c does not balance yet:\n%s", routes)
-		}
-		return nil
-	})
-	// Routes and rules follow the groups. Were flows hashed, no round would pass.
+	// Were flows hashed, no round would pass.
 	labtest.Eventually(t, func() error {
 		used := map[[2]int]bool{}
 		for host, server := range hosts {
@@ -172,6 +165,3 @@ func TestEachClientKeepsToOneGateway(t *testing.T) {
 	})
 	w.checkDownloads()
 }
-
-// twoMembers matches three groups of two for each family: for flows that go down, sideways and uphill.
-var twoMembers = regexp.MustCompile(`(?s)(group [\d,]+/.*){6}`)

@@ -113,6 +113,18 @@ func TestConnectionsKeepTheirGateway(t *testing.T) {
 	}
 }
 
+func TestConnectionsStayWhenALoneNextHopGetsCompany(t *testing.T) {
+	t.Parallel()
+	w := buildWorld(t, fork, steady, 10, 10)
+	labtest.Check(t, w.uplinks["g2"].Cut())
+	w.start()
+	calls := w.lastingCalls([]string{"client", "b"}, 1)
+	labtest.Check(t, w.uplinks["g2"].Heal())
+	w.awaitGateways("client", 1, 2)
+	w.awaitGateways("b", 1, 2)
+	w.checkAlive(calls, "when a second gateway came")
+}
+
 func TestStickyModeLeavesAGatewayOnlyWhenItFails(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, `{"client": {"g1": 1, "g2": 1}}`, `default_route { sticky = true }`+steady, 2, 2)
