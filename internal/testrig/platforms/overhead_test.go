@@ -13,7 +13,7 @@ import (
 
 // TestSocketOverheadOnMIPS counts what the kernel spends on forwarding while a
 // stopped agent's sockets are open, and once they are closed. The guest's clock
-// goes by its instructions, so the host's load does not show.
+// goes by its instructions. The host's load still moves both counts, but hardly their ratio.
 func TestSocketOverheadOnMIPS(t *testing.T) {
 	m, left, right := bootYun(t, "-icount", "shift=6")
 	m.do(request{Address: "10.77.9.9/32"})
