@@ -144,3 +144,9 @@ func TestSignalsLeaveNothingBehind(t *testing.T) {
 		}
 	}
 }
+
+func TestStopAcceptsADaemonWithoutAHandler(t *testing.T) {
+	process, err := labtest.Build(t, "line:2").Routers[0].Start(script("exec sleep 100"))
+	check(t, err)
+	check(t, process.Stop())
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"sync/atomic"
 	"syscall"
@@ -118,6 +119,12 @@ func (p *Process) Stop() error {
 	}
 	err := p.Wait(stopTimeout)
 	p.Kill()
+	// A daemon that has only just started has no handler yet, and nothing to undo.
+	if exit, ended := errors.AsType[*exec.ExitError](err); ended {
+		if status, ok := exit.Sys().(syscall.WaitStatus); ok && status.Signal() == syscall.SIGTERM {
+			return nil
+		}
+	}
 	return err
 }
 
