@@ -76,13 +76,7 @@ func (p patient) examine(checks ...string) (report doctor.Report, err error) {
 // await is as labtest.Eventually, but rests longer, since each look starts a process.
 func (p patient) await(patience time.Duration, look func() error) {
 	p.Helper()
-	deadline := time.Now().Add(patience)
-	for err := look(); err != nil; err = look() {
-		if time.Now().After(deadline) {
-			p.Fatalf("after %s: %v", patience, err)
-		}
-		time.Sleep(300 * time.Millisecond)
-	}
+	labtest.Poll(p.T, patience, 300*time.Millisecond, look)
 }
 
 // has waits until the doctor finds exactly the named problems.

@@ -125,12 +125,18 @@ func Check(t testing.TB, err error) {
 // error when Patience runs out.
 func Eventually(t testing.TB, condition func() error) {
 	t.Helper()
-	deadline := time.Now().Add(Patience)
+	Poll(t, Patience, 25*time.Millisecond, condition)
+}
+
+// Poll is Eventually with a patience of its own, and a rest between the looks.
+func Poll(t testing.TB, patience, rest time.Duration, condition func() error) {
+	t.Helper()
+	deadline := time.Now().Add(patience)
 	for err := condition(); err != nil; err = condition() {
 		if time.Now().After(deadline) {
-			t.Fatalf("after %s: %v", Patience, err)
+			t.Fatalf("after %s: %v", patience, err)
 		}
-		time.Sleep(25 * time.Millisecond)
+		time.Sleep(rest)
 	}
 }
 
