@@ -57,7 +57,7 @@ func TestRelayWhoseRulesRefuseTransitIsAvoided(t *testing.T) {
 	}
 }
 
-func TestLeafAmongRoutersOfTheFirstRelease(t *testing.T) {
+func TestLeafAmongRoutersOfTheLastRelease(t *testing.T) {
 	t.Parallel()
 	for _, algorithm := range []string{"link-state", "distance-vector", "attractor", "consensus", "cluster"} {
 		t.Run(algorithm, func(t *testing.T) {

@@ -187,7 +187,7 @@ func TestWithoutNftablesARouterKeepsToOneGateway(t *testing.T) {
 	w.awaitGateways("client", 3-first.gateway)
 }
 
-func TestFirstReleaseStillBalancesAndRelays(t *testing.T) {
+func TestLastReleaseBalancesAndRelays(t *testing.T) {
 	t.Parallel()
 	w := buildWorld(t, `{"client": {"a": 1}, "a": {"b": 1}, "b": {"g1": 1, "g2": 1}, "old": {"b": 1}}`, steady, 2, 2)
 	w.released = map[string]bool{"a": true, "g1": true, "old": true}

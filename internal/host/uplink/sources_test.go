@@ -88,9 +88,9 @@ func TestOwnSourceSpecificUplinkWins(t *testing.T) {
 	w.awaitSource("home", "", 9)
 }
 
-func TestFirstReleaseIsNotToldOfSources(t *testing.T) {
+func TestSourcesCrossTheLastRelease(t *testing.T) {
 	t.Parallel()
-	w := buildWorld(t, `{"client": {"old": 1, "a": 1}, "old": {"g1": 1}, "a": {"b": 1}, "b": {"g1": 1}}`, "", 2)
+	w := buildWorld(t, `{"client": {"old": 1}, "old": {"g1": 1}}`, "", 2)
 	w.released["old"] = true
 	w.asOpenWrt("g1", 1, "101")
 	w.run("client", "ip", "addr add 2001:db8:101::1/128 dev lo")
@@ -98,6 +98,6 @@ func TestFirstReleaseIsNotToldOfSources(t *testing.T) {
 	w.start()
 	w.awaitSource("client", "", 1)
 	w.awaitOutput("old", "show gateways", "IPv4")
-	w.awaitOutput("old", "show gateways", "!IPv6")
+	w.awaitOutput("old", "show gateways", "2001:db8:101::/48")
 	w.awaitOutput("old", "show status", "!malformed")
 }

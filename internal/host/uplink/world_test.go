@@ -41,7 +41,7 @@ type world struct {
 	seen     chan sighting
 	sent     uint32          // the number of the latest datagram
 	settled  []string        // the steering under which lasting calls were made
-	released map[string]bool // those that run 0.1.0
+	released map[string]bool // those that run the last release
 }
 
 // newWorld takes the uplinks' Mbit/s, and more HCL for each router. g1 checks by ICMP, the others by TCP.

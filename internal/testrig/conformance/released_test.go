@@ -27,14 +27,39 @@ const (
 // So an old router stands between new ones, and is all that joins them once the next has gone.
 var oldRouters = []int{1, 4, 6}
 
+const overUDP = `interface "eth*" { transport = "udp" }` + "\n"
+
+var withKey = fmt.Sprintf("key \"a\" { secret = %q }\n", strings.Repeat("5a", 32))
+
 func TestMeshOfOldAndNewRoutersRoutes(t *testing.T) {
 	for _, algorithm := range releasedAlgorithms {
-		for name, key := range map[string]string{"open": "", "keyed": fmt.Sprintf("key \"a\" { secret = %q }\n", strings.Repeat("5a", 32))} {
+		for name, key := range map[string]string{"open": "", "keyed": withKey} {
 			t.Run(algorithm+"/"+name, func(t *testing.T) {
 				t.Parallel()
 				mixedMesh(t, algorithm, key)
 			})
 		}
+	}
+}
+
+// Old and new routers alternate round a ring, so every link joins the two versions.
+func TestWiresBetweenOldAndNewRoutersHeal(t *testing.T) {
+	for name, extra := range map[string]string{"raw": "", "raw keyed": withKey, "udp": overUDP, "udp keyed": withKey + overUDP} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			mesh := labtest.Build(t, "ring:4")
+			versions := []lab.Hopd{labtest.Hopd(t), labtest.Released(t)}
+			for i, r := range mesh.Routers {
+				hopd := versions[i%2]
+				hopd.Extra = extra
+				_, err := r.Start(hopd)
+				labtest.Check(t, err)
+			}
+			labtest.Reach(t, mesh.Routers...)
+			labtest.Check(t, mesh.Links[0].Cut())
+			labtest.Reach(t, mesh.Routers...)
+			checkNoRefusals(t, mesh)
+		})
 	}
 }
 
@@ -78,6 +103,11 @@ func mixedMesh(t *testing.T, algorithm, extra string) {
 	mesh.Routers[1].Process().Kill()
 	start(mesh.Routers[1], labtest.Hopd(t))
 	labtest.Reach(t, first, mesh.Routers[4], last)
+	checkNoRefusals(t, mesh)
+}
+
+func checkNoRefusals(t *testing.T, mesh *lab.Lab) {
+	t.Helper()
 	for _, r := range mesh.Routers {
 		if log := r.Process().Log(); strings.Contains(log, "a frame from") {
 			t.Errorf("%s has refused a frame:\n%s", r, log)
