@@ -90,15 +90,12 @@ func (g *gateways) Link(id proto.NodeID) (gateway.Link, bool) {
 		return gateway.Link{}, false
 	}
 	facts, d := nb.best.Neighbor(), nb.best.Details(g.node.now)
-	if nb.best.Lopsided() {
-		facts.Cost |= proto.SuspectPenalty // its offers, or their receipts, would be minutes old
-	}
 	var former [2]bool
 	for f, exit := range g.former {
 		former[f] = exit == formerExit{nb.best.Port().ID, nb.best.Addr().MAC, true}
 	}
 	return gateway.Link{
-		Boot: facts.Boot, Legacy: nb.best.Peer().Capabilities == 0, Cost: facts.Cost, Capacity: d.Capacity, Load: max(d.LoadIn, d.LoadOut),
+		Boot: facts.Boot, Cost: facts.Cost, Capacity: d.Capacity, Load: max(d.LoadIn, d.LoadOut),
 		Latency: d.BaseRTT / 2, Reliability: 1 - max(d.LossIn, d.LossOut), Former: former,
 	}, true
 }

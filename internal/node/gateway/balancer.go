@@ -84,12 +84,6 @@ func (b *Balancer) Source() netip.Prefix { return b.source }
 func (b *Balancer) family() Family { return FamilyOf(b.source.Addr()) }
 func (b *Balancer) specific() bool { return b.source.Bits() > 0 }
 
-// link leaves 0.1.0 out of source-specific routes, whose packets it would send anywhere.
-func (b *Balancer) link(id proto.NodeID) (Link, bool) {
-	link, present := b.host.Link(id)
-	return link, present && (!link.Legacy || !b.specific())
-}
-
 // Active reports whether any gateway is known.
 func (b *Balancer) Active() bool { return len(b.gateways) > 0 }
 
@@ -124,7 +118,7 @@ func (b *Balancer) neighbor(id proto.NodeID) *neighbor {
 func (b *Balancer) neighborChanged(now proto.Time, id proto.NodeID) {
 	b.stale = b.stale || b.Active()
 	at, known := b.find(id)
-	link, present := b.link(id)
+	link, present := b.host.Link(id)
 	if !present {
 		if known {
 			b.neighbors = slices.Delete(b.neighbors, at, at+1)

@@ -13,8 +13,6 @@ import (
 	"hopd/proto"
 )
 
-const legacyNeighbor = 3
-
 var delegated = netip.MustParsePrefix("2001:db8:100::/56")
 
 // checkingHost is router 1, and checks what it is given to send.
@@ -26,12 +24,12 @@ func (checkingHost) Strain(proto.NodeID) float64  { return 0 }
 func (checkingHost) Transit() proto.Transit       { return proto.Relays }
 func (checkingHost) IsNeighbor(proto.NodeID) bool { return true }
 func (checkingHost) PlanChanged()                 {}
-func (checkingHost) Link(id proto.NodeID) (Link, bool) {
-	return Link{Legacy: id == legacyNeighbor, Cost: 100, Capacity: 1e8, Latency: time.Millisecond, Reliability: 1}, true
+func (checkingHost) Link(proto.NodeID) (Link, bool) {
+	return Link{Cost: 100, Capacity: 1e8, Latency: time.Millisecond, Reliability: 1}, true
 }
 func (h checkingHost) Send(_ proto.NodeID, m proto.Message) { h.Broadcast(m) }
 func (h checkingHost) Broadcast(m proto.Message) {
-	if p, err := decode(2, m); err != nil || len(m.Body) > proto.MaxBody {
+	if p, err := decode(m); err != nil || len(m.Body) > proto.MaxBody {
 		h.t.Errorf("sent %d bytes about %s: %v", len(m.Body), p.source, err)
 	}
 }
@@ -55,11 +53,11 @@ func TestLargestMessagesFitAndSurvive(t *testing.T) {
 		if want.advert != nil {
 			m = want.advert.message(host, 0)
 		}
-		if got, err := decode(2, m); err != nil || !reflect.DeepEqual(got, want) || len(m.Body) > proto.MaxBody {
+		if got, err := decode(m); err != nil || !reflect.DeepEqual(got, want) || len(m.Body) > proto.MaxBody {
 			t.Errorf("%d bytes give %+v, %v", len(m.Body), got, err)
 		}
 		m.Body = m.Body[:len(m.Body)-1]
-		if _, err := decode(2, m); err == nil {
+		if _, err := decode(m); err == nil {
 			t.Errorf("a short message of type %d is accepted", m.Type)
 		}
 	}
@@ -96,11 +94,27 @@ func TestSourcesAreBounded(t *testing.T) {
 	}
 }
 
+func TestRestartedGatewayOutbidsItsFormerAffinity(t *testing.T) {
+	r := New(0, checkingHost{t}, Defaults())
+	r.NeighborChanged(0, 2)
+	r.Configure(IPv4, Defaults(), Local{Offers: true, Uplink: Uplink{Up: true, Capacity: 1e7, Affinity: ByFlow}})
+	b := r.Family(IPv4)
+	former := b.own
+	former.Affinity = ByClient
+	remembered := advert{version: 1, rank: 1, offers: []offer{{gateway: 1, via: 1, status: former}}}
+	if err := r.Receive(2, remembered.message(IPv4.Default(), 0)); err != nil {
+		t.Fatal(err)
+	}
+	r.Tick(0)
+	if !newer(b.own.sequence, former.sequence) {
+		t.Errorf("its sequence is still %d, so the mesh would keep the former affinity", b.own.sequence)
+	}
+}
+
 func FuzzReceive(f *testing.F) {
-	old := largestAdvert().legacyMessage(IPv4, 1).Body
-	f.Add(plainAdvert.message(IPv4.Default(), 3).Body, old)
-	f.Add(largestAdvert().message(delegated, 3).Body, plainAdvert.legacyMessage(IPv4, 3).Body)
-	f.Add([]byte{}, []byte{0, 0, 0, 1})
+	f.Add(plainAdvert.message(IPv4.Default(), 3).Body, largestAdvert().message(IPv4.Default(), 1).Body)
+	f.Add(largestAdvert().message(delegated, 3).Body, plainAdvert.message(delegated, 3).Body)
+	f.Add([]byte{}, receiptsMessage(IPv4.Default(), []receipt{{1, 1}}).Body)
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		r := New(0, checkingHost{t}, Defaults())
 		r.Configure(IPv4, Defaults(), Local{Pins: true, Sideways: true})

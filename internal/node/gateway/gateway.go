@@ -39,7 +39,7 @@ func FamilyOf(a netip.Addr) Family {
 	return IPv6
 }
 
-// Affinity says what keeps to one gateway. It is empty where only 0.1.0 has told of a gateway.
+// Affinity says what keeps to one gateway.
 type Affinity string
 
 // The affinities.
@@ -94,7 +94,6 @@ type Uplink struct {
 // Link is the best link to a neighbour.
 type Link struct {
 	Boot           uint32
-	Legacy         bool // the neighbour runs 0.1.0
 	Cost           proto.Cost
 	Capacity, Load uint64        // bit/s
 	Latency        time.Duration // one way

@@ -10,11 +10,11 @@ import (
 	"hopd/proto"
 )
 
-// The message types. Those before typeAdvert are 0.1.0's.
+// The message types.
 const (
-	FirstType    proto.MessageType = 48
 	typeAdvert   proto.MessageType = 52
 	typeReceipts proto.MessageType = 53
+	FirstType                      = typeAdvert
 	LastType                       = typeReceipts
 )
 
@@ -27,8 +27,8 @@ const (
 
 // The flags of an offer.
 const (
-	works = 1 << iota
-	balancesFlows
+	works         = 1 << iota
+	balancesFlows // without it, 0.2.0 keeps the affinity that it last heard
 	balancesClients
 )
 
@@ -122,7 +122,7 @@ func (a advert) message(source netip.Prefix, flags uint8) proto.Message {
 }
 
 func (o offer) appendTo(w wire.Writer) wire.Writer {
-	flags := works*wire.Flag(o.Up) | balancesFlows*wire.Flag(o.Affinity == ByFlow) | balancesClients*wire.Flag(o.Affinity == ByClient)
+	flags := works*wire.Flag(o.Up) | balancesFlows*wire.Flag(o.Affinity != ByClient) | balancesClients*wire.Flag(o.Affinity == ByClient)
 	return w.Uint64(uint64(o.gateway)).Uint64(uint64(o.via)).Uint32(o.sequence).Uint8(flags).
 		Varint(kilobits(o.Capacity)).Uint8(part(o.Utilisation)).Varint(uint64(o.distance)).Uint8(uint8(o.path.Hops)).
 		Varint(kilobits(o.path.Capacity)).Varint(kilobits(o.path.Bandwidth)).
@@ -137,11 +137,7 @@ func receiptsMessage(source netip.Prefix, receipts []receipt) proto.Message {
 	return proto.Message{Type: typeReceipts, Body: w}
 }
 
-// decode reads a message that has reached the router self.
-func decode(self proto.NodeID, m proto.Message) (p parcel, err error) {
-	if m.Type < typeAdvert {
-		return decodeLegacy(self, m)
-	}
+func decode(m proto.Message) (p parcel, err error) {
 	r := wire.NewReader(m.Body)
 	if p.source = r.Prefix(); m.Type == typeAdvert {
 		p.flags = r.Uint8()
@@ -185,17 +181,15 @@ func readAdvert(r *wire.Reader) *advert {
 	return a
 }
 
-// readOffer adds the part that both formats share.
+// readOffer adds an offer, without the fields that follow it.
 func (a *advert) readOffer(r *wire.Reader) {
 	rate := func() uint64 { return 1000 * uint64(r.Varint32()) }
 	fraction := func() float64 { return float64(r.Uint8()) / 255 }
 	o := offer{gateway: proto.NodeID(r.Uint64()), via: proto.NodeID(r.Uint64()), status: status{sequence: r.Uint32()}}
 	flags := r.Uint8()
-	o.Uplink = Uplink{Up: flags&works != 0, Capacity: rate(), Utilisation: fraction()}
+	o.Uplink = Uplink{Up: flags&works != 0, Capacity: rate(), Utilisation: fraction(), Affinity: ByFlow}
 	if flags&balancesClients != 0 {
 		o.Affinity = ByClient
-	} else if flags&balancesFlows != 0 {
-		o.Affinity = ByFlow
 	}
 	o.distance = distance(r.Varint32())
 	o.path = Path{int(r.Uint8()), rate(), rate(), time.Duration(r.Varint32()) * time.Microsecond, fraction()}

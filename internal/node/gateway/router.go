@@ -129,11 +129,10 @@ func (r *Router) NeighborChanged(now proto.Time, id proto.NodeID) {
 
 // Receive takes a message. It changes nothing if that is malformed.
 func (r *Router) Receive(from proto.NodeID, m proto.Message) error {
-	// What a later release says in the old format, it has also said in its own.
-	if link, present := r.host.Link(from); !present || link.Legacy != (m.Type < typeAdvert) {
+	if !r.host.IsNeighbor(from) {
 		return nil
 	}
-	p, err := decode(r.host.ID(), m)
+	p, err := decode(m)
 	if err != nil {
 		return err
 	}

@@ -122,10 +122,8 @@ func (b *Balancer) broadcast(acknowledged bool) {
 	if acknowledged {
 		flags = wantReceipt | wantAdvert*wire.Flag(slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return n.asking }))
 	}
-	for _, legacy := range [...]bool{false, true} {
-		if slices.ContainsFunc(b.neighbors, func(n *neighbor) bool { return n.link.Legacy == legacy }) {
-			b.host.Broadcast(b.message(legacy, flags))
-		}
+	if len(b.neighbors) > 0 {
+		b.host.Broadcast(b.said.message(b.source, flags))
 	}
 }
 
@@ -146,7 +144,7 @@ func (b *Balancer) repeat(now proto.Time) {
 		return
 	}
 	for _, n := range due {
-		b.host.Send(n.id, b.message(n.link.Legacy, wantReceipt|wantAdvert*wire.Flag(n.asking)))
+		b.host.Send(n.id, b.said.message(b.source, wantReceipt|wantAdvert*wire.Flag(n.asking)))
 	}
 }
 
@@ -155,13 +153,6 @@ func (b *Balancer) greet(id proto.NodeID) {
 	if at, known := b.find(id); known {
 		b.neighbors[at].acknowledged, b.greeting = false, b.body != nil
 	}
-}
-
-func (b *Balancer) message(legacy bool, flags uint8) proto.Message {
-	if legacy {
-		return b.said.legacyMessage(b.family(), flags)
-	}
-	return b.said.message(b.source, flags)
 }
 
 // acknowledge lets a crowd's receipts gather, since one broadcast is cheaper than a frame for each.
@@ -174,10 +165,8 @@ func (b *Balancer) acknowledge(now proto.Time) {
 	}
 	var gathered []receipt
 	for _, r := range b.receipts {
-		switch at, known := b.find(r.to); {
+		switch _, known := b.find(r.to); {
 		case !known:
-		case b.neighbors[at].link.Legacy:
-			b.host.Send(r.to, r.legacyMessage(b.family()))
 		case len(b.receipts) <= few:
 			b.host.Send(r.to, receiptsMessage(b.source, []receipt{r}))
 		default:

@@ -25,13 +25,8 @@ func (b *Balancer) learnStatuses() {
 			g := cmp.Or(b.gateways[o.gateway], old[o.gateway])
 			if g == nil {
 				g = &gateway{status: o.status}
-			} else if !newer(g.sequence, o.sequence) {
-				// 0.1.0 passes on a status without its affinity.
-				affinity := cmp.Or(o.Affinity, g.Affinity)
-				if newer(o.sequence, g.sequence) {
-					g.status = o.status
-				}
-				g.Affinity = affinity
+			} else if newer(o.sequence, g.sequence) {
+				g.status = o.status
 			}
 			b.gateways[o.gateway] = g
 		}
@@ -42,7 +37,8 @@ func (b *Balancer) learnStatuses() {
 }
 
 func sameOnWire(a, b Uplink) bool {
-	return a.Up == b.Up && kilobits(a.Capacity) == kilobits(b.Capacity) && part(a.Utilisation) == part(b.Utilisation)
+	return a.Up == b.Up && kilobits(a.Capacity) == kilobits(b.Capacity) && part(a.Utilisation) == part(b.Utilisation) &&
+		(a.Affinity == ByClient) == (b.Affinity == ByClient)
 }
 
 func (b *Balancer) buildEntries(now proto.Time) {

@@ -74,7 +74,7 @@ func (b *Balancer) leaves(e *Entry, home proto.NodeID) bool {
 func (b *Balancer) feasibleLanes() (lanes []feasibleLane) {
 	for _, n := range b.neighbors {
 		// The floor, since a neighbour that believes us lower than itself sends us what has been downhill.
-		if n.link.Legacy || n.advert.rank == 0 || n.advert.rank >= min(b.floor, b.distance) {
+		if n.advert.rank == 0 || n.advert.rank >= min(b.floor, b.distance) {
 			continue
 		}
 		home := n.advert.home()
