@@ -10,8 +10,7 @@ import (
 )
 
 // Over UDP a frame names the addresses and ports that it travels between, as RFC 8967's pseudo-header does.
-// It does so in a message, not in the tag's prefix: 0.1.0 skips the message and still accepts the tag,
-// and nobody without the key can take the message out.
+// The binding is a message under the tag, so a relayed frame can be told from one with a wrong key.
 const typeBinding proto.MessageType = 12
 
 const (
@@ -32,15 +31,13 @@ func digestOf(source, destination netip.AddrPort) [sha256.Size]byte {
 	return sha256.Sum256(wire.Writer(buffer[:0]).Raw(from[:]).Uint16(source.Port()).Raw(to[:]).Uint16(destination.Port()))
 }
 
-// binding returns the digest that precedes a frame's seal, if there is one.
-func binding(f *proto.Frame) (digest []byte, bound bool) {
-	if at := len(f.Messages) - 2; at >= 0 && f.Messages[at].Type == typeBinding {
-		return f.Messages[at].Body, true
+// wellAddressed reports whether a frame is bound to the ends that it came with. Only a raw frame
+// needs no binding, since its tag covers the sender's MAC.
+func wellAddressed(f *proto.Frame, source, destination netip.AddrPort) bool {
+	at := len(f.Messages) - 2 // just before the seal
+	if at < 0 || f.Messages[at].Type != typeBinding {
+		return !source.IsValid()
 	}
-	return nil, false
-}
-
-func boundTo(digest []byte, source, destination netip.AddrPort) bool {
 	want := digestOf(source, destination)
-	return bytes.Equal(digest, want[:digestSize])
+	return bytes.Equal(f.Messages[at].Body, want[:digestSize])
 }

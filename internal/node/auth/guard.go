@@ -28,18 +28,16 @@ const (
 
 // Guard holds one router's keys, and what it knows of each neighbour's counter.
 type Guard struct {
-	keys  []hash.Hash
-	rand  *rand.Rand
-	peers map[Origin]*peer
-	// unbound holds the limits of senders whose frames are valid from any UDP address.
-	unbound map[unboundSender]*limits
-	sum     [sha256.Size]byte
-	prefix  [6 + 8]byte
+	keys   []hash.Hash
+	rand   *rand.Rand
+	peers  map[Origin]*peer
+	sum    [sha256.Size]byte
+	prefix [6 + 8]byte
 }
 
 // New makes a guard without keys. The randomness must be unpredictable.
 func New(random *rand.Rand) *Guard {
-	return &Guard{rand: random, peers: map[Origin]*peer{}, unbound: map[unboundSender]*limits{}}
+	return &Guard{rand: random, peers: map[Origin]*peer{}}
 }
 
 // SetKeys replaces the secrets. Frames are signed with all, and pass with any.

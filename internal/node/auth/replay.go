@@ -26,7 +26,7 @@ const (
 	Replayed
 	// Unproven frames are well signed, but may be a recording. Their sender is being challenged.
 	Unproven
-	// Misaddressed frames are well signed, but for other UDP addresses or ports than they came with.
+	// Misaddressed frames are well signed, but not bound to the UDP addresses and ports that they came with.
 	Misaddressed
 )
 
@@ -56,20 +56,14 @@ type peer struct {
 
 	nonce   []byte
 	nonceAt proto.Time
-	limits  limits
+
+	// These bound the frames that the peer, or a recording of it, draws from us.
+	challenges, responses pace.Bucket
 }
 
-// limits bound the frames that one sender, or a recording of it, draws from us.
-type limits struct{ challenges, responses pace.Bucket }
-
-func newLimits() limits {
+func newPeer() *peer {
 	limit := pace.Bucket{Every: exchangeGap, Burst: 3}
-	return limits{limit, limit}
-}
-
-type unboundSender struct {
-	port int
-	id   proto.NodeID
+	return &peer{challenges: limit, responses: limit}
 }
 
 // Check judges a frame, given also as raw without padding. Over UDP, to is where it was sent.
@@ -79,27 +73,23 @@ func (g *Guard) Check(now proto.Time, from Origin, to netip.AddrPort, self proto
 	if verdict != Genuine {
 		return verdict, nil
 	}
-	digest, bound := binding(f)
-	if bound && !boundTo(digest, from.Addr.UDP, to) {
+	if !wellAddressed(f, from.Addr.UDP, to) {
 		return Misaddressed, nil
 	}
 	p, known := g.peers[from]
 	if !known {
-		p = &peer{limits: newLimits()}
+		p = newPeer()
 	}
-	if verdict = p.judge(now, s, f); verdict == Replayed {
+	verdict = p.judge(now, s, f)
+	if verdict == Replayed {
 		return verdict, nil
 	}
-	limit := &p.limits
-	if !bound && from.Addr.UDP.IsValid() && verdict == Unproven {
-		limit = g.unboundLimits(unboundSender{from.Port, f.Sender})
-	}
-	challenged := verdict == Unproven && limit.challenges.Allow(now)
+	challenged := verdict == Unproven && p.challenges.Allow(now)
 	if !known && (!challenged || !g.remember(now, from, p)) {
 		return Unproven, nil
 	}
 	var replies []proto.Message
-	if nonce := find(f, typeChallenge); nonce != nil && limit.responses.Allow(now) {
+	if nonce := find(f, typeChallenge); nonce != nil && p.responses.Allow(now) {
 		replies = append(replies, proto.Message{Type: typeResponse, Body: nonce})
 	}
 	if challenged {
@@ -162,15 +152,4 @@ func (g *Guard) remember(now proto.Time, from Origin, p *peer) bool {
 	}
 	g.peers[from] = p
 	return true
-}
-
-// unboundLimits go by the sender's ID, which is signed, since its address is not.
-func (g *Guard) unboundLimits(sender unboundSender) *limits {
-	if g.unbound[sender] == nil {
-		if len(g.unbound) >= maxPeers {
-			clear(g.unbound)
-		}
-		g.unbound[sender] = new(newLimits())
-	}
-	return g.unbound[sender]
 }
