@@ -14,13 +14,13 @@ import (
 const (
 	header      = "01 1122334455667788 "
 	otherHeader = "01 99aabbccddeeff00 "
-	hello       = "01 0a cafef00d d804 0badc0de " // the example in docs/frames.md
+	hello       = "01 0d cafef00d d804 0badc0de 002a 00 " // the example in docs/frames.md
 	// Under distance-vector this is an open, and under link-state a record that is cut short.
 	type64 = "40 04 00000007 "
 )
 
 func intro(algorithm string) string {
-	return codec.EncodeToString(slices.Concat([]byte{3, byte(len(algorithm) + 7), 0, 0, 0, 1, byte(len(algorithm))}, []byte(algorithm), []byte{1, 'a'}))
+	return codec.EncodeToString(slices.Concat([]byte{3, byte(len(algorithm) + 8), 0, 0, 0, 1, byte(len(algorithm))}, []byte(algorithm), []byte{1, 'a', 3}))
 }
 
 func craft(t *testing.T, frames ...string) *capture {
@@ -81,7 +81,7 @@ func TestRandomBodiesNeverBreakTheScript(t *testing.T) {
 				// Small values get past the lengths and kinds.
 				body[i] = byte(random.IntN(1 << (1 + random.IntN(3)*random.IntN(4))))
 			}
-			kind := []int{4 + random.IntN(13), 16, 32, 48, 64 + random.IntN(4), 64 + random.IntN(14)}[random.IntN(6)]
+			kind := []int{4 + random.IntN(13), 16, 32, 52, 64 + random.IntN(4), 64 + random.IntN(14)}[random.IntN(6)]
 			frames = append(frames, header+codec.EncodeToString(append([]byte{byte(kind), byte(len(body))}, body...)))
 		}
 	}

@@ -383,22 +383,19 @@ local offer = shared("gateways", {
   id "gateway", id "via", u32 "sequence", flags("works", "by_flow", "by_client"), rate "uplink_capacity", fraction "utilisation",
   varint "distance", u8 "hops", rate "capacity", rate "bandwidth", micros "latency", fraction "reliability", fraction "share",
 })
-local advert_head = shared("gateways", { flags("send_receipt", "send_advert", "branch"), u32 "version", varint "rank" })
-local advert = shared("gateways", { prefix, advert_head, to_end { tagged("field", {
+local advert = shared("gateways", { prefix, flags("send_receipt", "send_advert", "branch"), u32 "version", varint "rank", to_end { tagged("field", {
   { "offer", offer, to_end { tagged("field", { { "uphill", to_end { fraction "share" } } }) } },
 }) } })
-local receipt = shared("gateways", { u32 "receipt" })
-local receipts = shared("gateways", { prefix, to_end { tagged("item", { { "receipt", id "to", receipt } }) } })
-local legacy_advert = shared("gateways", { advert_head, to_end { group("Gateway", { offer }) } })
+local receipts = shared("gateways", { prefix, to_end { tagged("item", { { "receipt", id "to", shared("gateways", { u32 "receipt" }) } }) } })
 
 ---- The types below 64: docs/frames.md ----
 
 local INTRO = 3
 local common = {
-  [1] = { "hello", hex32 "boot", span "interval", hex32 "digest", optional { u16 "sequence", flags("crowded", "alone") } },
+  [1] = { "hello", hex32 "boot", span "interval", hex32 "digest", u16 "sequence", flags("crowded", "alone") },
   [2] = { "probe", flags("ask", "echo", "want_intro", "backup", "paced"), u16 "sequence", fraction "loss",
     when("echo", 1, { u16 "answered", micros "held", rate "arriving" }), when("paced", 1, { span "least_wait", span "most_wait" }) },
-  [3] = { "intro", hex32 "boot", text "algorithm", text "name", optional { varint "capabilities" } },
+  [3] = { "intro", hex32 "boot", text "algorithm", text "name", varint "capabilities" },
   [4] = { "goodbye", span "back_within" },
   [5] = { "size probe", u16 "size", blob "padding" },
   [6] = { "size ack", u16 "size" },
@@ -412,10 +409,6 @@ local common = {
   [16] = { "datagram", datagram },
   [17] = { "refusal" },
   [32] = { "call", id "caller", hex64 "session", varint "serial", u8 "hops_left", millis "remember" },
-  [48] = { "IPv4 gateways", legacy_advert },
-  [49] = { "IPv4 receipt", receipt },
-  [50] = { "IPv6 gateways", legacy_advert },
-  [51] = { "IPv6 receipt", receipt },
   [52] = { "gateways", advert },
   [53] = { "gateway receipts", receipts },
 }

@@ -2,7 +2,6 @@ package wireshark_test
 
 import (
 	"bytes"
-	codec "encoding/hex"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -210,13 +209,6 @@ func offerUplink(s *story) {
 
 	relay.Do(func(now proto.Time, n *node.Node) { n.ShareError(now, relay.Addr, []byte{3, 4}) })
 	s.Run(time.Second)
-
-	// As 0.1.0 sends them, for each family: the advert of a gateway, and a receipt.
-	const advert, receipt = "27 01 00000001 00 1122334455667788 0000000000000000 00000001 01 904e 00 00 00 904e 904e 00 ff ff", "04 00000007"
-	frame, err := codec.DecodeString(strings.ReplaceAll(header+"30"+advert+"31"+receipt+"32"+advert+"33"+receipt, " ", ""))
-	labtest.Check(s.t, err)
-	s.capture.add(s.Now(), ethernet([6]byte{2}, groupMAC, frame))
-	s.facts.add("gateways.gateway gateways.uplink_capacity gateways.receipt", "0x1122334455667788", "10000", "7")
 }
 
 // useFerries sends a short message that arrives, and a long one that two ferries carry until the mesh heals.
