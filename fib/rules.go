@@ -13,9 +13,7 @@ const (
 	// are, count down from it or from the first rule there is, so they come before ours whichever started first.
 	// Rules of one priority apply in the order in which they were added.
 	rulePriority = 32765
-	// oldestRulePriority is where 0.1.0 began its rules.
-	oldestRulePriority = 32760
-	unusedGroup        = 0x686f7064
+	unusedGroup  = 0x686f7064
 )
 
 // Detour has a FIB's table serve instead of the main table's default route,
@@ -42,7 +40,7 @@ func RulesLeft(protocol uint8) (left bool) {
 }
 
 func ownsRule(r rtnl.Rule, protocol uint8) bool {
-	return r.Protocol == protocol && oldestRulePriority <= r.Priority && r.Priority <= rulePriority
+	return r.Protocol == protocol && r.Priority == rulePriority
 }
 
 // wantedRules lists the rules in the order in which they apply. The guards come before the last, which could make a loop without them.

@@ -85,12 +85,3 @@ func TestRulesKeepTheirOrderAsGuardsChange(t *testing.T) {
 	f.Set(detours("c"))
 	awaitRules(t, ">254", "c>254", ">26104")
 }
-
-func TestRulesOfTheFirstReleaseAreReplaced(t *testing.T) {
-	t.Parallel()
-	nt.Isolate(t)
-	addRule(t, -1, vpnTable, 0)
-	addRule(t, oldestRulePriority+2, detourTable, DefaultProtocol)
-	openDetours(t)
-	awaitRules(t, ">51820", ">254", ">26104")
-}
