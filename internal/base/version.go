@@ -1,4 +1,4 @@
 package base
 
 // Version is the release. A build may set it with -ldflags -X.
-var Version = "0.2.0"
+var Version = "0.3.0"

@@ -126,7 +126,7 @@ func (f *field) readRoute(r *wire.Reader) {
 	if f.described = r.Uint8() != 0; f.described {
 		f.boot = r.Uint32()
 	}
-	if r.More() { // 0.1.0 sends none
+	if r.More() { // a sum of zero, as in a router's own route, is left out
 		f.tie = r.Varint32()
 	}
 }
