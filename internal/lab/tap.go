@@ -19,7 +19,7 @@ import (
 type Tap struct {
 	// ControlBytes include Ethernet headers.
 	ControlBytes, ControlFrames atomic.Uint64
-	// Expiring counts data packets that were sent on the last hop of their TTL.
+	// Expiring counts data packets that were sent on the last hop of their TTL, apart from LuckyFlow's.
 	Expiring atomic.Uint64
 
 	sockets []*os.File
@@ -41,7 +41,7 @@ func (l *Lab) carriesPacket(frame []byte) bool {
 }
 
 func (l *Lab) tapFilter() ([]bpf.RawInstruction, error) {
-	const ttl, destination = ethernetHeader + 8, ethernetHeader + 16
+	const tos, ttl, destination = ethernetHeader + 1, ethernetHeader + 8, ethernetHeader + 16
 	mesh := Range4.Addr().As4()
 	var carried []bpf.Instruction
 	if l.PacketsInFrames {
@@ -55,13 +55,15 @@ func (l *Lab) tapFilter() ([]bpf.RawInstruction, error) {
 	}
 	return bpf.Assemble(append(carried, []bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtType},
-		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.PACKET_OUTGOING, SkipTrue: 10},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.PACKET_OUTGOING, SkipTrue: 12},
 		bpf.LoadExtension{Num: bpf.ExtLinkLayerType},
-		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.ARPHRD_ETHER, SkipTrue: 8},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.ARPHRD_ETHER, SkipTrue: 10},
 		bpf.LoadAbsolute{Off: etherTypeAt, Size: 2},
-		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.ETH_P_IP, SkipTrue: 5},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.ETH_P_IP, SkipTrue: 7},
 		bpf.LoadAbsolute{Off: destination, Size: 2},
-		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: uint32(binary.BigEndian.Uint16(mesh[:])), SkipTrue: 3},
+		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: uint32(binary.BigEndian.Uint16(mesh[:])), SkipTrue: 5},
+		bpf.LoadAbsolute{Off: tos, Size: 1},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(luckyMark[3]), SkipTrue: 4},
 		bpf.LoadAbsolute{Off: ttl, Size: 2}, // and the protocol
 		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: 1<<8 | unix.IPPROTO_UDP, SkipTrue: 2},
 		bpf.RetConstant{Val: tapExpiring},

@@ -173,6 +173,7 @@ func TestTapTellsLoopsFromControl(t *testing.T) {
 	// Towards the first router, the other two now point at each other.
 	link := mesh.Links[1]
 	labtest.Check(t, link.A.Route(netip.PrefixFrom(first.IPv4, 32), link.B))
+	labtest.Check(t, courier.Send(mesh.Routers[1], first, lab.LuckyFlow, 9, 100)) // which does not count
 	labtest.Check(t, courier.Send(mesh.Routers[1], first, 0, 8, 100))
 	labtest.Eventually(t, func() error {
 		if changes, loops := churn.Changes.Load(), tap.Expiring.Load(); changes != 7 || loops != 1 {

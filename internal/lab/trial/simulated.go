@@ -116,7 +116,11 @@ func (s *simulated) send(id int, p scenario.Pair, flow, size int) error {
 		To: s.mesh.Routers[p.To].Addr, Size: size + ethernetHeader, Lucky: flow == chaseFlow,
 		Flow:      uint64(flow-chaseFlow)<<40 | uint64(p.From)<<16 | uint64(p.To),
 		Delivered: func(_ *sim.Router, hops int) { s.ledger.arrive(id, s.now(), hops) },
-		Expired:   func() { s.loops++ },
+		Expired: func() {
+			if flow != chaseFlow {
+				s.loops++
+			}
+		},
 	})
 	return nil
 }
