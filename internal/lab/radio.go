@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -15,6 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"hopd/internal/config/topology"
 	"hopd/internal/lab/air"
 )
 
@@ -33,11 +35,11 @@ type Radio struct {
 
 	mu      sync.Mutex // guards what follows
 	channel *air.Channel
-	reach   [][]float64 // by sender, then receiver
+	links   [][]air.Link // by sender, then receiver
 	timer   *time.Timer
 }
 
-// AddRadio gives each router one new interface on a channel. Nothing collides
+// AddRadio gives each router one new interface on a new channel. Nothing collides
 // there: a busy machine's timing would decide what does.
 func (l *Lab) AddRadio(model air.Model, routers ...*Router) (*Radio, error) {
 	model.Collisions = false
@@ -48,9 +50,9 @@ func (l *Lab) AddRadio(model air.Model, routers ...*Router) (*Radio, error) {
 	err := l.change(func() error {
 		l.radios = append(l.radios, c)
 		for from, r := range routers {
-			c.reach = append(c.reach, make([]float64, len(routers)))
+			c.links = append(c.links, slices.Repeat([]air.Link{{Loss: 1}}, len(routers)))
 			for to := range routers {
-				c.channel.Join(from, to, func() float64 { return c.reach[from][to] })
+				c.channel.Join(from, to, func() air.Link { return c.links[from][to] })
 			}
 			if err := c.plug(r); err != nil {
 				return fmt.Errorf("cannot give %s a radio (is the tun module loaded?): %w", r, err)
@@ -81,7 +83,7 @@ func (c *Radio) plug(r *Router) error {
 			return err
 		}
 		c.taps = append(c.taps, tap)
-		return setSpeed(e.name, c.model.UnicastRate)
+		return setSpeed(e.name, c.model.NominalRate())
 	})
 	if err != nil {
 		return err
@@ -140,8 +142,26 @@ func setSpeed(name string, bitsPerSecond uint64) error {
 	return nil
 }
 
-// SetLosses sets the chance that one attempt fails, for every ordered pair. At 1, to does not hear from.
+// Place puts the radios somewhere, in units of the range and in the order of Ends. Call it again as they move.
+func (c *Radio) Place(places []topology.Point) error {
+	if len(places) != len(c.Ends) {
+		return fmt.Errorf("%d places for %d radios; give one for each", len(places), len(c.Ends))
+	}
+	return c.update(func(from, to int) air.Link { return air.Link{Loss: air.Loss(places[from].Distance(places[to]))} })
+}
+
+// SetLosses sets the share of broadcasts that are lost, for every ordered pair.
+// The rates follow from it. At 1, to does not hear from.
 func (c *Radio) SetLosses(loss func(from, to *Router) float64) error {
+	return c.SetLinks(func(from, to *Router) air.Link { return air.Link{Loss: loss(from, to)} })
+}
+
+// SetLinks sets the whole condition of every ordered pair.
+func (c *Radio) SetLinks(link func(from, to *Router) air.Link) error {
+	return c.update(func(from, to int) air.Link { return link(c.Ends[from].Router, c.Ends[to].Router) })
+}
+
+func (c *Radio) update(link func(from, to int) air.Link) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i, sender := range c.Ends {
@@ -149,11 +169,11 @@ func (c *Radio) SetLosses(loss func(from, to *Router) float64) error {
 			if i == j {
 				continue
 			}
-			share := loss(sender.Router, receiver.Router)
-			if err := checkLoss(share); err != nil {
+			l := link(i, j)
+			if err := errors.Join(checkLoss(l.Loss), checkLoss(l.ExtraLoss)); err != nil {
 				return fmt.Errorf("%s to %s: %w", sender, receiver, err)
 			}
-			c.reach[i][j] = 1 - share
+			c.links[i][j] = l
 		}
 	}
 	return nil
@@ -186,7 +206,7 @@ func (c *Radio) send(from int, frame []byte) {
 	} else if !known {
 		to = air.Nobody
 	}
-	f := c.model.Frame(to, len(frame))
+	f := air.Frame{To: to, Size: len(frame)}
 	f.Data = binary.BigEndian.Uint16(frame[etherTypeAt:]) == unix.ETH_P_IP || c.lab.carriesPacket(frame)
 	f.Lucky = bytes.HasPrefix(frame[luckyOffset:], []byte(luckyMark))
 	f.Arrive = func(to int) { _, _ = c.taps[to].Write(frame) } // an interface that is down hears nothing

@@ -14,22 +14,15 @@ const (
 	Nobody = -2
 	// Never is the time of the next event on a silent channel.
 	Never time.Duration = math.MaxInt64
-
-	// 802.11's contention window, in slots, doubles with each retry.
-	slot                    = 9 * time.Microsecond
-	firstWindow, lastWindow = 16, 1024
 )
 
 // Frame is something to send.
 type Frame struct {
-	To       int
-	Airtime  time.Duration // of one attempt
-	Attempts int
-	// MaxWait, unless zero, drops the frame if its turn takes longer to come.
-	MaxWait time.Duration
+	To   int
+	Size int // bytes, with the Ethernet header
 	// Data is the users' traffic; the rest is control traffic.
 	Data bool
-	// Lucky spares the frame chance, so that only being out of range loses it.
+	// Lucky spares the frame chance, so that only being out of range loses it. It teaches rate control nothing.
 	Lucky bool
 	// Arrive is called for each radio that gets the frame. It may send.
 	Arrive func(to int)
@@ -44,6 +37,14 @@ type Usage struct {
 	Dropped, Spoilt uint64 // frames that met a full queue; receptions that collided
 }
 
+// Add counts another channel's usage as well.
+func (u *Usage) Add(other Usage) {
+	u.Control += other.Control
+	u.Data += other.Data
+	u.Dropped += other.Dropped
+	u.Spoilt += other.Spoilt
+}
+
 // Channel joins radios, which are numbered from 0. A radio waits for all that
 // it hears, and of those that wait, the one that has waited longest goes next.
 type Channel struct {
@@ -56,16 +57,19 @@ type Channel struct {
 }
 
 type radio struct {
-	number  int
-	hearers []int
-	reach   map[int]func() float64
+	number int
+	links  []*link
+	linkTo map[int]*link
 
 	queue    []Frame
-	tries    int           // of the first in the queue
-	endsAt   time.Duration // the attempt on the air; 0 if there is none
-	overlaps []*radio      // that have sent during it
+	failures int  // of the first in the queue
+	arrived  bool // it has, though no acknowledgement said so
+	attempt
 
-	busyUntil, awayUntil, lastTurn time.Duration
+	busyUntil time.Duration // it may not send
+	deafUntil time.Duration // it is sending, or receiving
+	awayUntil time.Duration // it has left the channel
+	lastTurn  time.Duration
 }
 
 // A heldFrame waits for a radio that has left the channel.
@@ -78,18 +82,9 @@ type heldFrame struct {
 func NewChannel(model Model, radios int, random *rand.Rand) *Channel {
 	c := &Channel{model: model, rand: random}
 	for n := range radios {
-		c.radios = append(c.radios, &radio{number: n, reach: map[int]func() float64{}})
+		c.radios = append(c.radios, &radio{number: n, linkTo: map[int]*link{}})
 	}
 	return c
-}
-
-// Join lets one radio hear another. reach gives the present chance that an attempt succeeds; 0 is out of range.
-func (c *Channel) Join(from, to int, reach func() float64) {
-	r := c.radios[from]
-	if r.reach[to] == nil {
-		r.hearers = append(r.hearers, to)
-	}
-	r.reach[to] = reach
 }
 
 // Leave takes a radio off the channel until the given time, as a scan does. Frames from it and to it wait.
@@ -119,9 +114,6 @@ func (c *Channel) Run(now time.Duration) time.Duration {
 			return min(at, c.release(now))
 		case r.endsAt != 0:
 			c.finish(r)
-		case r.queue[0].MaxWait != 0 && at-r.queue[0].queuedAt > r.queue[0].MaxWait:
-			c.Dropped++
-			c.dequeue(r)
 		default:
 			c.start(r, at)
 		}
@@ -143,81 +135,22 @@ func (c *Channel) next() (first *radio, at time.Duration) {
 	return first, at
 }
 
-func (c *Channel) start(r *radio, at time.Duration) {
-	f := &r.queue[0]
-	r.tries++
-	r.endsAt, r.overlaps = at+f.Airtime, r.overlaps[:0]
-	r.busyUntil = r.endsAt
-	for _, to := range r.hearers {
-		if h := c.radios[to]; h.busyUntil < r.endsAt && r.reach[to]() > 0 {
-			h.busyUntil = r.endsAt
-		}
-	}
-	for _, other := range c.active {
-		if c.model.Collisions && other != r && other.endsAt != 0 {
-			r.overlaps, other.overlaps = append(r.overlaps, other), append(other.overlaps, r)
-		}
-	}
-	if f.Data {
-		c.Data += f.Airtime
-	} else {
-		c.Control += f.Airtime
-	}
-}
-
-func (c *Channel) finish(r *radio) {
-	f, end := r.queue[0], r.endsAt
-	r.endsAt = 0
-	var heard []int
-	switch {
-	case f.To == Everyone:
-		heard = slices.DeleteFunc(slices.Clone(r.hearers), func(to int) bool { return !c.gets(r, to, false) })
-	case c.gets(r, f.To, f.Lucky):
-		heard = []int{f.To}
-	case r.tries < f.Attempts:
-		if c.model.Collisions { // else two hidden senders would collide at every attempt
-			r.busyUntil = max(r.busyUntil, end+slot*time.Duration(c.rand.IntN(min(firstWindow<<r.tries, lastWindow))))
-		}
-		return
-	}
-	r.lastTurn = end
-	c.dequeue(r)
-	for _, to := range heard {
-		if c.radios[to].awayUntil > end {
-			c.held = append(c.held, heldFrame{c.radios[to], f.Arrive})
-		} else {
-			f.Arrive(to)
-		}
-	}
-}
-
-func (c *Channel) dequeue(r *radio) {
+// dequeue ends a radio's turn.
+func (c *Channel) dequeue(r *radio, now time.Duration) {
 	r.queue[0] = Frame{}
-	if r.queue, r.tries = r.queue[1:], 0; len(r.queue) == 0 {
+	r.queue = r.queue[1:]
+	r.failures, r.arrived, r.lastTurn = 0, false, now
+	if len(r.queue) == 0 {
 		c.active = slices.DeleteFunc(c.active, func(other *radio) bool { return other == r })
 	}
 }
 
-func (r *radio) reachOf(to int) float64 {
-	if reach := r.reach[to]; reach != nil {
-		return reach()
+func (c *Channel) deliver(f Frame, to *radio, now time.Duration) {
+	if to.awayUntil > now {
+		c.held = append(c.held, heldFrame{to, f.Arrive})
+	} else {
+		f.Arrive(to.number)
 	}
-	return 0
-}
-
-// gets draws whether an attempt arrives. A faint interferer spoils it as rarely as it is itself understood.
-func (c *Channel) gets(from *radio, to int, lucky bool) bool {
-	reach := from.reachOf(to)
-	if reach == 0 || lucky {
-		return reach > 0
-	}
-	for _, other := range from.overlaps {
-		if other.number == to || c.rand.Float64() < other.reachOf(to) {
-			c.Spoilt++
-			return false
-		}
-	}
-	return c.rand.Float64() < reach
 }
 
 // release delivers to the radios that are back, and returns when the next will be.

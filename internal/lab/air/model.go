@@ -1,23 +1,39 @@
-// Package air is one radio channel, on which frames cost time. It has no clock
+// Package air is one 802.11a channel, on which frames cost time. It has no clock
 // of its own, so the simulator and the namespace lab share it.
+//
+// A link is described by one number, the share of broadcasts that it loses. That
+// gives its mean signal (signal.go), about which each frame fades. A faster rate
+// needs more signal (rate.go), and each sender has to learn which rate suits each
+// neighbour (control.go). Radios take turns with those that they hear (channel.go),
+// and spoil the frames of those that they do not (attempt.go).
 package air
 
 import "time"
 
 // Model says what frames cost, and how radios contend.
 type Model struct {
-	BroadcastRate, UnicastRate uint64 // bit/s
+	BroadcastRate uint64 // bit/s
+	// UnicastRate, unless zero, replaces rate control with one rate that reaches as far as a broadcast.
+	UnicastRate uint64
 	// Attempts bounds the tries of a unicast frame. A broadcast has one.
 	Attempts int
 	// Queue is the number of frames that wait at a radio.
 	Queue int
-	// Collisions lets a sender that another cannot hear spoil its frames.
+	// Collisions lets a sender that another does not hear spoil its frames.
 	Collisions bool
 }
 
-// WiFi is one channel of 802.11n, at a rate that a mesh across roofs reaches.
+// WiFi has 802.11a's lowest rate for broadcasts, and its default retry limit.
 func WiFi() Model {
-	return Model{BroadcastRate: 6_000_000, UnicastRate: 26_000_000, Attempts: 7, Queue: 128, Collisions: true}
+	return Model{BroadcastRate: rates[0].bits, Attempts: 7, Queue: 128, Collisions: true}
+}
+
+// NominalRate is the speed that a radio's interface reports, whatever its links do.
+func (m Model) NominalRate() uint64 {
+	if m.UnicastRate != 0 {
+		return m.UnicastRate
+	}
+	return 26_000_000 // no cable has this speed, so hopd takes the interface for a radio
 }
 
 const (
@@ -28,20 +44,15 @@ const (
 	wifiHeader = 24
 )
 
-// Frame prices an Ethernet frame of the given size, for one radio or for Everyone.
-func (m Model) Frame(to, size int) Frame {
-	bits := time.Duration(size+wifiHeader) * 8 * time.Second
-	if to == Everyone {
-		return Frame{To: to, Attempts: 1, Airtime: broadcastOverhead + bits/time.Duration(m.BroadcastRate)}
-	}
-	return Frame{To: to, Attempts: m.Attempts, Airtime: unicastOverhead + bits/time.Duration(m.UnicastRate)}
+// BroadcastTime is the airtime of a broadcast Ethernet frame of the given size.
+func (m Model) BroadcastTime(size int) time.Duration {
+	return broadcastOverhead + serialTime(size, m.BroadcastRate)
 }
 
-// Fading is the outer part of the range, over which a link fades.
-const Fading = 0.4
+func unicastTime(size int, bitRate uint64) time.Duration {
+	return unicastOverhead + serialTime(size, bitRate)
+}
 
-// Reach is the chance that an attempt succeeds at a distance, in units of the range.
-func Reach(distance float64) float64 {
-	const best = 0.95
-	return best * min(max((1-distance)/Fading, 0), 1)
+func serialTime(size int, bitRate uint64) time.Duration {
+	return time.Duration(size+wifiHeader) * 8 * time.Second / time.Duration(bitRate)
 }

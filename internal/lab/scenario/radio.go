@@ -27,7 +27,7 @@ const (
 )
 
 // WithWiFi puts all routers on one Wi-Fi channel.
-func (s *Scenario) WithWiFi() { s.Radio, s.WiFi, s.edge = true, new(air.WiFi()), air.Fading }
+func (s *Scenario) WithWiFi() { s.Radio, s.WiFi, s.edge = true, new(air.WiFi()), 0.4 }
 
 func (d *decoder) decodeRadio(root *hclfile.Block) {
 	radio := root.Single("radio")

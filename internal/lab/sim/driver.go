@@ -126,6 +126,9 @@ func (d *driver) Counters(id sense.PortID, peer proto.LinkAddr) (sense.Counters,
 	if h == nil {
 		return sense.Counters{}, false
 	}
+	if h.from.channel != nil {
+		return h.radioCounters(), true
+	}
 	return sense.Counters{Sent: h.bytes, Received: h.back.arrived, Own: true, Rate: h.ClaimedRate}, true
 }
 

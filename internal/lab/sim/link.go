@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
 	"hopd/internal/node/sense"
 	"hopd/proto"
 )
@@ -26,16 +27,22 @@ type Link struct {
 	AB, BA Path
 	// Cut stops all frames, and leaves the carrier up.
 	Cut bool
+	// Channel is where a link between radios is. It is only for reading.
+	Channel int
 
 	noCarrier bool
 }
 
 // Path is one direction of a link.
 type Path struct {
-	Loss     float64
-	Delay    time.Duration
-	Capacity uint64 // bit/s; 0 means unlimited
-	MTU      int    // 0 means no limit
+	// Loss is the share of frames that are lost. Between radios it is that of
+	// broadcasts, and the rates follow from it as they do from a distance.
+	Loss float64
+	// ExtraLoss comes on top. Between radios it strikes each attempt, at any rate.
+	ExtraLoss float64
+	Delay     time.Duration
+	Capacity  uint64 // bit/s; 0 means unlimited. Between radios it caps the rate of unicast
+	MTU       int    // 0 means no limit
 	// ClaimedRate, unless zero, is the bit/s that the sender's driver reports, truly or not.
 	ClaimedRate uint64
 	// Policed drops what exceeds a wire's capacity, instead of queueing it.
@@ -60,10 +67,12 @@ type Port struct {
 	// ControlFrames and ControlBytes have been sent here, Ethernet headers included.
 	ControlFrames, ControlBytes uint64
 
-	paths     []*Path
-	byRouter  map[int]*Path // a radio's paths, by the index of their far end
-	busyUntil time.Duration
-	down      bool
+	paths          []*Path
+	byRouter       map[int]*Path // the paths, by the index of their far end
+	channel        *channel      // nil unless it is a radio
+	sent, received uint64        // bytes, of all frames
+	busyUntil      time.Duration
+	down           bool
 }
 
 func (r *Router) addPort(name string) *Port {
@@ -78,41 +87,39 @@ func (r *Router) addPort(name string) *Port {
 	return p
 }
 
-// Connect adds a link: a new wire, or two radios that now hear each other.
+// Connect adds a link: a new wire, or two routers whose radios now hear each other.
+// Radios get a link on each channel that they share; the result is the first, or nil.
 func (m *Mesh) Connect(spec topology.Link) *Link {
-	end := func(index int) *Port {
-		r := m.Routers[index]
-		if m.options.Radio && len(r.Ports) > 0 {
-			return r.Ports[0]
-		}
-		name := fmt.Sprintf("eth%d", len(r.Ports))
-		if m.options.Radio {
-			name = "wlan0"
-		}
-		p := r.addPort(name)
-		if spec.Capacity != 0 && !m.options.HideCapacity {
-			p.Settings.Capacity = spec.Capacity
-		}
-		if wifi := m.options.WiFi; wifi != nil {
-			p.Settings.Capacity, p.Settings.Medium = wifi.UnicastRate, sense.Radio // all that a TAP device can tell a real agent
-		}
-		if !m.options.MeasureCosts && !m.options.Radio {
-			p.Settings.Cost = ConfiguredCost(spec.CostFrom(index))
-		}
-		r.act(p.attach)
-		return p
+	if m.channels != nil {
+		return m.connectRadios(spec)
 	}
-	a, b, l := end(spec.A), end(spec.B), &Link{}
-	delay := cmp.Or(spec.Delay, defaultDelay)
+	return m.join(m.plug(spec.A, spec), m.plug(spec.B, spec), spec)
+}
+
+// plug returns the port for a wire's end at a router.
+func (m *Mesh) plug(index int, spec topology.Link) *Port {
+	r := m.Routers[index]
+	if m.options.Radio && len(r.Ports) > 0 {
+		return r.Ports[0]
+	}
+	p := r.addPort(fmt.Sprintf("eth%d", len(r.Ports)))
+	if spec.Capacity != 0 && !m.options.HideCapacity {
+		p.Settings.Capacity = spec.Capacity
+	}
+	if !m.options.MeasureCosts && !m.options.Radio {
+		p.Settings.Cost = ConfiguredCost(spec.CostFrom(index))
+	}
+	r.act(p.attach)
+	return p
+}
+
+func (m *Mesh) join(a, b *Port, spec topology.Link) *Link {
+	l, delay := &Link{}, cmp.Or(spec.Delay, defaultDelay)
 	l.AB = Path{Loss: spec.LossAB, Delay: delay, Capacity: spec.Capacity, link: l, from: a, to: b, back: &l.BA}
 	l.BA = Path{Loss: spec.LossBA, Delay: delay, Capacity: spec.Capacity, link: l, from: b, to: a, back: &l.AB}
 	a.paths, b.paths = append(a.paths, &l.AB), append(b.paths, &l.BA)
+	a.byRouter[spec.B], b.byRouter[spec.A] = &l.AB, &l.BA
 	m.Links = append(m.Links, l)
-	if m.options.Radio {
-		a.byRouter[spec.B], b.byRouter[spec.A] = &l.AB, &l.BA
-		m.ether.Join(spec.A, spec.B, l.AB.reach)
-		m.ether.Join(spec.B, spec.A, l.BA.reach)
-	}
 	return l
 }
 
@@ -122,9 +129,14 @@ func (h *Path) From() *Port { return h.from }
 // To is the port at its far end.
 func (h *Path) To() *Port { return h.to }
 
-// Works reports whether the link can carry traffic both ways at all.
-func (l *Link) Works() bool {
-	return !l.Cut && !l.noCarrier && l.AB.Loss < 1 && l.BA.Loss < 1 && !l.AB.NoUnicast && !l.BA.NoUnicast
+// Works reports whether the link can carry traffic both ways at all. Radios must be in range.
+func (l *Link) Works() bool { return !l.Cut && !l.noCarrier && l.AB.works() && l.BA.works() }
+
+func (h *Path) works() bool {
+	if h.from.channel != nil && !air.InRange(h.Loss) {
+		return false
+	}
+	return h.Loss < 1 && h.ExtraLoss < 1 && !h.NoUnicast
 }
 
 // SetCarrier pulls or plugs the cable, which both ends notice. Radios only fall silent.

@@ -26,9 +26,15 @@ type Options struct {
 	// Radio gives each router one interface to a shared medium, on which the
 	// graph's links say who hears whom. Otherwise every link is a wire of its own.
 	Radio bool
-	// WiFi, if set, makes that medium a channel on which frames cost airtime and
-	// unicast is retried. The links' losses are then those of one attempt.
+	// WiFi, if set, makes that medium a channel on which frames cost airtime.
 	WiFi *air.Model
+	// Channels is the number of channels, which share no airtime; 1 by default. Each router has
+	// a radio on each, unless Tuned lists its channels. Both are numbered from 0.
+	Channels int
+	Tuned    map[int][]int
+	// StationFigures has radios tell each neighbour's bytes and rate. Otherwise
+	// they tell only the whole interface's bytes, as a TAP device does.
+	StationFigures bool
 	// MeasureCosts ignores the graph's costs, which a radio does anyway.
 	MeasureCosts bool
 	// HideCapacity keeps the routers from being told their links' capacities.
@@ -51,14 +57,14 @@ type Options struct {
 // Mesh is a simulated network.
 type Mesh struct {
 	Routers []*Router
-	Links   []*Link // in the graph's order
+	Links   []*Link // in the graph's order; between radios, one for each channel that both have
 
 	options  Options
 	rand     *rand.Rand
 	now      time.Duration
 	calendar calendar
 	prefixes prefixIndex
-	ether    *ether // nil on wires
+	channels []*channel // none on wires
 	commons  *commons.Store
 
 	trapped     map[uint64]*Packet
@@ -72,8 +78,11 @@ func New(g *topology.Graph, options Options) (*Mesh, error) {
 	if !options.Unshared {
 		m.commons = new(commons.Store)
 	}
-	if m.options.Radio = options.Radio || options.WiFi != nil; m.options.Radio {
-		m.ether = m.newEther(len(g.Nodes))
+	if options.WiFi != nil {
+		m.options.Radio = true
+		if err := m.openChannels(len(g.Nodes)); err != nil {
+			return nil, err
+		}
 	}
 	for i, n := range g.Nodes {
 		r := m.newRouter(i, n.Name)
@@ -83,6 +92,7 @@ func New(g *topology.Graph, options Options) (*Mesh, error) {
 		m.Routers = append(m.Routers, r)
 		r.Start()
 		r.Pause(time.Duration(m.rand.Int64N(int64(5 * time.Millisecond))))
+		r.addRadios()
 	}
 	for _, l := range g.Links {
 		m.Connect(l)
@@ -95,14 +105,20 @@ func (m *Mesh) Rand() *rand.Rand { return m.rand }
 
 // Between finds the first link that joins two routers, or returns nil.
 func (m *Mesh) Between(a, b int) *Link {
-	for _, p := range m.Routers[a].Ports {
-		for _, h := range p.paths {
-			if h.to.Router.Index == b {
-				return h.link
-			}
-		}
+	if links := m.AllBetween(a, b); len(links) > 0 {
+		return links[0]
 	}
 	return nil
+}
+
+// AllBetween lists the links that join two routers: parallel wires, or one for each channel.
+func (m *Mesh) AllBetween(a, b int) (links []*Link) {
+	for _, p := range m.Routers[a].Ports {
+		if h := p.byRouter[b]; h != nil {
+			links = append(links, h.link)
+		}
+	}
+	return links
 }
 
 // Components labels each router with the lowest index that it is connected to
