@@ -4,7 +4,6 @@ duration    = "90s"
 warmup      = "60s"
 
 radio {
-  model = "wifi"
   range = 2.5
 }
 

@@ -1,16 +1,11 @@
-description = "Radios on a grid. Near neighbours lose 2% of frames, diagonal ones half, and for a while four links get worse."
+description = "Radios on a grid. Near neighbours lose 5% of broadcasts, diagonal ones half, and for a while four links get worse."
 topology    = "grid:4x4"
 duration    = "90s"
 warmup      = "20s"
 
 # Neighbours are 0.33 apart, and 0.47 on the diagonal.
 radio {
-  range = 0.55
-  edge  = "30%"
-}
-
-links {
-  loss = "2%"
+  range = 0.6
 }
 
 probes {

@@ -4,7 +4,7 @@ duration    = "90s"
 warmup      = "20s"
 
 radio {
-  range = 0.4
+  range = 0.5 # links are usable up to about 0.4
 }
 
 move {

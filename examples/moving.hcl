@@ -4,7 +4,6 @@ duration    = "55s"
 warmup      = "15s"
 
 radio {
-  model = "wifi"
   range = 0.5
 }
 

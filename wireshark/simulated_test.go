@@ -130,7 +130,7 @@ func TestEveryTypeOfMessage(t *testing.T) {
 	}
 	for _, algorithm := range node.FrameAlgorithmNames() {
 		t.Run(algorithm, func(t *testing.T) {
-			s := newStory(t, "grid:3x3", sim.Options{Seed: 1, Algorithm: algorithm, Radio: true}, settings[algorithm])
+			s := newStory(t, "grid:3x3", sim.Options{Seed: 1, Algorithm: algorithm, Switch: true}, settings[algorithm])
 			s.meet()
 			s.ping()
 			s.talk()

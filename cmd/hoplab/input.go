@@ -31,8 +31,8 @@ type meshFlags struct {
 
 func (f *meshFlags) declare(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&f.topologies, "topology", nil, "a topology `FILE` or generator, in place of the argument")
-	flags.Float64Var(&f.reach, "range", 0, "make the nodes radios that hear each other up to `DISTANCE`; a movement trace needs it")
-	flags.BoolVar(&f.wifi, "wifi", false, "put all nodes on one Wi-Fi channel, where frames cost airtime and unicast is retried")
+	flags.Float64Var(&f.reach, "range", 0, "make the nodes Wi-Fi radios that hear each other up to `DISTANCE`; a movement trace needs it")
+	flags.BoolVar(&f.wifi, "wifi", false, "put all nodes on one Wi-Fi channel, on which the topology's links say who hears whom")
 }
 
 func (f *meshFlags) declarePairs(flags *pflag.FlagSet) {
@@ -73,8 +73,8 @@ func (f *meshFlags) scenarios(args []string) (scenarios []*scenario.Scenario, er
 				return nil, err
 			}
 		}
-		if f.wifi && s.WiFi == nil {
-			s.WithWiFi()
+		if f.wifi {
+			s.WithRadio()
 		}
 		if f.reach > 0 {
 			if err := s.WithRange(f.reach); err != nil {

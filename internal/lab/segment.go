@@ -63,7 +63,7 @@ func (s *Segment) SetLoss(from, to *Router, loss float64) error {
 	})
 }
 
-// SetLosses sets the loss of every ordered pair, as after a step of movement.
+// SetLosses sets the loss of every ordered pair, at once.
 // Only the senders whose losses changed cost anything. loss must not alter the lab.
 func (s *Segment) SetLosses(loss func(from, to *Router) float64) error {
 	return s.update(func(i, j int) float64 { return loss(s.Ends[i].Router, s.Ends[j].Router) })

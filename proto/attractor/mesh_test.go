@@ -45,7 +45,7 @@ func TestInitialPathsAreTheShortestInEveryMode(t *testing.T) {
 
 func TestARebootedRouterIsBackWithinThreeSeconds(t *testing.T) {
 	for seed := range uint64(6) {
-		m := build(t, "waxman:14,24", "", sim.Options{Seed: seed, Radio: seed%2 == 1})
+		m := build(t, "waxman:14,24", "", sim.Options{Seed: seed, Switch: seed%2 == 1})
 		for _, off := range []time.Duration{100 * time.Millisecond, 10 * time.Second, time.Minute} {
 			m.Run(25 * time.Second)
 			r := m.Routers[m.Rand().IntN(len(m.Routers))]

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"hopd/internal/config"
-	"hopd/internal/lab/air"
 	"hopd/internal/lab/sim"
 	"hopd/internal/node"
 	"hopd/internal/routing/babelwire"
@@ -212,7 +211,7 @@ func TestUnscheduledHellosDoNotKeepASilentNeighbour(t *testing.T) {
 
 func TestALossyRadioRaisesNoAlarmsAndKeepsToItsBudget(t *testing.T) {
 	t.Parallel()
-	m := simulate(t, "village:5x4", "", sim.Options{Seed: 1, Radio: true, WiFi: new(air.WiFi())})
+	m := simulate(t, "village:5x4", "", sim.Options{Seed: 1, Radio: true})
 	for i := range 5 {
 		m.Routers[i].Stream(m.Routers[19-i].Addr, 200, 20*time.Millisecond)
 	}

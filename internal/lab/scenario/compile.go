@@ -38,6 +38,7 @@ func (s *Scenario) Compile(seed uint64) (*Timeline, error) {
 	if err != nil {
 		return nil, err
 	}
+	g.Warnings = append(g.Warnings, s.warnings...)
 	c := compiler{Scenario: s, graph: g}
 	if _, moves := g.Moves(); moves {
 		if s.reach == 0 {
@@ -86,8 +87,9 @@ func (c *compiler) compile(seed uint64) (t *Timeline, err error) {
 
 // completeLinks fills in the defaults, and removes costs that are to be measured.
 func (c *compiler) completeLinks() {
-	if c.Radio {
-		c.graph.Links = withoutParallels(c.graph.Links)
+	radio := c.Radio != nil
+	if radio {
+		c.graph.Links = c.Radio.possible(c.graph.Links)
 	}
 	lossFaults := slices.ContainsFunc(c.faults, func(f fault) bool { return f.kind == lossFault })
 	lossy := lossFaults
@@ -100,15 +102,15 @@ func (c *compiler) completeLinks() {
 		lossy = lossy || l.LossAB > 0 || l.LossBA > 0
 	}
 	// A router's own costs already account for the loss that it saw.
-	measured := c.costs == costsAuto && (c.Radio || lossy && (!c.graph.FromHopd || lossFaults))
+	measured := c.costs == costsAuto && (radio || lossy && (!c.graph.FromHopd || lossFaults))
 	if measured && slices.ContainsFunc(c.graph.Links, func(l topology.Link) bool { return l.Cost != c.graph.Links[0].Cost }) {
 		why := `links lose frames; to keep them, write a scenario with costs = "configured"`
-		if c.Radio {
+		if radio {
 			why = "they have radios"
 		}
 		c.graph.Warnings = append(c.graph.Warnings, c.Name+": the topology's costs are not used; the routers measure their own, since "+why)
 	}
-	if measured || c.Radio || c.costs == costsMeasured {
+	if measured || radio || c.costs == costsMeasured {
 		for i := range c.graph.Links {
 			c.graph.Links[i].Cost, c.graph.Links[i].ReverseCost = 0, 0
 		}
@@ -122,7 +124,7 @@ func (c *compiler) faultless(now time.Duration) []LinkState {
 		if c.places != nil {
 			places := c.places.at(now)
 			fading := c.fading(places[l.A].Distance(places[l.B]))
-			states[i] = LinkState{LossAB: combine(l.LossAB, fading), LossBA: combine(l.LossBA, fading)}
+			states[i] = LinkState{LossAB: fading, LossBA: fading, ExtraAB: l.LossAB, ExtraBA: l.LossBA}
 		}
 	}
 	return states
@@ -144,6 +146,9 @@ func (c *compiler) instants() (times []time.Duration) {
 // so that faults may overlap each other and movement.
 func (c *compiler) steps() (steps []Step, err error) {
 	oldLinks, oldAgents, changes := c.faultless(0), make([]AgentState, len(c.graph.Nodes)), 0
+	for i := range oldLinks {
+		oldLinks[i].ExtraAB, oldLinks[i].ExtraBA = 0, 0 // a graph cannot hold them, so the first step does
+	}
 	for _, now := range c.instants() {
 		links, agents := c.faultless(now), make([]AgentState, len(c.graph.Nodes))
 		var labels []string

@@ -140,10 +140,10 @@ func (f aimedFault) impose(g *topology.Graph, links []LinkState, agents []AgentS
 		}
 		backward := len(f.nodes) > 0 && f.nodes[0] == g.Links[i].B
 		if !f.oneWay || !backward {
-			l.LossAB = combine(l.LossAB, f.loss)
+			l.ExtraAB = combine(l.ExtraAB, f.loss)
 		}
 		if !f.oneWay || backward {
-			l.LossBA = combine(l.LossBA, f.loss)
+			l.ExtraBA = combine(l.ExtraBA, f.loss)
 		}
 	}
 }

@@ -1,11 +1,9 @@
 package scenario
 
 import (
+	"errors"
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"slices"
-	"time"
 
 	"hopd/internal/base/units"
 	"hopd/internal/config/hclfile"
@@ -13,36 +11,62 @@ import (
 	"hopd/internal/lab/air"
 )
 
-// These keep compiling within seconds and some hundred megabytes.
-const (
-	maxPlaces    = 10_000_000
-	maxDistances = 2_000_000_000
-)
+// maxChannels is more radios than any router has.
+const maxChannels = 8
 
-type radioModel string
+// Radio is the Wi-Fi that takes the place of wires.
+type Radio struct {
+	Model air.Model
+	// Each node has a radio on each of the Channels, unless Tuned lists its own. They are numbered from 0.
+	Channels int
+	Tuned    map[int][]int
+	// StationFigures has the drivers tell each neighbour's bytes and rate.
+	StationFigures bool
+}
 
-const (
-	plainRadio radioModel = "plain"
-	wifiRadio  radioModel = "wifi"
-)
+// Has reports whether a node has a radio on a channel.
+func (r *Radio) Has(node, channel int) bool {
+	tuned, listed := r.Tuned[node]
+	return !listed || slices.Contains(tuned, channel)
+}
 
-// WithWiFi puts all routers on one Wi-Fi channel.
-func (s *Scenario) WithWiFi() { s.Radio, s.WiFi, s.edge = true, new(air.WiFi()), 0.4 }
+func (r *Radio) shareChannel(a, b int) bool {
+	for channel := range r.Channels {
+		if r.Has(a, channel) && r.Has(b, channel) {
+			return true
+		}
+	}
+	return false
+}
+
+// possible keeps one link for each two nodes that share a channel. It stands for all that they share.
+func (r *Radio) possible(links []topology.Link) []topology.Link {
+	seen := map[Pair]bool{}
+	return slices.DeleteFunc(links, func(l topology.Link) bool {
+		ends := Pair{min(l.A, l.B), max(l.A, l.B)}
+		repeated := seen[ends]
+		seen[ends] = true
+		return repeated || !r.shareChannel(l.A, l.B)
+	})
+}
+
+// WithRadio puts all routers on one Wi-Fi channel, unless they have radios already.
+func (s *Scenario) WithRadio() {
+	if s.Radio == nil {
+		s.Radio = &Radio{Model: air.WiFi(), Channels: 1}
+	}
+}
 
 func (d *decoder) decodeRadio(root *hclfile.Block) {
 	radio := root.Single("radio")
-	d.Radio = radio.Line() != 0
-	hclfile.Set(radio, "range", &d.reach, parsePositive)
-	model := plainRadio
-	if hclfile.Set(radio, "model", &model, hclfile.OneOf(plainRadio, wifiRadio)); model == wifiRadio {
-		d.WithWiFi()
-		hclfile.Set(radio, "broadcast_rate", &d.WiFi.BroadcastRate, units.ParseRate)
-		hclfile.Set(radio, "unicast_rate", &d.WiFi.UnicastRate, units.ParseRate)
-		hclfile.Set(radio, "attempts", &d.WiFi.Attempts, hclfile.Integer(1, 64))
-		hclfile.Set(radio, "collisions", &d.WiFi.Collisions, hclfile.Bool)
+	if radio.Line() != 0 {
+		d.WithRadio()
+		hclfile.Set(radio, "range", &d.reach, parsePositive)
+		hclfile.Set(radio, "station_figures", &d.Radio.StationFigures, hclfile.Bool)
+		d.decodeModel(radio)
+		d.decodeChannels(radio)
 	}
-	hclfile.Set(radio, "edge", &d.edge, parseShare)
-	if d.Radio && d.costs == costsConfigured {
+	if d.Radio != nil && d.costs == costsConfigured {
 		root.Errorf("costs", "costs: a radio has one interface for all its neighbours, so its costs are measured; remove the line")
 	}
 	if d.graph == nil {
@@ -62,79 +86,51 @@ func (d *decoder) decodeRadio(root *hclfile.Block) {
 	}
 }
 
-// A trace has every node's place at each step, or just once if nothing moves.
-type trace [][]topology.Point
+func (d *decoder) decodeModel(radio *hclfile.Block) {
+	model := &d.Radio.Model
+	hclfile.Set(radio, "broadcast_rate", &model.BroadcastRate, units.ParseRate)
+	hclfile.Set(radio, "unicast_rate", &model.UnicastRate, units.ParseRate)
+	hclfile.Set(radio, "attempts", &model.Attempts, hclfile.Integer(1, 64))
+	hclfile.Set(radio, "collisions", &model.Collisions, hclfile.Bool)
 
-func (t trace) at(now time.Duration) []topology.Point { return t[min(int(now/moveStep), len(t)-1)] }
-
-func (s *Scenario) trace(g *topology.Graph, rng *rand.Rand) (trace, error) {
-	places := make([]topology.Point, len(g.Nodes))
-	var travellers []*traveller
-	for i, n := range g.Nodes {
-		places[i] = *n.Position
-		for _, m := range s.moves {
-			if m.nodes == nil || slices.Contains(m.nodes, i) {
-				travellers = append(travellers, &traveller{move: m, node: i})
-			}
-		}
+	// Scenarios written for 0.2.0 have these two.
+	hclfile.Set(radio, "model", new(string), parseModel)
+	if hclfile.Set(radio, "edge", new(float64), parseShare) {
+		d.warnings = append(d.warnings, d.Name+": edge is not used, since a signal fades over the whole range; remove the line")
 	}
-	t, within := trace{places}, areaOf(places)
-	if len(travellers) == 0 {
-		return t, nil
-	}
-	if n := int64(len(places)); int64(s.Duration/moveStep)*n > min(maxPlaces, maxDistances/n) {
-		return nil, fmt.Errorf("%d nodes cannot move for that long; lower duration, or use fewer nodes", n)
-	}
-	for now := time.Duration(0); now+moveStep < s.Duration; now += moveStep {
-		places = slices.Clone(places)
-		for _, who := range travellers {
-			if who.holds(now) {
-				places[who.node] = who.step(now, places[who.node], within, rng)
-			}
-		}
-		t = append(t, places)
-	}
-	return t, nil
 }
 
-// linksWithin joins the nodes that are ever within reach of each other.
-func (t trace) linksWithin(reach float64) (links []topology.Link, err error) {
-	for a := range t[0] {
-		for b := a + 1; b < len(t[0]); b++ {
-			if slices.ContainsFunc(t, func(places []topology.Point) bool { return places[a].Distance(places[b]) <= reach }) {
-				links = append(links, topology.Link{A: a, B: b})
+func parseModel(name string) (string, error) {
+	if name == "plain" {
+		return "", errors.New("every radio is Wi-Fi, whose frames cost airtime; remove the line, or the whole radio block to get wires")
+	}
+	return hclfile.OneOf("wifi")(name)
+}
+
+// decodeChannels reads channels that are numbered from 1.
+func (d *decoder) decodeChannels(radio *hclfile.Block) {
+	hclfile.Set(radio, "channels", &d.Radio.Channels, hclfile.Integer(1, maxChannels))
+	d.Radio.Tuned = map[int][]int{}
+	for _, b := range radio.Repeated("tune") {
+		var nodes, channels []int
+		require(b, "nodes", "channels")
+		hclfile.SetList(b, "nodes", &nodes, topology.MaxNodes, d.parseNode)
+		if hclfile.SetList(b, "channels", &channels, maxChannels, d.parseChannel) && len(channels) == 0 {
+			b.Errorf("channels", "channels: name at least one, as in [1]")
+		}
+		for _, node := range nodes {
+			if _, twice := d.Radio.Tuned[node]; twice && d.graph != nil {
+				b.Errorf("nodes", "nodes: %q is tuned twice; list all its channels in one block", d.graph.Nodes[node].Name)
 			}
-		}
-		if len(links) > topology.MaxLinks {
-			return nil, fmt.Errorf("a range of %g makes more than %d links; shorten it", reach, topology.MaxLinks)
+			d.Radio.Tuned[node] = channels
 		}
 	}
-	return links, nil
 }
 
-// fading is the loss over a distance. It rises in steps, so that a slow drift changes few links.
-func (s *Scenario) fading(distance float64) float64 {
-	steps, best := 10.0, 1.0
-	if s.WiFi != nil {
-		steps, best = 50, air.Reach(0)
+func (d *decoder) parseChannel(text string) (int, error) {
+	number, err := hclfile.Integer(1, maxChannels)(text)
+	if err == nil && number > d.Radio.Channels {
+		err = fmt.Errorf("there is no channel %d; set channels = %[1]d in the radio block", number)
 	}
-	flawless := s.reach * (1 - s.edge)
-	switch {
-	case distance > s.reach:
-		return 1
-	case distance <= flawless:
-		return 1 - best
-	}
-	return 1 - best + best*math.Round(steps*(distance-flawless)/(s.reach-flawless))/steps
-}
-
-// withoutParallels keeps one link for each two nodes, since radios have no more.
-func withoutParallels(links []topology.Link) []topology.Link {
-	seen := map[Pair]bool{}
-	return slices.DeleteFunc(links, func(l topology.Link) bool {
-		ends := Pair{min(l.A, l.B), max(l.A, l.B)}
-		repeated := seen[ends]
-		seen[ends] = true
-		return repeated
-	})
+	return number - 1, err
 }

@@ -16,7 +16,6 @@ import (
 	"hopd/internal/base/words"
 	"hopd/internal/config/hclfile"
 	"hopd/internal/config/topology"
-	"hopd/internal/lab/air"
 	"hopd/internal/lab/graphfile"
 )
 
@@ -42,11 +41,8 @@ type Settings struct {
 	Warmup, Duration time.Duration
 	// AwaitConvergence puts the window off until the mesh has converged.
 	AwaitConvergence bool
-	// Radio gives each router one interface to a shared medium.
-	Radio bool
-	// WiFi, if set, makes that a channel on which frames cost airtime. Losses are then those of one attempt.
-	WiFi  *air.Model
-	Queue time.Duration
+	Radio            *Radio // nil if the links are wires
+	Queue            time.Duration
 	// Agent is configuration for every hopd.
 	Agent string
 	// Each of at most MaxProbed pairs sends a packet every ProbeInterval.
@@ -64,16 +60,16 @@ type Scenario struct {
 	costs    costSource
 	defaults topology.Link // for what the topology leaves open
 	// reach is the radios' range, or 0 if the topology says who hears whom.
-	// Loss rises to 1 over the share edge of it.
-	reach, edge float64
-	faults      []fault
-	moves       []move
+	reach    float64
+	faults   []fault
+	moves    []move
+	warnings []string
 }
 
 func newScenario(name string) *Scenario {
 	return &Scenario{
 		Settings: Settings{Name: name, Duration: time.Minute, Queue: 50 * time.Millisecond, MaxProbed: 200, ProbeInterval: time.Second},
-		costs:    costsAuto, edge: 0.2,
+		costs:    costsAuto,
 	}
 }
 
@@ -96,14 +92,13 @@ func (s *Scenario) WithRange(reach float64) error {
 	if at := slices.IndexFunc(g.Nodes, func(n topology.Node) bool { return n.Position == nil }); at >= 0 {
 		return fmt.Errorf("a range needs positions, and node %q has none", g.Nodes[at].Name)
 	}
-	s.Radio, s.reach = true, reach
 	if _, moves := g.Moves(); moves && s.AwaitConvergence {
-		wifi := s.WiFi
 		s.Settings = newScenario(s.Name).Settings
-		s.WiFi = wifi
 		s.lastAsLongAsTrace()
-		s.Radio, s.Warmup = true, min(20*time.Second, s.Duration/3)
+		s.Warmup = min(20*time.Second, s.Duration/3)
 	}
+	s.WithRadio()
+	s.reach = reach
 	return nil
 }
 

@@ -11,6 +11,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
+
+	"hopd/internal/lab/air"
 )
 
 // compile takes ";" for a line end.
@@ -67,7 +69,7 @@ func TestOverlappingFaultsEndWithTheLast(t *testing.T) {
 		restart {; at = "40s"; until = "41s"; nodes = [n2]; how = stop; }`, 1)
 	want := []Step{
 		{10 * time.Second, "cut of n0, n1", []LinkChange{{0, LinkState{Cut: true, NoCarrier: true}}}, nil},
-		{20 * time.Second, "loss of n2, n1; partition of n0", []LinkChange{{1, LinkState{LossBA: 0.25}}}, nil},
+		{20 * time.Second, "loss of n2, n1; partition of n0", []LinkChange{{1, LinkState{ExtraBA: 0.25}}}, nil},
 		{30 * time.Second, "end of cut of n0, n1", []LinkChange{{0, LinkState{Cut: true}}}, nil},
 		{40 * time.Second, "end of partition of n0; restart of n2", []LinkChange{{Link: 0}}, []AgentChange{{2, Stopped}}},
 		{41 * time.Second, "end of restart of n2", nil, []AgentChange{{2, Running}}},
@@ -79,7 +81,7 @@ func TestOverlappingFaultsEndWithTheLast(t *testing.T) {
 
 func TestShuttleFadesOutOfRangeAndReturns(t *testing.T) {
 	// n1 starts at x = 1, reaches n0 after 10 s, and is back after 20 s.
-	timeline := mustCompile(t, `topology = "line:2"; duration = "21s"; radio {; range = 0.5; edge = 0.4; }
+	timeline := mustCompile(t, `topology = "line:2"; duration = "21s"; radio { range = 0.5 }
 		move {; nodes = [n1]; model = line; to = [0, 0]; speed = 0.1; shuttle = true; }`, 1)
 	lossAt := func(seconds time.Duration) float64 {
 		loss := timeline.Graph.Links[0].LossAB
@@ -90,7 +92,9 @@ func TestShuttleFadesOutOfRangeAndReturns(t *testing.T) {
 		}
 		return loss
 	}
-	for seconds, want := range map[time.Duration]float64{0: 1, 4: 1, 6: 0.5, 8: 0, 12: 0, 14: 0.5, 20: 1} {
+	for seconds, want := range map[time.Duration]float64{
+		0: 1, 4: 1, 6: air.Loss(0.8), 8: air.Loss(0.4), 10: 0, 12: air.Loss(0.4), 14: air.Loss(0.8), 20: 1,
+	} {
 		if got := lossAt(seconds); got != want {
 			t.Errorf("after %d s the loss is %g, not %g", seconds, got, want)
 		}
@@ -173,6 +177,10 @@ func TestMistakesAreNamed(t *testing.T) {
 		`move {; model = walk; speed = 1; }`:                                 "add radio",
 		`agent {; hello_intervall = 1; }`:                                    `test.hcl:3: unknown setting "hello_intervall"`,
 		`agent { algorithm = static }`:                                       "hoplab sets algorithm",
+		`radio { model = plain }`:                                            "remove the line",
+		`radio {; tune {; nodes = [n0]; channels = [2]; }; }`:                "set channels = 2",
+		`radio {; tune {; nodes = [n0]; channels = []; }; }`:                 "at least one",
+		`radio {; tune {; nodes = [n0, n0]; channels = [1]; }; }`:            "tuned twice",
 		`duratoin = "1s"`:                                                    `did you mean "duration"`,
 	} {
 		if _, err := compile(`topology = "line:3";`+text, 1); err == nil || !strings.Contains(err.Error(), want) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hopd/internal/config/topology"
+	"hopd/internal/lab/air"
 )
 
 // Timeline is everything that is done to a mesh in one run, on either backend.
@@ -30,13 +31,24 @@ type Step struct {
 
 // LinkState is the whole condition of a link.
 type LinkState struct {
+	// The link's own losses. Between radios they are those of broadcasts, and decide the rates.
 	LossAB, LossBA float64
+	// The extra losses come on top, at any rate.
+	ExtraAB, ExtraBA float64
 	// Cut stops all frames. With NoCarrier, wired routers notice.
 	Cut, NoCarrier bool
 }
 
-// Works reports whether some frames cross in each direction.
-func (l LinkState) Works() bool { return !l.Cut && l.LossAB < 1 && l.LossBA < 1 }
+// Losses are the shares of single frames that are lost each way, for either reason.
+func (l LinkState) Losses() (ab, ba float64) {
+	return combine(l.LossAB, l.ExtraAB), combine(l.LossBA, l.ExtraBA)
+}
+
+// Works reports whether frames cross in each direction, and by the link's own
+// losses at least as often as between radios that are just in range.
+func (l LinkState) Works() bool {
+	return !l.Cut && air.InRange(max(l.LossAB, l.LossBA)) && max(l.ExtraAB, l.ExtraBA) < 1
+}
 
 // InitialState is the condition of a link of a timeline's graph before any step.
 func InitialState(l topology.Link) LinkState { return LinkState{LossAB: l.LossAB, LossBA: l.LossBA} }

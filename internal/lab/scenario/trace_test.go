@@ -3,6 +3,7 @@ package scenario
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -18,7 +19,7 @@ func TestATraceMovesTheRadios(t *testing.T) {
 	if _, err := Parse(path, []byte(text)); err == nil || !strings.Contains(err.Error(), "add radio { range") {
 		t.Errorf("without a range: %v", err)
 	}
-	s, err := Parse(path, []byte(text+"radio {\nrange = 100\nedge = 0\n}"))
+	s, err := Parse(path, []byte(text+"radio { range = 100 }"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -26,8 +27,8 @@ func TestATraceMovesTheRadios(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	steps := timeline.Steps
-	if timeline.Duration != 30*time.Second || len(timeline.Opening().Links) != 1 || len(steps) != 1 || steps[0].At != 5*time.Second+moveStep || steps[0].Links[0].Works() {
+	parting := slices.IndexFunc(timeline.Steps, func(s Step) bool { return !s.Links[0].Works() })
+	if timeline.Duration != 30*time.Second || len(timeline.Opening().Links) != 1 || parting < 0 || timeline.Steps[parting].At != 5*time.Second+moveStep {
 		t.Errorf("%+v", timeline)
 	}
 }

@@ -99,14 +99,14 @@ func (m *Mesh) Connect(spec topology.Link) *Link {
 // plug returns the port for a wire's end at a router.
 func (m *Mesh) plug(index int, spec topology.Link) *Port {
 	r := m.Routers[index]
-	if m.options.Radio && len(r.Ports) > 0 {
+	if m.options.Switch && len(r.Ports) > 0 {
 		return r.Ports[0]
 	}
 	p := r.addPort(fmt.Sprintf("eth%d", len(r.Ports)))
 	if spec.Capacity != 0 && !m.options.HideCapacity {
 		p.Settings.Capacity = spec.Capacity
 	}
-	if !m.options.MeasureCosts && !m.options.Radio {
+	if !m.options.MeasureCosts && !m.options.Switch {
 		p.Settings.Cost = ConfiguredCost(spec.CostFrom(index))
 	}
 	r.act(p.attach)
@@ -139,14 +139,14 @@ func (h *Path) works() bool {
 	return h.Loss < 1 && h.ExtraLoss < 1 && !h.NoUnicast
 }
 
-// SetCarrier pulls or plugs the cable, which both ends notice. Radios only fall silent.
+// SetCarrier pulls or plugs the cable, which both ends notice. Radios and a switch's links only fall silent.
 func (l *Link) SetCarrier(up bool) {
 	if l.noCarrier != up {
 		return
 	}
 	l.noCarrier = !up
 	for _, p := range []*Port{l.AB.from, l.BA.from} {
-		if r := p.Router; !r.mesh.options.Radio {
+		if r := p.Router; p.channel == nil && !r.mesh.options.Switch {
 			p.down = !up
 			r.act(p.attach)
 		}

@@ -23,10 +23,10 @@ type Options struct {
 	// Configure, if set, changes a router's configuration before it first starts.
 	Configure func(*Router, *config.Config)
 
-	// Radio gives each router one interface to a shared medium, on which the
-	// graph's links say who hears whom. Otherwise every link is a wire of its own.
+	// Radio puts the routers on Wi-Fi, where the graph's links, or Place, say who
+	// hears whom. Otherwise every link is a wire of its own.
 	Radio bool
-	// WiFi, if set, makes that medium a channel on which frames cost airtime.
+	// WiFi, if set, is Radio with another model than air.WiFi().
 	WiFi *air.Model
 	// Channels is the number of channels, which share no airtime; 1 by default. Each router has
 	// a radio on each, unless Tuned lists its channels. Both are numbered from 0.
@@ -35,11 +35,14 @@ type Options struct {
 	// StationFigures has radios tell each neighbour's bytes and rate. Otherwise
 	// they tell only the whole interface's bytes, as a TAP device does.
 	StationFigures bool
-	// MeasureCosts ignores the graph's costs, which a radio does anyway.
+	// Switch plugs all of a router's wires into one port, as a switch does whose ports
+	// reach only those that the graph links. It is for tests that need no airtime.
+	Switch bool
+	// MeasureCosts ignores the graph's costs, which Radio and Switch do anyway.
 	MeasureCosts bool
 	// HideCapacity keeps the routers from being told their links' capacities.
 	HideCapacity bool
-	// Queue is the longest that a packet waits for a link; 50 ms by default.
+	// Queue is the longest that a packet waits for a wire; 50 ms by default.
 	Queue time.Duration
 	// IPv6 gives every router an IPv6 address as well.
 	IPv6 bool
@@ -74,12 +77,14 @@ type Mesh struct {
 // New builds a mesh whose agents get going within the first few milliseconds.
 func New(g *topology.Graph, options Options) (*Mesh, error) {
 	options.Queue = cmp.Or(options.Queue, 50*time.Millisecond)
+	if options.Radio && options.WiFi == nil {
+		options.WiFi = new(air.WiFi())
+	}
 	m := &Mesh{trapped: map[uint64]*Packet{}, options: options, rand: rand.New(rand.NewPCG(options.Seed, 0x686f7064))}
 	if !options.Unshared {
 		m.commons = new(commons.Store)
 	}
 	if options.WiFi != nil {
-		m.options.Radio = true
 		if err := m.openChannels(len(g.Nodes)); err != nil {
 			return nil, err
 		}

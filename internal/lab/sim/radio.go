@@ -97,7 +97,7 @@ func NewPlaced(places []topology.Point, options Options) (*Mesh, error) {
 	for i := range places {
 		g.Nodes = append(g.Nodes, topology.Node{Name: fmt.Sprintf("n%d", i)})
 	}
-	options.WiFi = cmp.Or(options.WiFi, new(air.WiFi()))
+	options.Radio = true
 	m, err := New(g, options)
 	if err != nil {
 		return nil, err

@@ -139,16 +139,20 @@ func (e *emulated) totals() (totals, error) {
 		at: e.now(), controlBytes: e.tap.ControlBytes.Load(), controlFrames: e.tap.ControlFrames.Load(),
 		routeChanges: e.churn.Changes.Load(), loops: e.tap.Expiring.Load(),
 	}
-	if e.wifi != nil {
-		t.airtime = e.wifi.Airtime()
+	for _, channel := range e.channels {
+		t.airtime.Add(channel.Airtime())
 	}
 	return t, nil
 }
 
 func (e *emulated) notes() (notes []string) {
-	shaped := func(l topology.Link) bool { return l.Delay != 0 || l.Capacity != 0 }
-	if e.radio != nil && slices.ContainsFunc(e.timeline.Graph.Links, shaped) {
-		notes = append(notes, "the radio medium of real kernels has no delay or rate limit, so both were left out")
+	radio := e.timeline.Radio
+	delayed := func(l topology.Link) bool { return l.Delay != 0 }
+	if radio != nil && slices.ContainsFunc(e.timeline.Graph.Links, delayed) {
+		notes = append(notes, "radio links between real kernels have no delay of their own, so it was left out")
+	}
+	if radio != nil && radio.StationFigures {
+		notes = append(notes, "the radios of real kernels are TAP devices, which tell no station figures")
 	}
 	if e.lag > tolerableLag {
 		notes = append(notes, fmt.Sprintf("the machine was busy: the run fell up to %s behind its timeline", units.FormatDuration(e.lag)))

@@ -50,7 +50,7 @@ func (d *driver) measure(packets []packet) *Result {
 }
 
 func (d *driver) airtime(from, to totals) (control, data stats.Figure) {
-	if d.WiFi == nil {
+	if d.Radio == nil {
 		return stats.Missing(), stats.Missing()
 	}
 	span := (to.at - from.at).Seconds()

@@ -9,26 +9,22 @@ import (
 
 	"hopd/internal/config"
 	"hopd/internal/lab"
+	"hopd/internal/lab/air"
 	"hopd/internal/lab/scenario"
 	"hopd/internal/lab/sim"
 )
-
-type medium interface {
-	SetLosses(func(from, to *lab.Router) float64) error
-}
 
 // A network is a timeline's mesh in namespaces.
 type network struct {
 	*lab.Lab
 	timeline *scenario.Timeline
-	radio    medium                    // nil if the links are wires
-	wifi     *lab.Radio                // nil unless that is a Wi-Fi channel
-	heard    map[scenario.Pair]float64 // the share of frames that arrive by radio
+	channels []*lab.Radio               // none if the links are wires
+	heard    map[scenario.Pair]air.Link // the radios that may hear each other
 }
 
-func (n *network) build() (err error) {
+func (n *network) build() error {
 	g := *n.timeline.Graph
-	if n.timeline.Radio {
+	if n.timeline.Radio != nil {
 		g.Links = nil
 	}
 	if err := n.Build(&g); err != nil {
@@ -39,19 +35,22 @@ func (n *network) build() (err error) {
 			return err
 		}
 	}
-	if !n.timeline.Radio {
+	if n.timeline.Radio == nil {
 		return nil
 	}
-	if model := n.timeline.WiFi; model != nil {
-		n.wifi, err = n.AddRadio(*model, n.Routers...)
-		n.radio = n.wifi
-	} else {
-		n.radio, err = n.AddSegment(n.Routers...)
+	return n.addRadios(n.timeline.Radio)
+}
+
+func (n *network) addRadios(radio *scenario.Radio) error {
+	for number := range radio.Channels {
+		tuned := slices.DeleteFunc(slices.Clone(n.Routers), func(r *lab.Router) bool { return !radio.Has(r.Index, number) })
+		channel, err := n.AddRadio(radio.Model, tuned...)
+		if err != nil {
+			return err
+		}
+		n.channels = append(n.channels, channel)
 	}
-	if err != nil {
-		return err
-	}
-	n.heard = map[scenario.Pair]float64{}
+	n.heard = map[scenario.Pair]air.Link{}
 	var opening []scenario.LinkChange
 	for i, l := range n.timeline.Graph.Links {
 		opening = append(opening, scenario.LinkChange{Link: i, LinkState: scenario.InitialState(l)})
@@ -59,27 +58,39 @@ func (n *network) build() (err error) {
 	return n.setRadio(opening)
 }
 
-func (n *network) setRadio(changes []scenario.LinkChange) error {
+func (n *network) setRadio(changes []scenario.LinkChange) (err error) {
 	for _, c := range changes {
 		if c.Cut {
 			c.LossAB, c.LossBA = 1, 1
 		}
 		l := n.timeline.Graph.Links[c.Link]
-		n.heard[scenario.Pair{From: l.A, To: l.B}], n.heard[scenario.Pair{From: l.B, To: l.A}] = 1-c.LossAB, 1-c.LossBA
+		n.heard[scenario.Pair{From: l.A, To: l.B}] = air.Link{Loss: c.LossAB, ExtraLoss: c.ExtraAB, MaxRate: l.Capacity}
+		n.heard[scenario.Pair{From: l.B, To: l.A}] = air.Link{Loss: c.LossBA, ExtraLoss: c.ExtraBA, MaxRate: l.Capacity}
 	}
-	return n.radio.SetLosses(func(from, to *lab.Router) float64 { return 1 - n.heard[scenario.Pair{From: from.Index, To: to.Index}] })
+	for _, channel := range n.channels {
+		err = errors.Join(err, channel.SetLinks(n.radioLink))
+	}
+	return err
+}
+
+func (n *network) radioLink(from, to *lab.Router) air.Link {
+	if l, ok := n.heard[scenario.Pair{From: from.Index, To: to.Index}]; ok {
+		return l
+	}
+	return air.Link{Loss: 1}
 }
 
 func (n *network) setWires(changes []scenario.LinkChange) (err error) {
 	for _, c := range changes {
 		l := n.Links[c.Link]
-		err = errors.Join(err, l.A.SetLoss(c.LossAB), l.B.SetLoss(c.LossBA), l.SetFault(c.Cut, c.NoCarrier))
+		lossAB, lossBA := c.Losses()
+		err = errors.Join(err, l.A.SetLoss(lossAB), l.B.SetLoss(lossBA), l.SetFault(c.Cut, c.NoCarrier))
 	}
 	return err
 }
 
 func (n *network) apply(step scenario.Step) (err error) {
-	if n.radio != nil {
+	if n.timeline.Radio != nil {
 		err = n.setRadio(step.Links)
 	} else {
 		err = n.setWires(step.Links)

@@ -42,7 +42,7 @@ type Result struct {
 	ControlFrames    uint64       `json:"control_frames"`
 	ControlByteRate  stats.Figure `json:"control_bytes_per_router_s"`
 	ControlFrameRate stats.Figure `json:"control_frames_per_router_s"`
-	// Airtime is summed over all senders, as a share of the time. It is missing without Wi-Fi.
+	// Airtime is summed over all senders and channels, as a share of the time. It is missing on wires.
 	ControlAirtime stats.Figure `json:"control_airtime"`
 	DataAirtime    stats.Figure `json:"data_airtime"`
 

@@ -2,6 +2,7 @@ package trial
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
 	"os"
 	"time"
@@ -31,6 +32,7 @@ func Simulate(ctx context.Context, t *scenario.Timeline, algorithm string) (*Res
 
 type simulated struct {
 	mesh                *sim.Mesh
+	links               [][]*sim.Link // for each of the graph's: a wire, or one on each channel
 	ledger              ledger
 	dir                 string
 	routeChanges, loops uint64
@@ -53,8 +55,8 @@ func newSimulated(t *scenario.Timeline, algorithm string) (_ *simulated, err err
 		return nil, err
 	}
 	// As in namespaces, routers have both families, and are not told of rate limits.
-	s.mesh, err = sim.New(t.Graph, sim.Options{
-		Seed: t.Seed, Algorithm: algorithm, Radio: t.Radio, WiFi: t.WiFi, Queue: t.Queue, IPv6: true, HideCapacity: true,
+	options := sim.Options{
+		Seed: t.Seed, Algorithm: algorithm, Queue: t.Queue, IPv6: true, HideCapacity: true,
 		Configure: func(_ *sim.Router, c *config.Config) {
 			own := *c
 			*c = settings.parsed
@@ -65,16 +67,25 @@ func newSimulated(t *scenario.Timeline, algorithm string) (_ *simulated, err err
 				s.routeChanges++
 			}
 		},
-	})
-	if err != nil {
+	}
+	if r := t.Radio; r != nil {
+		options.WiFi, options.StationFigures = &r.Model, r.StationFigures
+		options.Channels, options.Tuned = r.Channels, r.Tuned
+	}
+	if s.mesh, err = sim.New(t.Graph, options); err != nil {
 		return nil, err
 	}
 	for i, l := range t.Graph.Links {
+		if t.Radio != nil {
+			s.links = append(s.links, s.mesh.AllBetween(l.A, l.B))
+		} else {
+			s.links = append(s.links, s.mesh.Links[i:i+1])
+		}
 		s.setLink(i, scenario.InitialState(l))
 	}
 	for _, r := range s.mesh.Routers {
-		if t.Radio && len(r.Ports) > 0 {
-			r.Ports[0].Settings.Name = "eth0" // as in namespaces, before the agent first looks
+		for i, p := range r.Ports {
+			p.Settings.Name = fmt.Sprintf("eth%d", i) // as in namespaces, before the agent first looks
 		}
 	}
 	return s, nil
@@ -87,10 +98,12 @@ func (s *simulated) now() time.Duration { return s.mesh.Now() }
 func (s *simulated) advance(to time.Duration) { s.mesh.Run(max(to-s.now(), 0)) }
 
 func (s *simulated) setLink(i int, state scenario.LinkState) {
-	l := s.mesh.Links[i]
-	l.AB.Loss, l.BA.Loss = state.LossAB, state.LossBA
-	l.Cut = state.Cut || state.LossAB == 1 && state.LossBA == 1 // radios out of range share no airtime
-	l.SetCarrier(!state.NoCarrier)
+	for _, l := range s.links[i] {
+		l.AB.Loss, l.BA.Loss = state.LossAB, state.LossBA
+		l.AB.ExtraLoss, l.BA.ExtraLoss = state.ExtraAB, state.ExtraBA
+		l.Cut = state.Cut
+		l.SetCarrier(!state.NoCarrier)
+	}
 }
 
 func (s *simulated) apply(step scenario.Step) error {

@@ -82,8 +82,8 @@ type driver struct {
 
 func play(ctx context.Context, t *scenario.Timeline, mesh backend, l *ledger) (*Result, error) {
 	d := &driver{Timeline: t, mesh: mesh, ledger: l, truth: newTruth(t.Graph)}
-	if t.WiFi != nil {
-		d.truth.attempts = float64(t.WiFi.Attempts)
+	if t.Radio != nil {
+		d.truth.attempts = float64(t.Radio.Model.Attempts)
 	}
 	for _, step := range t.Steps {
 		d.at(step.At, func() { d.take(step) })

@@ -82,9 +82,10 @@ func (t *truth) chancesFrom(source int) []float32 {
 		here := queue[0]
 		queued[here] = false
 		for _, i := range t.linksAt[here] {
-			next, loss := t.graph.Links[i].B, t.links[i].LossAB
+			lossAB, lossBA := t.links[i].Losses()
+			next, loss := t.graph.Links[i].B, lossAB
 			if next == here {
-				next, loss = t.graph.Links[i].A, t.links[i].LossBA
+				next, loss = t.graph.Links[i].A, lossBA
 			}
 			if better := chance[here] * float32(1-math.Pow(loss, t.attempts)); better > chance[next] && t.links[i].Works() && !t.absent[next] {
 				if chance[next] = better; !queued[next] {

@@ -26,7 +26,7 @@ func moving(t *testing.T, path string, seed uint64) (*rig, time.Duration) {
 	r := build(t, timeline.Graph, sim.Options{Seed: seed, Radio: true})
 	set := func(i int, state scenario.LinkState) {
 		l := r.Links[i]
-		l.AB.Loss, l.BA.Loss, l.Cut = state.LossAB, state.LossBA, !state.Works()
+		l.AB.Loss, l.BA.Loss, l.Cut = state.LossAB, state.LossBA, state.Cut
 	}
 	for i, l := range timeline.Graph.Links {
 		set(i, scenario.InitialState(l))

@@ -64,7 +64,7 @@ func (p Profile) survive(t *testing.T, seed uint64) string {
 		t.Fatal(err)
 	}
 	m, err := sim.New(g, sim.Options{
-		Seed: seed, Algorithm: p.Algorithm, Radio: seed%3 == 1,
+		Seed: seed, Algorithm: p.Algorithm, Switch: seed%3 == 1,
 		Configure: func(_ *sim.Router, c *config.Config) {
 			if p.Configure != nil {
 				p.Configure(g, c)

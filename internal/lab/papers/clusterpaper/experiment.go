@@ -99,6 +99,7 @@ func (r *Result) Add(seed uint64, rounds int) error {
 	}
 	radio := air.WiFi()
 	radio.Attempts = r.Tries
+	radio.UnicastRate = radio.NominalRate() // one rate, so that every try has its link's loss
 	m, err := sim.New(g, sim.Options{
 		Seed: seed, Algorithm: r.Algorithm, WiFi: &radio,
 		Configure: func(_ *sim.Router, c *config.Config) { c.Settings = parsed.Settings },

@@ -115,7 +115,7 @@ func runGraph(seed uint64, o Options, methods []Method) ([][]sample, error) {
 
 type trial struct {
 	seed  uint64
-	radio *air.Model // nil on wires
+	radio bool
 	graph *topology.Graph
 	late  []int // routers whose contacts are short
 	pairs [][2]int
@@ -136,12 +136,13 @@ func newTrial(seed uint64, o Options) (t trial, err error) {
 		t.graph.Links[i].Delay, t.graph.Links[i].Capacity = time.Millisecond, uint64(2e6*math.Pow(25, random.Float64()))
 	}
 	if o.Radio {
-		t.radio = new(air.WiFi())
+		t.radio = true
 		for i := range t.graph.Links {
 			l := &t.graph.Links[i]
 			a, b := t.graph.Nodes[l.A].Position, t.graph.Nodes[l.B].Position
-			l.LossAB = 1 - air.Reach(usableRange*math.Hypot(a.X-b.X, a.Y-b.Y)/reach)
+			l.LossAB = air.Loss(usableRange*math.Hypot(a.X-b.X, a.Y-b.Y)/reach)
 			l.LossBA = l.LossAB
+			l.Capacity = 0 // the distance decides the rate
 		}
 	}
 	t.seed, t.late = seed, random.Perm(n)[:n/5]
@@ -160,7 +161,7 @@ func (t trial) run(method Method) (samples []sample, err error) {
 	var frames int
 	var frame proto.Frame
 	m, err := sim.New(t.graph, sim.Options{
-		Seed: t.seed, Algorithm: method.algorithm, WiFi: t.radio,
+		Seed: t.seed, Algorithm: method.algorithm, Radio: t.radio,
 		Configure: func(_ *sim.Router, c *config.Config) { c.Settings = parsed.Settings },
 		OnFrame: func(_ *sim.Port, _ proto.LinkAddr, raw []byte) {
 			if _, err := frame.Decode(raw); err != nil {
@@ -177,7 +178,7 @@ func (t trial) run(method Method) (samples []sample, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.radio != nil {
+	if t.radio {
 		m.Run(radioWarmUp)
 	} else {
 		for _, i := range t.late {
@@ -189,8 +190,8 @@ func (t trial) run(method Method) (samples []sample, err error) {
 	for _, pair := range t.pairs {
 		frames = 0
 		s := search(m, pair[0], pair[1], method != Flood)
-		if t.radio != nil {
-			s.narrowest = 0 // all have one rate
+		if t.radio {
+			s.narrowest = 0 // radios have no capacity of their own
 		} else {
 			s.tries = 0
 		}
