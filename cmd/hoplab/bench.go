@@ -20,7 +20,7 @@ import (
 func init() {
 	addCommand(cli.Command{
 		Name: "bench", Summary: "Measure hopd beside babeld and BIRD, and against its targets",
-		Help: "Prints Markdown tables, with progress on standard error. All cases take about 40 minutes,\n" +
+		Help: "Prints Markdown tables, with progress on standard error. All cases take about 90 minutes,\n" +
 			"and want an otherwise idle machine. A missed target is not an error; a case that cannot be measured is.\n\n" +
 			"Cases:   " + strings.Join(bench.CaseNames(), ", ") + "\nDaemons: " + strings.Join(bench.DaemonNames(), ", "),
 		Flags: func(flags *pflag.FlagSet) func([]string) error {
@@ -31,6 +31,9 @@ func init() {
 			flags.StringVar(&o.Hopd.Binary, "hopd", "", "the agent's `FILE` (default: the hopd beside hoplab)")
 			flags.StringVar(&o.Hopd.Algorithm, "algorithm", "link-state", "the `NAME` of hopd's algorithm")
 			short := flags.Bool("short", false, "measure briefly and once, for a rough guide")
+			firstSeed := flags.Uint64("seed", 1, "the seed `N` of the first layout on Wi-Fi")
+			seeds := flags.Uint64("seeds", 5, "`N` layouts on Wi-Fi, each with the next seed; with --short, one")
+			flags.IntVar(&o.Transfers, "transfers", 0, "run `N` transfers on ns-3 at a time (default: one to a core, or one with --daemon hopd)")
 			var output outputFlags
 			output.declare(flags)
 			also := outputFlags{json: true}
@@ -38,6 +41,15 @@ func init() {
 			return func([]string) error {
 				if *short {
 					o.Method = bench.Short()
+				}
+				if *short && !flags.Changed("seeds") {
+					*seeds = 1
+				}
+				if *seeds < 1 || *seeds > 100 {
+					return cli.UsageError("--seeds must be from 1 to 100")
+				}
+				for n := range *seeds {
+					o.Seeds = append(o.Seeds, *firstSeed+n)
 				}
 				return runBench(o, &output, &also)
 			}

@@ -4,12 +4,14 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -29,25 +31,15 @@ type job struct {
 	imagined bool // build only two routers, and leave the topology to the job
 	// Jobs of one stage run at the same time; see stage.
 	stage stage
-	run   func(*session) error
+	// turn, if set, staggers the stage: the next seed or case starts that much later.
+	turn   time.Duration
+	model  channelModel // of the radios that it builds
+	seeded bool         // run once for each of Options.Seeds
+	run    func(*session) error
 
 	caseName string
+	seed     uint64
 }
-
-// A stage is a set of jobs that mostly wait, and so do not disturb each other.
-// All their labs are built before the first starts, and stand until the last ends.
-type stage string
-
-const (
-	alone        stage = ""
-	idling       stage = "idle"
-	hopdFaults   stage = "hopd's faults"
-	peerFaults   stage = "peers' faults"
-	lossyRadios  stage = "lossy radios"
-	movingRadios stage = "moving radios"
-	fixedRadios  stage = "fixed radios"
-	busyRadios   stage = "busy radios"
-)
 
 // session is a running job.
 type session struct {
@@ -57,6 +49,7 @@ type session struct {
 	ctx    context.Context
 	runner *runner
 	graph  *topology.Graph
+	places []topology.Point // of its radios at the start, in units of the range
 }
 
 type runner struct {
@@ -64,6 +57,8 @@ type runner struct {
 	started time.Time
 	mu      sync.Mutex // guards report and Progress
 	report  Report
+	// cores has an element for each simulation that runs, since more than one to a core only take memory.
+	cores chan struct{}
 }
 
 // Run measures. A job that fails is listed in the report, and the others go on.
@@ -72,7 +67,7 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	if err := o.Check(); err != nil {
 		return nil, err
 	}
-	r := &runner{Options: o, started: time.Now(), report: newReport(o)}
+	r := &runner{Options: o, started: time.Now(), report: newReport(o), cores: make(chan struct{}, runtime.NumCPU())}
 	batches := r.plan()
 	if len(batches) == 0 {
 		reasons := append([]string{"none of these cases can run with these daemons"}, r.report.Notes...)
@@ -100,8 +95,9 @@ func (r *runner) plan() (batches [][]job) {
 		if !chosen(r.Cases, c.name) {
 			continue
 		}
-		for _, j := range c.jobs(r.Method) {
-			if j.caseName = c.name; !chosen(r.Daemons, j.daemon.name) || !r.available(&j) {
+		for _, j := range r.forEachSeed(c.jobs(r.Method)) {
+			j.caseName = c.name
+			if !r.wants(j.daemon) || !r.available(&j) {
 				continue
 			}
 			i := slices.IndexFunc(batches, func(b []job) bool { return j.stage != alone && b[0].stage == j.stage })
@@ -114,9 +110,31 @@ func (r *runner) plan() (batches [][]job) {
 	return batches
 }
 
-// available finds the job's daemon and topology, or notes why it is skipped.
+// forEachSeed repeats the seeded jobs. The daemons take turns, so that a busy spell of the machine falls on all.
+func (r *runner) forEachSeed(jobs []job) []job {
+	all := slices.DeleteFunc(slices.Clone(jobs), func(j job) bool { return j.seeded })
+	for _, seed := range r.Seeds {
+		for _, j := range jobs {
+			if j.seeded {
+				j.seed = seed
+				all = append(all, j)
+			}
+		}
+	}
+	return all
+}
+
+// wants leaves out babeld with quick hellos on Wi-Fi unless it is named, since its channels take much of the machine.
+func (r *runner) wants(d daemon) bool {
+	if d.name == babeldWirelessFast.name {
+		return slices.Contains(r.Daemons, d.name)
+	}
+	return chosen(r.Daemons, d.name)
+}
+
+// available finds the job's daemon, channel and topology, or notes why it is skipped.
 func (r *runner) available(j *job) bool {
-	err := j.daemon.installed()
+	err := cmp.Or(j.daemon.installed(), j.model.installed())
 	if file := j.topology; err == nil && filepath.Ext(file) == ".json" {
 		j.topology = filepath.Join(r.Topologies, file)
 		if _, missing := os.Stat(j.topology); r.Topologies == "" || errors.Is(missing, fs.ErrNotExist) {
@@ -143,29 +161,13 @@ func (r *runner) note(text string) {
 func (j job) String() string { return j.caseName + " of " + j.daemon.name }
 
 func describe(batch []job) string {
-	names := make([]string, len(batch))
-	for i, j := range batch {
-		names[i] = j.String()
-	}
-	return strings.Join(slices.Compact(names), ", ")
-}
-
-func (r *runner) runTogether(ctx context.Context, batch []job) {
-	var ready []*session
+	var names []string
 	for _, j := range batch {
-		s := &session{job: j, Method: r.Method, ctx: ctx, runner: r}
-		defer s.close()
-		if err := s.build(); err != nil {
-			s.fail(err)
-			continue
+		if !slices.Contains(names, j.String()) {
+			names = append(names, j.String())
 		}
-		ready = append(ready, s)
 	}
-	var running sync.WaitGroup
-	for _, s := range ready {
-		running.Go(func() { s.fail(s.run(s)) })
-	}
-	running.Wait()
+	return strings.Join(names, ", ")
 }
 
 func (r *runner) say(format string, args ...any) {

@@ -33,20 +33,24 @@ func TestVerdicts(t *testing.T) {
 		add(hopd, carrierOutage, 0.01, never, 0.01)
 		add(hopd, small.idleBytes, 50)
 		add(babeld, small.idleBytes, 200)
-		add(hopd, large.start, never)
-		add(babeld, large.start, never)
+		add(hopd, smallStart, never)
+		add(babeld, smallStart, never)
 		add(hopd, unequalGoodput, 16, 26)
 		add(hopd, oneWayLink, 100) // which says nothing without the quiet link
-		add(hopd, movingDelivery, 90)
-		add(babeldWireless, movingDelivery, 90)
+		add(hopd, bulk.goodput, 0.9)
+		add(babeldWireless, bulk.goodput, 0.6)
+		add(static, bulk.goodput, 2)
+		add(hopd, oneChannel.oneFlow, 3)
+		add(hopd, twoChannels.oneFlow, 4.8)
 	})
 	var got []string
 	for _, v := range r.Targets {
 		got = append(got, strings.Join([]string{v.Shown, v.Must.Limit, v.Must.Result, v.Aim.Result}, "|"))
 	}
 	want := []string{
+		"0.9 Mbit/s|0.85 × static (1.7 Mbit/s)|missed|", "0.9 Mbit/s|babeld (0.6 Mbit/s)|met|missed", "1.6 ×|1.5 ×|met|missed",
 		"0.2 s|0.3 s|met|missed", "never|0.1 s|missed|missed", "50 B/s|0.3 × babeld (60 B/s)|met|unjudged",
-		"never|babeld (never)|missed|missed", "21 Mbit/s|17 Mbit/s|met|met", "90%|above babeld (90%)|missed|",
+		"never|babeld (never)|missed|missed", "21 Mbit/s|17 Mbit/s|met|met",
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got  %q\nwant %q", got, want)
@@ -75,13 +79,13 @@ func TestTablesShowOnlyWhatWasMeasured(t *testing.T) {
 }
 
 func TestPlanNeverOverlapsStartsOrThroughput(t *testing.T) {
-	r := &runner{Options: Options{Method: Full(), Progress: io.Discard}}
+	r := &runner{Options: Options{Method: Full(), Seeds: []uint64{1, 2}, Progress: io.Discard}}
 	for _, batch := range r.plan() {
 		for _, j := range batch {
-			if len(batch) > 1 && slices.Contains([]string{"start", "start-large", "leipzig", "load", "equal"}, j.caseName) {
+			if len(batch) > 1 && slices.Contains([]string{"cell-start", "start", "leipzig", "load", "equal"}, j.caseName) {
 				t.Errorf("%s overlaps: %s", j, describe(batch))
 			}
-			if strings.Contains(j.caseName, "idle") != strings.Contains(batch[0].caseName, "idle") {
+			if j.stage != simulations && strings.Contains(j.caseName, "idle") != strings.Contains(batch[0].caseName, "idle") {
 				t.Errorf("idling is disturbed: %s", describe(batch))
 			}
 		}

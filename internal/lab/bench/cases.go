@@ -22,6 +22,9 @@ type Method struct {
 	LoadFrom, LoadWindow     time.Duration
 	SteadyWindow             time.Duration // in which next hops are watched
 	RadioWarmup, RadioWindow time.Duration
+	RadioIdleFrom            time.Duration // from the start until a radio mesh counts as idle
+	TCPWarmup                time.Duration // of a transfer over radios, before its goodput counts
+	MovingFrom, MovingWindow time.Duration
 }
 
 // Full is the method of the published figures.
@@ -30,6 +33,7 @@ func Full() Method {
 	return Method{
 		Runs: 5, LongRuns: 3, Unplugged: 10, Settle: 2 * s, Busy: 2 * s, IdleFrom: 20 * s, IdleWindow: 48 * s,
 		LoadFrom: 20 * s, LoadWindow: 8 * s, SteadyWindow: 60 * s, RadioWarmup: 40 * s, RadioWindow: 20 * s,
+		RadioIdleFrom: 90 * s, TCPWarmup: 8 * s, MovingFrom: 15 * s, MovingWindow: 40 * s,
 	}
 }
 
@@ -39,6 +43,7 @@ func Short() Method {
 	return Method{
 		Runs: 1, LongRuns: 1, Unplugged: 2, Settle: s / 2, Busy: s, IdleFrom: 3 * s, IdleWindow: 5 * s,
 		LoadFrom: 2 * s, LoadWindow: 2 * s, SteadyWindow: 3 * s, RadioWarmup: 10 * s, RadioWindow: 4 * s,
+		RadioIdleFrom: 10 * s, TCPWarmup: 2 * s, MovingFrom: 5 * s, MovingWindow: 8 * s,
 	}
 }
 
@@ -46,15 +51,22 @@ var cases = []struct {
 	name string
 	jobs func(Method) []job
 }{
-	{"cell", cellJobs},
-	{"village", villageJobs},
-	{"cell-start", cellStartJobs},
+	{"bulk", bulkTransfer.jobs},
+	{"bulk-close", bulkCloseTransfer.jobs},
+	{"downloads", downloadsTransfer.jobs},
 	{"moving", movingJobs},
-	{"bulk", bulkJobs},
+	{"moving-40", moving40Jobs},
+	{"two-channels", twoChannelJobs},
+	{"village", fixedJobs(villageSite, ns3Model, village)},
+	{"cell", fixedJobs(cellSite, ns3Model, cell)},
+	{"village-hoplab", fixedJobs(villageSite, hoplabModel, hoplabVillage)},
+	{"cell-hoplab", fixedJobs(cellSite, hoplabModel, hoplabCell)},
+	{"cell-start", cellStartJobs},
 	{"radio-relay", radioRelayJobs},
-	{"simulated", simulatedJobs},
+	{"simulated-idle", simulatedIdleJobs},
+	{"simulated-moving", simulatedMovingJobs},
+	{"simulated-village", simulatedVillageJobs},
 	{"start", smallStartJobs},
-	{"start-large", largeStartJobs},
 	{"leipzig", leipzigJobs},
 	{"idle", smallIdleJobs},
 	{"idle-large", largeIdleJobs},
@@ -68,7 +80,6 @@ var cases = []struct {
 	{"equal", equalJobs},
 	{"aachen", aachenJobs},
 	{"lossy", lossyJobs},
-	{"movement", movementJobs},
 	{"babel-silent", babelSilentJobs},
 	{"babel-idle", babelIdleJobs},
 	{"babel-leipzig", babelLeipzigJobs},

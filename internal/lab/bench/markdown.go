@@ -9,6 +9,7 @@ import (
 
 	"hopd/internal/base/stats"
 	"hopd/internal/base/units"
+	"hopd/internal/node"
 )
 
 type column struct {
@@ -20,7 +21,7 @@ type column struct {
 
 func gridColumns(m gridMetrics) []column {
 	return []column{
-		{"Cold start, median (worst)", m.start, stats.Figures.Max}, {"Idle per router", m.idleBytes, nil}, {"Idle per link", m.idleLinkBytes, nil},
+		{"Idle per router", m.idleBytes, nil}, {"Idle per link", m.idleLinkBytes, nil},
 		{"Idle CPU", m.idleCPU, nil}, {"RSS", m.rss, nil}, {"RssAnon", m.rssAnon, nil},
 	}
 }
@@ -29,19 +30,49 @@ func siteColumns(m siteMetrics) []column {
 	return []column{{"Control airtime, idle", m.idle, nil}, {"Under light traffic", m.light, nil}, {"Its delivery", m.delivery, nil}}
 }
 
+// transferColumns has one figure of each transfer.
+func transferColumns(figure func(transferMetrics) metric) []column {
+	return []column{{"Bulk TCP", figure(bulk), nil}, {"Bulk, close", figure(bulkClose), nil}, {"Downloads", figure(downloads), nil}}
+}
+
+func algorithmColumns() (columns []column) {
+	for _, name := range node.AlgorithmNames() {
+		columns = append(columns, column{name, reachedUnder(name), nil})
+	}
+	return columns
+}
+
 var tables = []struct {
 	title   string
 	columns []column
 }{
-	{"Wi-Fi: 30 radios in one room", append(siteColumns(cell), column{"Cold start", cellStart, nil}, column{"Its busiest 10 s", cellBusiest, nil})},
-	{"Wi-Fi: a village of 20", append(siteColumns(village), column{"Bulk TCP", bulkGoodput, nil}, column{"False alarms", bulkAlarms, nil})},
-	{"Wi-Fi: 20 moving radios", []column{{"Delivery", wifiDelivery, nil}, {"Control airtime", wifiAirtime, nil}}},
-	{"Wi-Fi: a relay falls silent", []column{{"At 200 packets a second", radioOutage, nil}, {"At 1 a second", radioThinLoss, nil}}},
-	{"Simulated", []column{
-		{"Idle airtime, 100 in a room", hundredIdle, nil}, {"30, median (worst) of the algorithms", anyAlgorithmIdle, stats.Figures.Max},
-		{"15 at 1 Mbit/s", slowRoomIdle, nil}, {"yun-15 at 1 Mbit/s", slowYunIdle, nil}, {"Delivery in Ulm", ulmDelivery, nil},
+	{"Wi-Fi on ns-3", append(transferColumns(func(m transferMetrics) metric { return m.goodput }),
+		column{"Delivery, 20 moving", moving20.delivery, nil}, column{"40 moving", moving40.delivery, nil},
+		column{"Idle airtime, village", village.idle, nil}, column{"Cell", cell.idle, nil})},
+	{"ns-3: control airtime under load", append(transferColumns(func(m transferMetrics) metric { return m.airtime }),
+		column{"20 moving", moving20.airtime, nil}, column{"40 moving", moving40.airtime, nil})},
+	{"ns-3: false alarms", transferColumns(func(m transferMetrics) metric { return m.alarms })},
+	{"ns-3: a relay", []column{
+		{"One flow, one channel", oneChannel.oneFlow, nil}, {"Two channels", twoChannels.oneFlow, nil},
+		{"16 flows, one channel", oneChannel.manyFlows, nil}, {"Two channels", twoChannels.manyFlows, nil},
 	}},
-	{"A 5×5 grid", append(gridColumns(small),
+	{"ns-3: a village of 20", siteColumns(village)},
+	{"ns-3: a cell of 30", siteColumns(cell)},
+	{"ns-3: behind the clock, median (worst) of the windows", []column{
+		{"Greatest lag", channelLag, stats.Figures.Max}, {"Share of the time", channelLateness, stats.Figures.Max},
+	}},
+	{"hoplab's Wi-Fi: a village of 20", siteColumns(hoplabVillage)},
+	{"hoplab's Wi-Fi: a cell of 30", append(siteColumns(hoplabCell), column{"Cold start", cellStart, nil}, column{"Its busiest 10 s", cellBusiest, nil})},
+	{"hoplab's Wi-Fi: a relay falls silent", []column{{"At 200 packets a second", radioOutage, nil}, {"At 1 a second", radioThinLoss, nil}}},
+	{"Simulated: idle airtime", []column{
+		{"100 in a room", hundredIdle, nil}, {"30, median (worst) of the algorithms", anyAlgorithmIdle, stats.Figures.Max},
+		{"15 at 1 Mbit/s", slowRoomIdle, nil}, {"yun-15 at 1 Mbit/s", slowYunIdle, nil},
+	}},
+	{"Simulated: moving radios", []column{
+		{"60: delivery", crowd60.delivery, nil}, {"Looped", crowd60.looped, nil}, {"100: delivery", crowd100.delivery, nil}, {"Looped", crowd100.looped, nil},
+	}},
+	{"Simulated: pairs reached among 49 radios with hidden nodes", algorithmColumns()},
+	{"A 5×5 grid", append(gridColumns(small), column{"Cold start, median (worst)", smallStart, stats.Figures.Max},
 		column{"Carrier loss, median (worst)", carrierOutage, stats.Figures.Max}, column{"Silent loss, median (worst)", silentOutage, stats.Figures.Max})},
 	{"A 10×10 grid", gridColumns(large)},
 	{"Control traffic on one link", []column{{"Without data", quietLink, nil}, {"Data one way", oneWayLink, nil}, {"Data both ways", twoWayLink, nil}}},
@@ -53,7 +84,6 @@ var tables = []struct {
 	}},
 	{"Leipzig", []column{{"Cold start without loss", leipzigStart, nil}, {"Largest RSS", leipzigRSS, nil}, {"Delivery with its losses", leipzigDelivery, nil}}},
 	{"One router of Aachen", []column{{"Kernel routes", aachenRoutes, nil}, {"RSS", aachenRSS, nil}, {"RssAnon", aachenRssAnon, nil}}},
-	{"Movement, without airtime or retries", []column{{"Delivery", movingDelivery, nil}}},
 	{"Babel", []column{
 		{"Silent loss: onward, median (worst)", babelOnward, stats.Figures.Max}, {"To that neighbour", babelAcross, stats.Figures.Max},
 		{"From that neighbour", babelInbound, stats.Figures.Max}, {"Idle airtime", babelAirtime, nil}, {"Leipzig's cold start", babelLeipzig, stats.Figures.Max},
@@ -64,6 +94,9 @@ var tables = []struct {
 func (r *Report) Markdown() string {
 	var out strings.Builder
 	fmt.Fprintf(&out, "Measured with %s on Linux %s and %d CPUs, in %s.\n", r.Algorithm, r.Kernel, r.CPUs, units.FormatDuration(time.Duration(r.Took)*time.Second))
+	if len(r.Seeds) > 0 {
+		fmt.Fprintf(&out, "Figures are medians; on Wi-Fi, over the seeds %s.\n", strings.Trim(fmt.Sprint(r.Seeds), "[]"))
+	}
 	if r.Shortened {
 		out.WriteString("The run was shortened, so its figures are only a rough guide.\n")
 	}

@@ -45,11 +45,11 @@ type metric struct {
 }
 
 // gridMetrics are taken on both grids.
-type gridMetrics struct{ start, idleBytes, idleLinkBytes, idleCPU, rss, rssAnon metric }
+type gridMetrics struct{ idleBytes, idleLinkBytes, idleCPU, rss, rssAnon metric }
 
 func metricsOf(grid string) gridMetrics {
 	return gridMetrics{
-		metric{grid + "_start", seconds}, metric{grid + "_idle_per_router", byteRate}, metric{grid + "_idle_per_link", byteRate},
+		metric{grid + "_idle_per_router", byteRate}, metric{grid + "_idle_per_link", byteRate},
 		metric{grid + "_idle_cpu", percent}, metric{grid + "_rss", megabytes}, metric{grid + "_rss_anon", megabytes},
 	}
 }
@@ -61,14 +61,40 @@ func metricsAt(site string) siteMetrics {
 	return siteMetrics{metric{site + "_idle_airtime", percent}, metric{site + "_light_airtime", percent}, metric{site + "_delivery", percent}}
 }
 
+// transferMetrics are taken of TCP across the village.
+type transferMetrics struct{ goodput, airtime, alarms metric }
+
+func metricsOfTransfer(name string) transferMetrics {
+	return transferMetrics{metric{name + "_goodput", megabits}, metric{name + "_airtime", percent}, metric{name + "_false_alarms", count}}
+}
+
+type (
+	// movingMetrics are taken of real agents on the move, and crowdMetrics of simulated ones.
+	movingMetrics struct{ delivery, airtime metric }
+	crowdMetrics  struct{ delivery, looped metric }
+	// relayMetrics are the goodputs through one relay.
+	relayMetrics struct{ oneFlow, manyFlows metric }
+)
+
+// reachedUnder is the share of the simulated village's pairs that an algorithm reaches.
+func reachedUnder(algorithm string) metric { return metric{"village_49_reached_" + algorithm, percent} }
+
 var (
-	cell, village  = metricsAt("cell"), metricsAt("village")
+	bulk            = metricsOfTransfer("bulk")
+	bulkClose       = metricsOfTransfer("bulk_close")
+	downloads       = metricsOfTransfer("downloads")
+	moving20        = movingMetrics{metric{"moving_delivery", percent}, metric{"moving_airtime", percent}}
+	moving40        = movingMetrics{metric{"moving_40_delivery", percent}, metric{"moving_40_airtime", percent}}
+	oneChannel      = relayMetrics{metric{"one_channel_1_flow", megabits}, metric{"one_channel_16_flows", megabits}}
+	twoChannels     = relayMetrics{metric{"two_channels_1_flow", megabits}, metric{"two_channels_16_flows", megabits}}
+	channelLag      = metric{"ns3_lag", seconds}
+	channelLateness = metric{"ns3_late", percent}
+
+	cell, village             = metricsAt("cell"), metricsAt("village")
+	hoplabCell, hoplabVillage = metricsAt("cell_hoplab"), metricsAt("village_hoplab")
+
 	cellStart      = metric{"cell_start", seconds}
 	cellBusiest    = metric{"cell_busiest_airtime", percent}
-	wifiDelivery   = metric{"moving_delivery", percent}
-	wifiAirtime    = metric{"moving_airtime", percent}
-	bulkGoodput    = metric{"bulk_goodput", megabits}
-	bulkAlarms     = metric{"bulk_false_alarms", count}
 	radioOutage    = metric{"radio_relay_outage", seconds}
 	radioThinLoss  = metric{"radio_relay_thin_flow", packets}
 	policedGoodput = metric{"policed_goodput", megabits}
@@ -77,8 +103,10 @@ var (
 	anyAlgorithmIdle = metric{"each_algorithm_idle_airtime", percent}
 	slowRoomIdle     = metric{"slow_room_idle_airtime", percent}
 	slowYunIdle      = metric{"slow_yun_idle_airtime", percent}
-	ulmDelivery      = metric{"ulm_delivery", percent}
+	crowd60          = crowdMetrics{metric{"moving_60_delivery", percent}, metric{"moving_60_looped", percent}}
+	crowd100         = crowdMetrics{metric{"moving_100_delivery", percent}, metric{"moving_100_looped", percent}}
 
+	smallStart   = metric{"5x5_start", seconds}
 	small, large = metricsOf("5x5"), metricsOf("10x10")
 
 	silentOutage  = metric{"silent_outage", seconds}
@@ -102,7 +130,6 @@ var (
 	leipzigStart    = metric{"leipzig_start", seconds}
 	leipzigRSS      = metric{"leipzig_largest_rss", megabytes}
 	leipzigDelivery = metric{"lossy_delivery", percent}
-	movingDelivery  = metric{"movement_delivery", percent}
 
 	aachenRoutes  = metric{"aachen_kernel_routes", count}
 	aachenRSS     = metric{"aachen_rss", megabytes}

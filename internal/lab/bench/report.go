@@ -15,12 +15,13 @@ const reportFormat = 1
 
 // Report is the outcome of a run.
 type Report struct {
-	Format    int     `json:"format"`
-	Kernel    string  `json:"kernel"`
-	CPUs      int     `json:"cpus"`
-	Algorithm string  `json:"algorithm"`
-	Shortened bool    `json:"shortened"`
-	Took      float64 `json:"took_s"`
+	Format    int      `json:"format"`
+	Kernel    string   `json:"kernel"`
+	CPUs      int      `json:"cpus"`
+	Algorithm string   `json:"algorithm"`
+	Seeds     []uint64 `json:"seeds"`
+	Shortened bool     `json:"shortened"`
+	Took      float64  `json:"took_s"`
 
 	Series  []Series  `json:"series"`
 	Targets []Verdict `json:"targets"`
@@ -42,7 +43,7 @@ func newReport(o Options) Report {
 	_ = unix.Uname(&machine) // fails only for a bad pointer
 	return Report{
 		Format: reportFormat, Kernel: unix.ByteSliceToString(machine.Release[:]), CPUs: runtime.NumCPU(),
-		Algorithm: cmp.Or(o.Hopd.Algorithm, linkState), Shortened: o.Method != Full(),
+		Algorithm: cmp.Or(o.Hopd.Algorithm, linkState), Seeds: o.Seeds, Shortened: o.Method != Full(),
 	}
 }
 

@@ -41,8 +41,11 @@ func (s *session) close() {
 }
 
 func (s *session) start() error {
-	if s.daemon.peer == nil {
+	switch s.daemon.name {
+	case hopd.name:
 		return s.StartAll(s.runner.Hopd)
+	case static.name:
+		return s.routeStatically()
 	}
 	return s.StartAll(s.daemon.peer)
 }
@@ -65,7 +68,7 @@ func (s *session) converge() error {
 // allRunning tells a daemon that has died from one that is merely slow or quiet.
 func (s *session) allRunning() error {
 	for _, r := range s.Routers {
-		if p := r.Process(); !p.Running() {
+		if p := r.Process(); p != nil && !p.Running() {
 			log := strings.TrimSpace(p.Log())
 			return fmt.Errorf("the daemon of %s has ended, saying: %s", r, log[strings.LastIndexByte(log, '\n')+1:])
 		}
@@ -93,7 +96,11 @@ func (s *session) record(m metric, value float64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.report.add(s.daemon.name, m, value)
-	r.say("  %s: %s %s", s.daemon.name, m.name, m.unit.format(value))
+	who := s.daemon.name
+	if s.seeded {
+		who += fmt.Sprintf(", seed %d", s.seed)
+	}
+	r.say("  %s: %s %s", who, m.name, m.unit.format(value))
 }
 
 func (s *session) fail(err error) {

@@ -13,14 +13,13 @@ topology = %q
 warmup   = "%s"
 duration = "%s"
 radio {
-  model = "wifi"
   %s
 }
 probes { pairs = 0 }
 `
 
-// simulatedJobs take the figures that would need too many agents, or a radio that real kernels' TAP devices cannot tell of.
-func simulatedJobs(Method) []job {
+// simulatedIdleJobs take the figures that would need too many agents, or a radio that real kernels' TAP devices cannot tell of.
+func simulatedIdleJobs(Method) []job {
 	const inOneRoom, atOneMegabit = "range = 2.5\n", "broadcast_rate = \"1mbit\"\n"
 	idle := func(m metric, radios int, radio string, algorithms ...string) job {
 		return job{run: func(s *session) error {
@@ -34,16 +33,10 @@ func simulatedJobs(Method) []job {
 		{topology: "yun-15.json", unbuilt: true, run: func(s *session) error {
 			return s.simulateIdle(slowYunIdle, s.topology, atOneMegabit, []string{linkState})
 		}},
-		{topology: "ulm.json", unbuilt: true, run: func(s *session) error {
-			result, err := s.simulate(scenario.ForTopology(s.topology), linkState)
-			if err == nil {
-				s.record(ulmDelivery, 100*float64(result.Delivery))
-			}
-			return err
-		}},
 	}
 	for i := range jobs {
-		jobs[i].daemon, jobs[i].stage = hopd, "simulated"
+		jobs[i].daemon = hopd
+		jobs[i].stage = simulations
 	}
 	return jobs
 }
@@ -64,7 +57,13 @@ func (s *session) simulateIdle(m metric, topology, radio string, algorithms []st
 }
 
 func (s *session) simulate(plan *scenario.Scenario, algorithm string) (*trial.Result, error) {
-	timeline, err := plan.Compile(1)
+	s.runner.cores <- struct{}{}
+	defer func() { <-s.runner.cores }()
+	seed := uint64(1)
+	if s.seeded {
+		seed = s.seed
+	}
+	timeline, err := plan.Compile(seed)
 	if err != nil {
 		return nil, err
 	}

@@ -11,13 +11,8 @@ import (
 // The daemons take turns, so that a busy spell of the machine falls on all.
 // OSPF's start is set by its timers, so once is enough.
 func smallStartJobs(m Method) []job {
-	j := job{topology: smallGrid, run: func(s *session) error { return s.coldStart(small.start) }}
+	j := job{topology: smallGrid, run: func(s *session) error { return s.coldStart(smallStart) }}
 	return append(slices.Repeat(each(j, hopd, babeld, babeldFast), m.Runs), each(j, bird, birdBFD)...)
-}
-
-func largeStartJobs(m Method) []job {
-	j := job{topology: largeGrid, run: func(s *session) error { return s.coldStart(large.start) }}
-	return slices.Repeat(each(j, hopd, babeld), m.LongRuns)
 }
 
 func leipzigJobs(Method) []job {

@@ -11,14 +11,13 @@ import (
 	"hopd/internal/lab"
 )
 
-// The ends of a diamond are just out of each other's range.
-var diamondPlaces = []topology.Point{{}, {X: 0.52, Y: 0.2}, {X: 0.52, Y: -0.2}, {X: 1.04}}
+// The ends of a diamond are just too far apart to hear each other.
+var diamondPlaces = []topology.Point{{}, {X: 0.56, Y: 0.1}, {X: 0.56, Y: -0.1}, {X: 1.12}}
 
-func radioRelayJobs(m Method) (jobs []job) {
+func radioRelayJobs(Method) (jobs []job) {
 	for _, rate := range []int{streamRate, 1} {
-		for _, j := range eachRun(m, alone, wifiDaemons, func(s *session, _ uint64) error { return s.loseRelay(rate) }) {
-			j.stage = "radio " + faultStage(j.daemon)
-			jobs = append(jobs, j)
+		for _, d := range wifiDaemons {
+			jobs = append(jobs, job{daemon: d, seeded: true, stage: "radio " + faultStage(d), run: func(s *session) error { return s.loseRelay(rate) }})
 		}
 	}
 	return jobs
@@ -53,7 +52,7 @@ func (s *session) loseRelay(rate int) error {
 		return cmp.Or(err, errors.New("the stream keeps to neither relay"))
 	}
 	places[relay].Y = 10
-	if err := radio.SetLosses(lossAt(places)); err != nil {
+	if err := radio.Place(places); err != nil {
 		return err
 	}
 	enough := stream.Received() + 3*rate
