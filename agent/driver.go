@@ -21,6 +21,11 @@ func (a *agent) handle(e linkmon.Event) {
 	id := sense.PortID(e.Port.Index())
 	switch p := a.ports[e.Port.Index()]; {
 	case p == nil || p.Port != e.Port: // closed since
+	case e.Surveyed:
+		a.attach(p)
+		a.node.Sampled(a.now(), id)
+	case e.Sampled:
+		a.node.Sampled(a.now(), id)
 	case e.Frame != nil:
 		if arrived := proto.Time(max(e.Arrived.Sub(a.started), 0)); p.settings.Group.IsValid() {
 			a.node.ReceivePacket(a.now(), arrived, id, e.Peer, e.To.Addr(), e.Frame)
@@ -75,10 +80,14 @@ func (d *driver) Watch(id sense.PortID, peer proto.LinkAddr, dir sense.Direction
 
 func (d *driver) Unwatch(id sense.PortID, peer proto.LinkAddr) { d.ports[int(id)].Unwatch(peer) }
 
+func (d *driver) Now() proto.Time { return (*agent)(d).now() }
+
+func (d *driver) Sample(id sense.PortID) { d.ports[int(id)].Sample() }
+
 func (d *driver) Counters(id sense.PortID, peer proto.LinkAddr) (sense.Counters, bool) {
 	c, ok := d.ports[int(id)].Counters(peer)
 	return sense.Counters{
-		Sent: c.Sent, Received: c.Received, Own: c.RadioRate != 0, Dropped: c.Dropped, Rate: cmp.Or(c.RadioRate, c.PortRate),
+		Sent: c.Sent, Received: c.Received, Own: c.Own, Dropped: c.Dropped, Rate: cmp.Or(c.RadioRate, c.PortRate),
 	}, ok
 }
 

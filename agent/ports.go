@@ -177,7 +177,7 @@ func (a *agent) attach(p *port) {
 		return
 	case !p.attached:
 		p.attached = true
-		p.Capacity() // the speed may be another than before
+		p.Survey() // the speed may be another than before
 	}
 	var mac [6]byte
 	var ipv4 netip.Addr

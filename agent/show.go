@@ -103,20 +103,14 @@ func (a *agent) neighbors() []control.Neighbor {
 			CapacityBps: d.Capacity, CapacitySource: string(d.CapacitySource), AirtimeUs: d.Airtime.Microseconds(),
 			Cost: l.Cost().Measured(), Notes: []string{},
 		}
-		if d.CapacitySource == sense.FromDriver && a.ports[int(l.Port().ID)].configured.Capacity != 0 {
-			n.CapacitySource = "configured"
-		}
 		if peer.Algorithm != "" && peer.Algorithm != a.config.Algorithm {
 			n.Notes = append(n.Notes, "runs "+peer.Algorithm)
 		}
 		if l.Port().Backup {
 			n.Notes = append(n.Notes, "backup")
 		}
-		if d.HeldDown {
-			n.Notes = append(n.Notes, "held down")
-		}
-		if d.Lopsided {
-			n.Notes = append(n.Notes, "lopsided")
+		if d.Fault != "" {
+			n.Notes = append(n.Notes, string(d.Fault))
 		}
 		if d.SmallMTU {
 			n.Notes = append(n.Notes, "small MTU")

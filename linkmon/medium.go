@@ -6,6 +6,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"hopd/internal/host/rtnl"
 )
 
 // Medium is what the drivers tell of the way from an interface to its neighbours.
@@ -30,25 +32,23 @@ type device struct {
 	radio *radio
 }
 
-// Capacity asks the driver for the link's speed in bit/s, and returns 0 if it
-// does not know. Call it whenever the carrier returns.
-func (p *Port) Capacity() uint64 {
-	p.meter.survey(p.iface)
-	return p.meter.medium.Rate
+// kernelDrivers are an interface's real ones.
+type kernelDrivers struct {
+	index   int
+	bridged bool
+	medium  Medium
+	devices []device
+	conn    *rtnl.Conn // nil until the first reading
 }
 
-// Medium is as the drivers told it at the last call of Capacity, or the last change of a bridge's ports.
-func (p *Port) Medium() Medium { return p.meter.medium }
-
-// survey asks a bridge's ports, since the bridge reports the speed of its fastest.
-func (m *meter) survey(iface Interface) {
-	m.close()
-	*m = meter{bridged: len(iface.members) > 0}
+// openDrivers asks a bridge's ports, since the bridge reports the speed of its fastest.
+func openDrivers(iface Interface) drivers {
+	k := &kernelDrivers{index: iface.Index, bridged: len(iface.members) > 0}
 	if !iface.Ethernet {
-		return // a tunnel's driver makes a figure up
+		return k // a tunnel's driver makes a figure up
 	}
 	members := iface.members
-	if !m.bridged {
+	if !k.bridged {
 		members = []member{{iface.Index, iface.Name}}
 	}
 	for _, port := range members {
@@ -56,9 +56,10 @@ func (m *meter) survey(iface Interface) {
 		if !cableSpeed(d.speed) {
 			d.radio = openRadio(port.index)
 		}
-		m.devices = append(m.devices, d)
-		m.medium.add(d)
+		k.devices = append(k.devices, d)
+		k.medium.add(d)
 	}
+	return k
 }
 
 func (m *Medium) add(d device) {

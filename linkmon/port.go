@@ -20,7 +20,7 @@ type Settings struct {
 	WatchData bool
 }
 
-// Event is a control frame, or the data packet that Watch asked for.
+// Event is a control frame, or what Watch, Sample or Survey asked for.
 type Event struct {
 	Port *Port
 	Peer proto.LinkAddr
@@ -31,6 +31,8 @@ type Event struct {
 	Arrived time.Time
 
 	Outbound bool // for data
+
+	Sampled, Surveyed bool
 }
 
 type transport interface {
@@ -66,6 +68,7 @@ func Open(iface Interface, settings Settings, events chan<- Event) (*Port, error
 	if err != nil {
 		return nil, err
 	}
+	p.startMeter(openDrivers)
 	go p.read()
 	if err := p.Update(iface, settings); err != nil {
 		p.Close()
@@ -76,10 +79,11 @@ func Open(iface Interface, settings Settings, events chan<- Event) (*Port, error
 
 // Update follows a change of the interface or of its settings, other than the UDP port, without missing a frame.
 func (p *Port) Update(iface Interface, settings Settings) error {
-	if !slices.Equal(iface.members, p.iface.members) {
-		p.meter.survey(iface)
-	}
+	rebridged := !slices.Equal(iface.members, p.iface.members)
 	p.iface, p.settings = iface, settings
+	if rebridged {
+		p.Survey()
+	}
 	if err := p.transport.update(iface, settings); err != nil {
 		return err
 	}
@@ -124,5 +128,4 @@ func (p *Port) Close() {
 	close(p.done)
 	p.transport.close()
 	p.closeTaps()
-	p.meter.close()
 }

@@ -38,8 +38,8 @@ func (r *radio) ask() (_ []*wifi.StationInfo, err error) {
 			return nil, err
 		}
 	}
-	// A driver that is stuck must not hold up routing.
-	if err := r.client.SetDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
+	// An answer that never comes must not end all readings.
+	if err := r.client.SetDeadline(time.Now().Add(time.Second)); err != nil {
 		return nil, err
 	}
 	return r.client.StationInfo(&r.iface)
@@ -57,19 +57,11 @@ func (r *radio) read() error {
 	for _, s := range stations {
 		if len(s.HardwareAddr) == 6 {
 			r.stations[[6]byte(s.HardwareAddr)] = Counters{
-				Sent: uint64(uint(s.TransmittedBytes)), Received: uint64(uint(s.ReceivedBytes)), RadioRate: stationRate(s),
+				Sent: uint64(uint(s.TransmittedBytes)), Received: uint64(uint(s.ReceivedBytes)), Own: true, RadioRate: stationRate(s),
 			}
 		}
 	}
 	return nil
-}
-
-func (r *radio) station(mac [6]byte) (Counters, bool) {
-	if r == nil {
-		return Counters{}, false
-	}
-	c, ok := r.stations[mac]
-	return c, ok
 }
 
 const lowestOFDMRate = 6_000_000

@@ -106,6 +106,8 @@ type Neighbor struct {
 	Cost      Cost
 	Capacity  uint64 // bit/s towards the neighbour
 	Contended bool   // the link has been seen full
+	// Radios has a bit for each of this router's radios that leads there, if it has several.
+	Radios uint8
 
 	// These are momentary.
 	RTT  time.Duration

@@ -18,6 +18,10 @@ const (
 // Measured is c without its penalties.
 func (c Cost) Measured() uint32 { return uint32(c) }
 
+// Shares reports whether a path of the given cost is worth a share of the load when one of cost c is full.
+// One that takes over eight times as long would add less than an eighth.
+func (c Cost) Shares(other Cost) bool { return other-c <= 7*Cost(c.Measured()) }
+
 // Backup reports whether the path crosses a reserve link.
 func (c Cost) Backup() bool { return c%SuspectPenalty >= BackupPenalty }
 

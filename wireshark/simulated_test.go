@@ -150,7 +150,7 @@ func TestEveryTypeOfMessage(t *testing.T) {
 		offerUplink(s)
 		useFerries(s)
 		// No router of this release has a reason to mark a frame.
-		marked := proto.Frame{Sender: s.last().ID, Messages: []proto.Message{sense.MustUnderstand(sense.HeedsMarks)}}
+		marked := proto.Frame{Sender: s.last().ID, Messages: []proto.Message{{Type: 8, Body: []byte{2}}}}
 		s.capture.add(s.Now(), ethernet(s.last().Ports[0].MAC, groupMAC, marked.Append(nil)))
 		// The simulator has no UDP.
 		bound := auth.Bind(proto.Frame{Sender: s.last().ID}.Append(nil), netip.MustParseAddrPort("192.0.2.1:6771"), netip.MustParseAddrPort("192.0.2.2:6771"))

@@ -86,11 +86,11 @@ func TestLoadFindsHiddenCapacityAndSettles(t *testing.T) {
 	}
 }
 
-func TestWithoutMultipathOneNextHopMovesOnce(t *testing.T) {
+func TestWithoutMultipathOneNextHopSettlesOnTheWiderPath(t *testing.T) {
 	r := settled(t, twoPaths, sim.Options{Configure: func(_ *sim.Router, c *config.Config) { c.Kernel.Multipath = false }})
 	r.path("a", "b").Capacity, r.path("a", "c").Capacity = 0.5e6, 2e6
 	_, measure := r.load("a", "d", 3e6)
-	r.Run(20 * time.Second)
+	r.Run(45 * time.Second) // in which the narrow path gets its second trial
 	changes := r.router("a").RouteChanges
 	rate, hops := measure(time.Minute), r.router("a").NextHops(r.router("d").Addr)
 	if rate < 1.9e6 || len(hops) != 1 || r.router("a").RouteChanges != changes {
@@ -171,7 +171,7 @@ func TestHeldDownLinkBeatsADeadOne(t *testing.T) {
 		r.link("a", "c").SetCarrier(true)
 		r.Run(500 * time.Millisecond)
 	}
-	if !r.details("a", "c").HeldDown || r.route("a", "c") != "a b d e c" {
+	if r.details("a", "c").Fault != sense.Flapping || r.route("a", "c") != "a b d e c" {
 		t.Fatalf("the flapping link is used: %+v", r.details("a", "c"))
 	}
 	r.link("b", "d").Cut = true

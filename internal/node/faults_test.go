@@ -29,7 +29,7 @@ func TestRebootedRouterIsSoonBackWithoutAStorm(t *testing.T) {
 				centre.ID++
 			}
 			centre.Start()
-			sent := r.bytesDuring(3 * time.Second)
+			sent := r.newsDuring(3 * time.Second)
 			if !r.Survey().Converged() || sent > 60_000 {
 				t.Errorf("3 s and %d bytes after a reboot (state lost: %t): %+v", sent, stateLost, r.Survey())
 			}
@@ -111,7 +111,7 @@ func TestFullCloneStartsNoStorm(t *testing.T) {
 		clone.PowerOff()
 		clone.ID, clone.Ports[0].MAC = original.ID, original.Ports[0].MAC
 		clone.Start()
-		if sent := r.bytesDuring(10 * time.Second); sent > 500_000 {
+		if sent := r.newsDuring(10 * time.Second); sent > 500_000 {
 			t.Errorf("%s sent %d bytes in 10 s", algorithm, sent)
 		}
 	}

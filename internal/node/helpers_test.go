@@ -26,6 +26,8 @@ type rig struct {
 	*sim.Mesh
 	t      *testing.T
 	events []logged
+	// news counts the bytes of all frames but the full-size ones that measure links.
+	news int
 }
 
 type logged struct {
@@ -44,6 +46,15 @@ func newRig(t *testing.T, shape string, options sim.Options) *rig {
 	}
 	r := &rig{t: t}
 	options.MeasureCosts = true
+	onFrame := options.OnFrame
+	options.OnFrame = func(from *sim.Port, to proto.LinkAddr, frame []byte) {
+		if len(frame) < sense.MaxFrame {
+			r.news += len(frame) + 14
+		}
+		if onFrame != nil {
+			onFrame(from, to, frame)
+		}
+	}
 	options.OnEvent = func(router *sim.Router, e proto.Event) { r.events = append(r.events, logged{e, router}) }
 	if r.Mesh, err = sim.New(g, options); err != nil {
 		t.Fatal(err)
@@ -143,6 +154,12 @@ func (r *rig) bytesDuring(d time.Duration) int {
 	before := total()
 	r.Run(d)
 	return total() - before
+}
+
+func (r *rig) newsDuring(d time.Duration) int {
+	before := r.news
+	r.Run(d)
+	return r.news - before
 }
 
 // details describes one router's link to another.

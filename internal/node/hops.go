@@ -51,35 +51,3 @@ func (n *Node) resolve(hops []Hop, r *proto.Route) (_ []Hop, backup *sense.Link)
 	}
 	return hops, nil
 }
-
-// appendLinks adds the best link to the neighbour. Once that has been seen
-// full, parallel links share its weight by their capacity.
-func (nb *neighbor) appendLinks(hops []Hop, weight uint8) []Hop {
-	const steps, maxCostRatio = 8, 3
-	whole := min(uint64(weight)*steps, 255)
-	start := len(hops)
-	hops = append(hops, Hop{Link: nb.best, Weight: uint8(whole)})
-	if len(nb.links) == 1 || !nb.told.contended {
-		return hops
-	}
-	for _, l := range nb.links {
-		if l != nb.best && l.Cost()-nb.best.Cost() <= (maxCostRatio-1)*proto.Cost(nb.best.Cost().Measured()) {
-			hops = append(hops, Hop{Link: l})
-		}
-	}
-	// A link that has never been full gets an equal share, to show what it can do.
-	capacity := func(h Hop) uint64 {
-		if facts := h.Link.Neighbor(); facts.Contended {
-			return facts.Capacity
-		}
-		return nb.told.capacity
-	}
-	var total uint64
-	for _, h := range hops[start:] {
-		total += capacity(h)
-	}
-	for i := start; i < len(hops); i++ {
-		hops[i].Weight = uint8(max((whole*capacity(hops[i])+total/2)/total, 1))
-	}
-	return hops
-}

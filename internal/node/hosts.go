@@ -17,13 +17,22 @@ type (
 	algorithmHost Node
 )
 
-func (h *sensorHost) Send(port sense.PortID, to proto.LinkAddr, m proto.Message) {
-	var recipient proto.NodeID
+func (h *sensorHost) destination(port sense.PortID, to proto.LinkAddr) destination {
 	if l := h.sensor.Link(port, to); l != nil {
-		recipient = l.Peer().ID
+		return destination{port, to, l.Peer().ID}
 	}
-	(*Node)(h).queue(destination{port, to, recipient}, m, airtime.Liveness)
+	return destination{port: port, addr: to}
 }
+
+func (h *sensorHost) Send(port sense.PortID, to proto.LinkAddr, m proto.Message) {
+	(*Node)(h).queue(h.destination(port, to), m, airtime.Liveness)
+}
+
+func (h *sensorHost) SendTrain(port sense.PortID, to proto.LinkAddr, frames [][]proto.Message) (began, ended proto.Time) {
+	return (*Node)(h).sendTrain(h.destination(port, to), frames)
+}
+
+func (h *sensorHost) Sample(port sense.PortID) { h.driver.Sample(port) }
 
 func (h *sensorHost) Overhead() int { return (*Node)(h).overhead() }
 
@@ -39,11 +48,7 @@ func (h *sensorHost) Counters(port sense.PortID, peer proto.LinkAddr) (sense.Cou
 
 func (h *sensorHost) LinkChanged(l *sense.Link) { (*Node)(h).linkChanged(l) }
 
-func (h *sensorHost) ChannelChanged() {
-	if l, ok := h.algorithm.(segment.Listener); ok {
-		l.ChannelChanged(h.now)
-	}
-}
+func (h *sensorHost) LoadChanged(port sense.PortID) { (*Node)(h).loadChanged(port) }
 
 func (h *sensorHost) Digest() uint32 {
 	if d, ok := h.algorithm.(proto.Digester); ok {
@@ -98,8 +103,6 @@ func (h *algorithmHost) BroadcastOn(port int, m proto.Message) {
 }
 
 func (h *algorithmHost) Crowd(port int) int { return h.sensor.Crowd(sense.PortID(port)) }
-
-func (h *algorithmHost) Full(port int) bool { return h.sensor.Full(sense.PortID(port)) }
 
 func (h *algorithmHost) Strain(port int) float64 {
 	return h.sensor.Strain(h.now, sense.PortID(port), h.outbox.waiting(sense.PortID(port)))

@@ -10,9 +10,10 @@ import (
 
 // A neighbor gathers the links to one router, so that an algorithm sees one.
 type neighbor struct {
-	links []*sense.Link
-	best  *sense.Link
-	told  slowFacts // what the algorithm last heard
+	links  []*sense.Link
+	best   *sense.Link
+	shares []share
+	told   slowFacts // what the algorithm last heard
 }
 
 type slowFacts struct {
@@ -20,6 +21,7 @@ type slowFacts struct {
 	cost      proto.Cost
 	capacity  uint64
 	contended bool
+	radios    uint8
 }
 
 // speaksOurs reports whether a link leads to a router that the algorithm may use.
@@ -70,7 +72,9 @@ func (n *Node) chooseLink(nb *neighbor) {
 	}
 	now := nb.best.Neighbor()
 	now.Cost += n.reluctance(now.Cost)
-	facts := slowFacts{now.Boot, now.Cost, now.Capacity, now.Contended}
+	now.Radios = nb.radios(n.sensor.Radios())
+	facts := slowFacts{now.Boot, now.Cost, now.Capacity, now.Contended, now.Radios}
+	nb.reviewShares(n.now)
 	// Backups and parallel links take over here, without waiting for the algorithm.
 	if len(nb.links) > 1 || facts.cost.Suspect() != nb.told.cost.Suspect() {
 		n.routing.changed = true

@@ -22,7 +22,11 @@ type Driver interface {
 	Watch(port sense.PortID, peer proto.LinkAddr, dir sense.Direction)
 	// Unwatch withdraws both directions.
 	Unwatch(port sense.PortID, peer proto.LinkAddr)
-	// Counters reads the bytes exchanged with a neighbour, if it can.
+	// Now reads the clock, for timing what is sent.
+	Now() proto.Time
+	// Sample asks for one call of Sampled, once the interface's drivers have been read.
+	Sample(port sense.PortID)
+	// Counters gives the bytes exchanged with a neighbour as of that reading, if it can.
 	Counters(port sense.PortID, peer proto.LinkAddr) (sense.Counters, bool)
 	// SaveID stores the ID that the node has had to take.
 	SaveID(proto.NodeID)
@@ -95,12 +99,11 @@ func (n *Node) senseConfig() sense.Config {
 	c := &n.config
 	return sense.Config{
 		HelloInterval: c.HelloInterval, DeadTime: c.DeadTime, ProbeInterval: c.ProbeInterval, FastFailover: c.FastFailover,
-		Mapped: c.Algorithm == linkState,
 	}
 }
 
 func (n *Node) identity() sense.Identity {
-	return sense.Identity{ID: n.self.ID, Boot: n.boot, Name: n.self.Name, Algorithm: n.config.Algorithm, Capabilities: sense.OurCapabilities}
+	return sense.Identity{ID: n.self.ID, Boot: n.boot, Name: n.self.Name, Algorithm: n.config.Algorithm}
 }
 
 func (n *Node) setKeys() {
@@ -195,6 +198,14 @@ func (n *Node) Traffic(now proto.Time, port sense.PortID, peer proto.LinkAddr, d
 		n.sensor.Traffic(now, port, peer, dir)
 	} else {
 		n.speech.speaker.Traffic(now, int(port), LinkLocal(peer), dir == sense.Inbound)
+	}
+}
+
+// Sampled reports the reading that Sample asked for.
+func (n *Node) Sampled(now proto.Time, port sense.PortID) {
+	n.now = now
+	if n.speech == nil {
+		n.sensor.Sampled(now, port)
 	}
 }
 

@@ -152,8 +152,9 @@ func (n *Node) newFrame() (frame []byte) {
 }
 
 func (n *Node) transmit(d draft) {
-	if sender := n.ports[d.port]; sender != nil {
-		d.frame = n.sealAndSend(d.frame, sender, d.destination)
+	d.frame = slices.Grow(d.frame, n.guard.Overhead()) // once, for a buffer that is used again
+	for s := range n.seal(d) {
+		n.sendSealed(d.port, s)
 	}
 	if spare := n.outbox.spare; len(spare.list) < spare.limit {
 		spare.list = append(spare.list, d.frame)

@@ -2,12 +2,10 @@ package node_test
 
 import (
 	"math/rand/v2"
-	"strconv"
 	"testing"
 	"time"
 
 	"hopd/internal/config/topology"
-	"hopd/internal/lab/air"
 	"hopd/internal/lab/sim"
 	"hopd/proto"
 )
@@ -40,31 +38,13 @@ type channel struct {
 
 func newChannel(t *testing.T, places []topology.Point, options sim.Options) *channel {
 	t.Helper()
-	g := &topology.Graph{}
-	for b := range places {
-		g.Nodes = append(g.Nodes, topology.Node{Name: "n" + strconv.Itoa(b)})
-		for a := range b {
-			g.Links = append(g.Links, topology.Link{A: a, B: b})
-		}
-	}
 	c := &channel{&rig{t: t}, places}
-	if options.WiFi == nil {
-		options.WiFi = new(air.WiFi())
-	}
 	options.OnEvent = func(router *sim.Router, e proto.Event) { c.events = append(c.events, logged{e, router}) }
 	var err error
-	if c.Mesh, err = sim.New(g, options); err != nil {
+	if c.Mesh, err = sim.NewPlaced(places, options); err != nil {
 		t.Fatal(err)
 	}
-	c.fade()
 	return c
-}
-
-func (c *channel) fade() {
-	for _, l := range c.Links {
-		l.AB.Loss = 1 - air.Reach(c.places[l.AB.From().Router.Index].Distance(c.places[l.AB.To().Router.Index]))
-		l.BA.Loss = l.AB.Loss
-	}
 }
 
 // wander moves all radios between random waypoints from now on.
@@ -80,7 +60,7 @@ func (c *channel) wander(side, speed float64, seed uint64) {
 			share := speed * step.Seconds() / here.Distance(goals[i])
 			c.places[i] = topology.Point{X: here.X + (goals[i].X-here.X)*share, Y: here.Y + (goals[i].Y-here.Y)*share}
 		}
-		c.fade()
+		c.Place(c.places)
 		c.After(step, move)
 	}
 	move()

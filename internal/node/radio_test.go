@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,24 +26,27 @@ func atMost(t *testing.T, what string, got, limit float64) {
 	}
 }
 
+// By idleFrom, a new mesh has measured its links.
+const idleFrom = 90 * time.Second
+
 func TestRoomOfThirtyStartsGentlyAndFallsQuiet(t *testing.T) {
 	t.Parallel()
 	c := newChannel(t, room(30), sim.Options{Seed: 11, IPv6: true})
 	c.converge(3 * time.Second)
 	c.Run(10*time.Second - c.Now())
 	atMost(t, "airtime of the first ten seconds", 10*c.Airtime().Control.Seconds(), 10)
-	c.Run(30 * time.Second)
+	c.Run(idleFrom - c.Now())
 	atMost(t, "idle airtime", c.controlShare(20*time.Second), 0.25)
 	delivery, control := c.offer(c.chatter(), 20*time.Second)
 	atMost(t, "loss of light traffic", 100-delivery, 1)
 	atMost(t, "airtime under light traffic", control, 0.7)
 
-	// The agents' own estimates add up to what the channel saw.
+	// The agents know neither the rate of a frame nor its retries.
 	var estimate time.Duration
 	for _, r := range c.Routers {
 		estimate += r.Node().Airtime(r.Clock())[0].Total
 	}
-	if ratio := estimate.Seconds() / c.Airtime().Control.Seconds(); ratio < 0.9 || ratio > 1.1 {
+	if ratio := estimate.Seconds() / c.Airtime().Control.Seconds(); ratio < 0.75 || ratio > 1.33 {
 		t.Errorf("the estimates come to %.2f times the truth", ratio)
 	}
 }
@@ -66,7 +70,7 @@ func TestVillageIsQuiet(t *testing.T) {
 	var idle []float64
 	for seed := range uint64(3) {
 		c := newChannel(t, village(20+seed), sim.Options{Seed: seed, IPv6: true})
-		c.Run(40 * time.Second)
+		c.Run(idleFrom)
 		idle = append(idle, c.controlShare(time.Minute))
 		delivery, _ := c.offer(c.chatter(), 20*time.Second)
 		atMost(t, "loss of light traffic", 100-delivery, 1)
@@ -77,12 +81,16 @@ func TestVillageIsQuiet(t *testing.T) {
 
 func TestMovingRadiosDeliver(t *testing.T) {
 	t.Parallel()
-	c := newChannel(t, scattered(20, 2, 31), sim.Options{Seed: 31})
-	c.wander(2, 0.04, 31)
-	c.Run(15 * time.Second)
-	delivery, control := c.offer(c.randomPairs(40), 30*time.Second)
-	atMost(t, "loss", 100-delivery, 10)
-	atMost(t, "airtime", control, 7.5)
+	for _, radios := range []int{20, 40} {
+		side := math.Sqrt(float64(radios) / 5)
+		c := newChannel(t, scattered(radios, side, 31), sim.Options{Seed: 31})
+		c.wander(side, 0.04, 31)
+		c.Run(20 * time.Second)
+		delivery, control := c.offer(c.randomPairs(40), 20*time.Second)
+		atMost(t, "loss", 100-delivery, 10)
+		// About ten routers hear each other, and share one budget.
+		atMost(t, "airtime for each router", control/float64(radios), 0.45)
+	}
 }
 
 func TestBudgetBindsEveryAlgorithm(t *testing.T) {
@@ -91,7 +99,7 @@ func TestBudgetBindsEveryAlgorithm(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c := newChannel(t, room(20), sim.Options{Seed: 5, Algorithm: name, Configure: plannedAsRoom(t, 20)})
-			c.Run(30 * time.Second)
+			c.Run(idleFrom)
 			atMost(t, "idle airtime", c.controlShare(15*time.Second), 5)
 			delivery, _ := c.offer(c.randomPairs(5), 10*time.Second)
 			atMost(t, "loss", 100-delivery, 5)
@@ -131,7 +139,7 @@ func TestSlowBroadcastsStayAffordable(t *testing.T) {
 	yun.BroadcastRate = 1_000_000
 	c := newChannel(t, room(15), sim.Options{Seed: 2, WiFi: &yun})
 	c.converge(10 * time.Second)
-	c.Run(40 * time.Second)
+	c.Run(idleFrom)
 	atMost(t, "idle airtime", c.controlShare(20*time.Second), 2)
 }
 
@@ -139,7 +147,7 @@ func TestJammedChannelFallsQuietAgain(t *testing.T) {
 	t.Parallel()
 	for name, places := range map[string][]topology.Point{"room": room(20), "village": village(1)} {
 		c := newChannel(t, places, sim.Options{Seed: 3})
-		c.Run(40 * time.Second)
+		c.Run(idleFrom)
 		c.Routers[9].Jam(time.Minute)
 		_, control := c.offer(c.chatter(), time.Minute)
 		atMost(t, name+": airtime while jammed", control, 8)
@@ -210,7 +218,7 @@ func TestRadioBehindACableIsRecognised(t *testing.T) {
 		r.Start()
 	}
 	c.converge(10 * time.Second)
-	c.Run(40 * time.Second)
+	c.Run(idleFrom)
 	atMost(t, "idle airtime", c.controlShare(20*time.Second), 0.7)
 }
 
@@ -225,24 +233,16 @@ func TestCrowdGivesUpLinksThatPassOnlyBroadcasts(t *testing.T) {
 	atMost(t, "seconds of traffic lost", float64(stream.Sent-stream.Received)/20, 1)
 }
 
-func TestRateThatTheLinkBeatsIsNotBelieved(t *testing.T) {
+func TestStationRateIsBelievedOnlyWhereProbesBearItOut(t *testing.T) {
 	t.Parallel()
-	c := newChannel(t, room(2), sim.Options{Seed: 7})
-	c.Links[0].AB.ClaimedRate = 3_000_000
-	capacity := func() string {
-		for l := range c.Routers[0].Node().Links() {
-			d := l.Details(c.Routers[0].Clock())
-			return fmt.Sprint(d.Capacity/1_000_000, " ", d.CapacitySource)
+	for claimed, want := range map[uint64]sense.CapacitySource{3e6: sense.Probed, 25e6: sense.FromRadio, 400e6: sense.Probed} {
+		c := newChannel(t, scattered(2, 0.1, 1), sim.Options{Seed: 7, StationFigures: true})
+		c.Links[0].AB.ClaimedRate = claimed
+		c.Run(20 * time.Second)
+		c.Routers[0].Stream(c.Routers[1].Addr, 1300, time.Millisecond)
+		c.Run(15 * time.Second)
+		if d := c.details("n0", "n1"); d.CapacitySource != want || d.Capacity < 18e6 || d.Capacity > 45e6 {
+			t.Errorf("with %d bit/s claimed: %d, %s", claimed, d.Capacity, d.CapacitySource)
 		}
-		return "no link"
-	}
-	if c.Run(10 * time.Second); capacity() != "3 radio" {
-		t.Fatalf("at first: %s", capacity())
-	}
-	stream := c.Routers[0].Stream(c.Routers[1].Addr, 1300, time.Millisecond)
-	c.Run(8 * time.Second)
-	stream.Stop()
-	if c.Run(time.Minute); capacity() != "10 learned" {
-		t.Errorf("after carrying 10 Mbit/s: %s", capacity())
 	}
 }

@@ -30,6 +30,7 @@ func (n *Node) ReceiveAt(now, arrived proto.Time, port sense.PortID, from proto.
 		return
 	}
 	n.counters["frames_received"]++
+	n.sensor.Count(port, from, sense.Inbound, len(raw))
 	f := &n.inbound
 	size, err := f.Decode(raw)
 	switch {
@@ -39,14 +40,14 @@ func (n *Node) ReceiveAt(now, arrived proto.Time, port sense.PortID, from proto.
 	case err != nil:
 		n.refuse(port, from, "frames_malformed", "is malformed")
 		return
+	case f.Sender == n.self.ID && from.MAC != [6]byte{} && from.MAC == n.ports[port].MAC && n.sensor.HeardItself(now, port, f):
+		n.noteOwnFrame(port, from)
+		return
 	case !n.authenticate(port, from, to, raw[:size], f):
 		return
 	case n.sensor.Link(port, from) == nil && f.Sender != n.self.ID && !n.strangers.Allow(now):
 		n.counters["frames_over_rate"]++
 		return
-	}
-	if f.Sender == n.self.ID {
-		n.noteOwnFrame(port, from)
 	}
 	l, err := n.sensor.Receive(now, arrived, port, from, f)
 	if l != nil && n.speaksOurs(l) {

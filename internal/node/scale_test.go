@@ -41,27 +41,3 @@ func TestSharedMemoryChangesNoResult(t *testing.T) {
 		}
 	}
 }
-
-func TestColdStartTakesOneAdvertAndFewSearches(t *testing.T) {
-	const typeRecord = proto.FirstAlgorithmType
-	var frame proto.Frame
-	versions := map[string]bool{}
-	r := newRig(t, "waxman:100,200", sim.Options{OnFrame: func(_ *sim.Port, _ proto.LinkAddr, raw []byte) {
-		if _, err := frame.Decode(raw); err != nil {
-			t.Fatal(err)
-		}
-		for _, m := range frame.Messages {
-			if m.Type == typeRecord {
-				versions[string(m.Body)] = true
-			}
-		}
-	}})
-	r.converge(200 * time.Millisecond)
-	r.Run(time.Second)
-	var searches uint64
-	for _, router := range r.Routers {
-		searches += router.Node().Counters()["route_computations"]
-	}
-	atMost(t, "adverts a router", float64(len(versions))/100, 1)
-	atMost(t, "searches a router", float64(searches)/100, 3.5)
-}

@@ -3,6 +3,7 @@ package node
 import (
 	"iter"
 	"net/netip"
+	"slices"
 
 	"hopd/internal/node/auth"
 	"hopd/internal/node/sense"
@@ -15,31 +16,50 @@ type UDPDriver interface {
 	Endpoints(port sense.PortID, to proto.LinkAddr) iter.Seq2[netip.AddrPort, netip.AddrPort]
 }
 
-// sealAndSend returns the frame's buffer, which may have grown.
-func (n *Node) sealAndSend(frame []byte, sender *auth.Sender, to destination) []byte {
-	if n.speech != nil { // whose neighbours know nothing of frames
-		return frame
-	}
-	if udp, ok := n.driver.(UDPDriver); ok && sender.MAC == [6]byte{} && n.guard.Enabled() {
-		n.sendBound(udp, frame, sender, to)
-		return frame
-	}
-	return n.sendSealed(frame, sender, to)
+// A sealed frame is ready for the driver.
+type sealed struct {
+	to    proto.LinkAddr
+	frame []byte
 }
 
-func (n *Node) sendBound(udp UDPDriver, frame []byte, sender *auth.Sender, to destination) {
-	for source, target := range udp.Endpoints(to.port, to.addr) {
-		n.sendSealed(auth.Bind(frame, source, target), sender, destination{to.port, proto.LinkAddr{UDP: target}, to.recipient})
+// seal yields the frames that a draft makes. They may use its buffer, so each is valid until the next.
+func (n *Node) seal(d draft) iter.Seq[sealed] {
+	return func(yield func(sealed) bool) {
+		sender := n.ports[d.port]
+		udp, hasUDP := n.driver.(UDPDriver)
+		switch {
+		case sender == nil, n.speech != nil: // whose neighbours know nothing of frames
+		case hasUDP && sender.MAC == [6]byte{} && n.guard.Enabled():
+			for source, target := range udp.Endpoints(d.port, d.addr) {
+				if !yield(sealed{proto.LinkAddr{UDP: target}, n.guard.Seal(auth.Bind(d.frame, source, target), sender, d.recipient)}) {
+					return
+				}
+			}
+		default:
+			yield(sealed{d.addr, n.guard.Seal(d.frame, sender, d.recipient)})
+		}
 	}
 }
 
-func (n *Node) sendSealed(frame []byte, sender *auth.Sender, to destination) []byte {
-	frame = n.guard.Seal(frame, sender, to.recipient)
+func (n *Node) sendSealed(port sense.PortID, s sealed) {
 	n.counters["frames_sent"]++
-	n.counters["bytes_sent"] += uint64(len(frame))
-	if !n.IsData(frame) {
-		n.sensor.Spend(n.now, to.port, to.addr, len(frame))
+	n.counters["bytes_sent"] += uint64(len(s.frame))
+	if !n.IsData(s.frame) {
+		n.sensor.Spend(n.now, port, s.to, len(s.frame))
 	}
-	n.driver.Transmit(to.port, to.addr, frame)
-	return frame
+	n.driver.Transmit(port, s.to, s.frame)
+}
+
+// sendTrain seals all frames before it sends the first, or a slow CPU would pass for a slow link.
+func (n *Node) sendTrain(to destination, frames [][]proto.Message) (began, ended proto.Time) {
+	var train []sealed
+	for _, messages := range frames {
+		frame := proto.Frame{Sender: n.self.ID, Messages: messages}.Append(nil)
+		train = slices.AppendSeq(train, n.seal(draft{to, frame}))
+	}
+	began = n.driver.Now()
+	for _, s := range train {
+		n.sendSealed(to.port, s)
+	}
+	return began, n.driver.Now()
 }

@@ -8,8 +8,8 @@
 //  3. Each router keeps the links that both ends report (routing/meshmap), and
 //     runs Dijkstra's algorithm over them (Search, below, and routing/paths).
 //  4. The best path gives the next hop. Once it has been seen full, others
-//     that cannot loop share the load (share.go). On a full radio channel,
-//     those that silence the fewest routers do (spread.go).
+//     that cannot loop share the load (share.go). Where relays have several
+//     radios, a path that changes channel is preferred (channels.go).
 //
 // The packages in routing are shared with static, which differs in its
 // meshmap.Policy. docs/algorithms/link-state.md has the timers and the messages.
@@ -31,15 +31,11 @@ func (settings) New(host proto.Host) proto.Algorithm { return meshmap.New(host, 
 type policy struct{}
 
 // Search takes each link at the cost that its owner reports. A third path to
-// each router makes it slower, so that is sought only once there is load to share.
+// each router makes it slower, so that is sought only once there is load to share, or a choice of channels.
 func (policy) Search(m *meshmap.Map, root int32) {
 	width := meshmap.RouteAndBackup
-	if m.Contended {
+	if m.Contended || m.SeveralRadios {
 		width = maxShares
-	}
-	if m.AnyChannelFull() {
-		width = spreadWidth
-		searchQuietly(m, root)
 	}
 	m.Search.Run(&m.Graph, root, width)
 }

@@ -8,8 +8,6 @@ import (
 const (
 	// maxShares bounds the next hops of one route.
 	maxShares = 3
-	// A path shares the load only if it costs at most this many times the best.
-	maxShareCost = 3
 	// totalWeight is coarse, so that a capacity that wobbles moves no flow.
 	totalWeight = 16
 )
@@ -20,18 +18,14 @@ const (
 func (policy) NextHops(m *meshmap.Map, via []proto.NextHop, node int32) []proto.NextHop {
 	found := m.Search.Paths(node)
 	best := found[0]
-	if best.Limit == 0 && m.ChannelFull(best) {
-		return spread(m, via, node)
-	}
 	if best.Limit == 0 {
-		return append(via, m.NextHop(best, 1))
+		return append(via, m.NextHop(quickest(m, found), 1))
 	}
 	found = found[:min(len(found), maxShares)]
 	var limits [maxShares]uint64
 	var total uint64
 	for i, p := range found {
-		affordable := p.Cost-best.Cost <= (maxShareCost-1)*proto.Cost(best.Cost.Measured())
-		if i > 0 && (!affordable || !m.Search.Downstream(p, best)) {
+		if i > 0 && (!best.Cost.Shares(p.Cost) || !m.Search.Downstream(p, best)) {
 			continue
 		}
 		// A path that has never been full gets an equal share, to show what it can do.

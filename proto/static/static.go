@@ -58,7 +58,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 			"the topology file has no link to neighbour %q, so that link is not used", n.Name)})
 	}
 	n.Cost = n.Cost - proto.Cost(n.Cost.Measured()) + r.plan.advertised(r.self.Name, n.Name)
-	n.Contended = false
+	n.Contended, n.Radios = false, 0
 	r.Router.NeighborChanged(now, n)
 }
 

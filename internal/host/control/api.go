@@ -98,7 +98,7 @@ type Neighbor struct {
 	LoadInBps      uint64 `json:"load_in_bps"`
 	LoadOutBps     uint64 `json:"load_out_bps"`
 	CapacityBps    uint64 `json:"capacity_bps"`
-	CapacitySource string `json:"capacity_source"` // configured, driver, radio, learned or assumed
+	CapacitySource string `json:"capacity_source"` // configured, driver, radio, probed, learned or assumed
 	// AirtimeUs is what a full-size frame takes on a radio, with its retries.
 	AirtimeUs int64 `json:"airtime_us,omitempty"`
 

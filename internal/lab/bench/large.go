@@ -72,7 +72,7 @@ func speakFor(ctx context.Context, g *topology.Graph, end *lab.End) error {
 	if err != nil {
 		return err
 	}
-	var w wire
+	w := wire{started: time.Now().Add(-time.Hour)}
 	err = end.Router.Do(func() (err error) {
 		w.conn, err = packet.Listen(&net.Interface{Index: end.Index()}, packet.Datagram, proto.EtherType, nil)
 		return err
@@ -82,8 +82,7 @@ func speakFor(ctx context.Context, g *topology.Graph, end *lab.End) error {
 	}
 	defer w.conn.Close()
 
-	started := time.Now()
-	now := func() proto.Time { return proto.Time(time.Hour).Add(time.Since(started)) }
+	now := w.Now
 	settings := config.Default()
 	settings.Name, settings.Settings = g.Nodes[algorithm.self].Name, map[string]proto.Settings{linkState: algorithm}
 	n, err := node.New(now(), imaginedID(algorithm.self), settings, [32]byte{}, w)
@@ -109,7 +108,12 @@ func speakFor(ctx context.Context, g *topology.Graph, end *lab.End) error {
 }
 
 // wire is the driver of a node that forwards nothing.
-type wire struct{ conn *packet.Conn }
+type wire struct {
+	conn    *packet.Conn
+	started time.Time
+}
+
+func (w wire) Now() proto.Time { return proto.Time(time.Since(w.started)) }
 
 func (w wire) Transmit(_ sense.PortID, to proto.LinkAddr, frame []byte) {
 	if to.IsGroup() {
@@ -124,5 +128,6 @@ func (wire) Counters(sense.PortID, proto.LinkAddr) (sense.Counters, bool) {
 
 func (wire) Watch(sense.PortID, proto.LinkAddr, sense.Direction) {}
 func (wire) Unwatch(sense.PortID, proto.LinkAddr)                {}
+func (wire) Sample(sense.PortID)                                 {}
 func (wire) SaveID(proto.NodeID)                                 {}
 func (wire) Report(proto.Event)                                  {}

@@ -121,6 +121,13 @@ func (h *Path) trip(dir sense.Direction) {
 	}
 }
 
+func (d *driver) Now() proto.Time { return (*Router)(d).Clock() }
+
+func (d *driver) Sample(id sense.PortID) {
+	r := (*Router)(d)
+	r.mesh.After(0, func() { r.act(func(now proto.Time) { r.node.Sampled(now, id) }) })
+}
+
 func (d *driver) Counters(id sense.PortID, peer proto.LinkAddr) (sense.Counters, bool) {
 	h := d.Ports[id].pathTo(peer.MAC)
 	if h == nil {

@@ -47,8 +47,8 @@ type Path struct {
 	ClaimedRate uint64
 	// Policed drops what exceeds a wire's capacity, instead of queueing it.
 	Policed bool
-	// NoUnicast and NoBroadcast stop one kind of frame.
-	NoUnicast, NoBroadcast bool
+	// NoUnicast, NoBroadcast and NoData stop one kind of frame.
+	NoUnicast, NoBroadcast, NoData bool
 
 	link     *Link
 	from, to *Port

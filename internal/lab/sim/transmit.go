@@ -56,6 +56,9 @@ func (m *Mesh) survives(h *Path, l load) bool {
 func (m *Mesh) unicast(h *Path, l load, arrive func()) {
 	h.bytes += uint64(l.size)
 	h.from.sent += uint64(l.size)
+	if l.data && h.NoData {
+		return
+	}
 	if h.from.channel != nil {
 		m.radiate(h.from, h.to.Router.Index, l, func(int) { m.cross(h, l.size, 0, arrive) })
 	} else if wait, ok := m.occupy(h, l.size); ok && m.survives(h, l) {

@@ -37,6 +37,12 @@ var creditOf = [...]time.Duration{Greeting: 14 * time.Second, News: 12 * time.Se
 // maxDebt bounds the silence that a burst of liveness frames can impose. The latest frame is always paid in full.
 const maxDebt = 15 * time.Second
 
+const (
+	ethernetHeader, wifiHeader = 14, 24
+	// Headers are the bytes that a radio sends besides the frame.
+	Headers = ethernetHeader + wifiHeader
+)
+
 // Frame estimates how long one attempt at a frame holds a radio channel: 802.11's
 // preamble and mean backoff, the acknowledgement of a unicast, and the headers.
 func Frame(size int, rate uint64, broadcast bool) time.Duration {
@@ -44,12 +50,12 @@ func Frame(size int, rate uint64, broadcast bool) time.Duration {
 	if broadcast {
 		overhead = 120 * time.Microsecond
 	}
-	return overhead + Serial(size+24, rate)
+	return overhead + Serial(size+wifiHeader, rate)
 }
 
 // Serial is how long a wire takes to send a frame, with its Ethernet header.
 func Serial(size int, rate uint64) time.Duration {
-	return time.Duration(uint64(size+14) * 8 * uint64(time.Second) / rate)
+	return time.Duration(uint64(size+ethernetHeader) * 8 * uint64(time.Second) / rate)
 }
 
 // Gap is how often each of a crowd may spend some airtime, if it spends nothing else.
@@ -94,6 +100,39 @@ func (b *Budget) OpensAt(c Class) proto.Time {
 		return 0
 	}
 	return max(b.paidAt.Add(-creditOf[c]), 0)
+}
+
+// An Allowance bounds what surveys take of a channel, beside the budget: much when a mesh is new, and a trickle after.
+type Allowance struct{ paidAt, opensAt, restedAt proto.Time }
+
+const (
+	// allowanceCredit of airtime measures about 100 links, for all routers that hear each other.
+	allowanceCredit = 3500 * time.Millisecond
+	// One part in allowanceShare is a quarter of what idle hellos take in a crowd.
+	allowanceShare = 3000
+	// allowancePace spends the credit in half a minute, and leaves most trains a free channel.
+	allowancePace = 9
+)
+
+// Charge spends airtime.
+func (a *Allowance) Charge(now proto.Time, airtime time.Duration, crowd int) {
+	a.paidAt = max(a.paidAt, now).Add(airtime * time.Duration(crowd) * allowanceShare)
+	a.restedAt = max(a.restedAt, now).Add(airtime * time.Duration(crowd) * allowanceShare)
+	a.opensAt = max(a.opensAt, now).Add(airtime * time.Duration(crowd) * allowancePace)
+}
+
+// Begin starts the account of one survey.
+func (a *Allowance) Begin() { a.restedAt = 0 }
+
+// Rested reports whether the trickle has paid for the last survey. One that can wait leaves the credit alone.
+func (a *Allowance) Rested(now proto.Time) bool { return now >= a.restedAt }
+
+// OpensAt is when a survey may send again.
+func (a *Allowance) OpensAt() proto.Time { return a.opensAt }
+
+// Left reports whether another survey may begin.
+func (a *Allowance) Left(now proto.Time) bool {
+	return a.paidAt.Sub(now) < allowanceCredit*allowanceShare
 }
 
 const meterWindow = 30 * time.Second

@@ -1,154 +1,184 @@
 package sense
 
 import (
+	"cmp"
 	"math"
 	"time"
 
+	"hopd/internal/node/airtime"
 	"hopd/proto"
 )
 
 const (
-	// referenceRate and anything faster costs unitCost.
-	referenceRate = 1_000_000_000
-	unitCost      = 100
-	// assumedRate stands in where nothing tells a link's capacity.
-	assumedRate = 100_000_000
-	// freeDelay covers a switch or a radio's turn, whose jitter must not move routes.
-	freeDelay    = 2 * time.Millisecond
-	delayPerCost = 100 * time.Microsecond
+	// fullFrame is the size, in bytes, whose time is a link's cost.
+	fullFrame = 1500
+	// hopTime makes a gigabit link cost 100, so that among fast links the fewest hops win.
+	hopTime = 100*time.Microsecond - gigabitTime
+	// gigabitTime is a full frame's. Nothing faster is worth a detour.
+	gigabitTime = 12 * time.Microsecond
+	// freeDelay covers a switch, whose jitter must not move routes.
+	freeDelay = 2 * time.Millisecond
+	// delayWeight makes delay count a hundredth, since frames overlap in it: 10 ms are worth a hop.
+	delayWeight = 100
 )
 
-// linkCost prices a link from its slow facts.
+// cost is the expected transmission time of a full frame, in microseconds (Draves and others, 2004).
 //
-// The square root makes one slow hop dearer than a few fast ones, without
-// sending traffic across the mesh to avoid it. The logarithm of delivery adds
-// up along a path as delivery multiplies; at these weights 5% loss doubles a
-// link's cost, or 10% the other way, where only acknowledgements go.
-func linkCost(capacity uint64, baseRTT time.Duration, lossOut, lossIn float64) proto.Cost {
-	cost := unitCost * math.Sqrt(max(referenceRate/float64(capacity), 1))
-	cost *= 1 + 20*lossWeight(lossOut) + 10*lossWeight(lossIn)
-	cost += float64(max(baseRTT-freeDelay, 0) / delayPerCost)
+// A radio repeats the share of attempts that the hellos show to fail. A frame that is lost for good
+// costs TCP far more: 5% doubles a link's cost, or 10% the other way, where only acknowledgements go.
+// Those terms are logarithms, which add up along a path as delivery multiplies.
+func (p *price) cost() proto.Cost {
+	cost := float64((hopTime + max(p.frame, gigabitTime)).Microseconds())
+	success := (1 - p.attempts.ratio()) * (1 - p.attempts.ratio()) // of a frame and its acknowledgement
+	cost /= success
+	if p.fading {
+		cost /= success // by the time that others know, it will be worse
+	}
+	lost, delay := p.lost, p.delay
+	cost *= 1 - 20*math.Log(1-lost[Outbound].ratio()) - 10*math.Log(1-lost[Inbound].ratio())
+	cost += float64((delay / delayWeight).Microseconds())
 	return min(proto.Cost(cost+0.5), proto.MaxLinkCost)
 }
 
-// airtimeFactor is how many times dearer than a clean link the hellos show this one to be.
-func (l *Link) airtimeFactor(now proto.Time) float64 {
-	if l.hellos.inbound == 0 {
-		return 1
+// differs reports whether two measurements are a quarter apart, which is more than they wander.
+func differs[T uint64 | time.Duration](a, b T) bool { return max(a, b) > min(a, b)+min(a, b)/4 }
+
+// hold is the hysteresis on times and rates: what a cost rests on moves only when the measurement differs from it.
+func hold[T uint64 | time.Duration](held *T, measured T) {
+	if differs(*held, measured) {
+		*held = measured
 	}
-	both := float64(l.hellos.inbound) * float64(l.hellos.outbound()) / (whole * whole)
-	// Where nothing may repeat a lost frame, or a fading link will soon be worse, ETX (RFC 8966, A.2.2) is the safer price.
-	if l.port.Medium != Radio || now < l.port.movingUntil {
-		return 1 / both
-	}
-	// Data goes one way and its answers the other. Each takes 1/delivery attempts, and is lost if all fail.
-	delivery := math.Sqrt(both)
-	return (1 - 20*math.Log(1-math.Pow(1-delivery, radioAttempts))) / delivery
 }
 
-func lossWeight(loss float64) float64 {
-	if loss < negligibleLoss {
-		return 0
-	}
-	return -math.Log(1 - min(loss, 0.99))
-}
-
-// A price is what the mesh is told about a link.
-type price struct {
-	cost      proto.Cost
-	capacity  uint64
-	contended bool
-}
-
-const (
-	shortestHold = 2 * time.Second
-	longestHold  = time.Minute
-	// driftHold lets a small but lasting change through in the end.
-	driftHold = 5 * time.Minute
-)
-
-// priceTag holds a price still while the measurements behind it wander. Each
-// change doubles the time before the next, so that a noisy link falls silent.
-type priceTag struct {
-	price
-	setAt proto.Time
-	hold  time.Duration
-}
-
-// offer takes the current price, and reports whether it replaced the old one.
-// An exact price is free of noise, so it is worth telling however near it is.
-// A prompt one has passed a test of its own, and waits for no hold.
-func (t *priceTag) offer(now proto.Time, p price, exact, prompt bool) bool {
-	age := now.Sub(t.setAt)
-	moved := func(percent uint64) bool {
-		return differsBy(uint64(p.cost), uint64(t.cost), percent) ||
-			p.contended && differsBy(p.capacity, t.capacity, percent)
-	}
-	switch {
-	case t.cost == 0, p.contended != t.contended:
-	case prompt && (moved(15) || exact && p.cost != t.cost):
-	case p.cost > 2*t.cost && age >= time.Second:
-	case 2*p.cost < t.cost && age >= t.hold/4:
-	case (moved(25) || exact && p.cost != t.cost) && age >= t.hold:
-	case moved(8) && age >= driftHold:
-	default:
-		return false
-	}
-	if age > 4*t.hold+longestHold {
-		t.hold = 0
-	}
-	t.price, t.setAt, t.hold = p, now, min(max(2*t.hold, shortestHold), longestHold)
-	return true
+func timeAt(rate uint64) time.Duration {
+	return time.Duration(fullFrame * 8 * uint64(time.Second) / rate)
 }
 
 // CapacitySource says where a link's capacity comes from.
 type CapacitySource string
 
-// The sources. A configured capacity counts as the driver's.
+// The sources.
 const (
+	Configured CapacitySource = "configured"
 	FromDriver CapacitySource = "driver"
 	FromRadio  CapacitySource = "radio"
+	Probed     CapacitySource = "probed"
 	Learned    CapacitySource = "learned"
 	Assumed    CapacitySource = "assumed"
 )
 
-// capacity is the best knowledge of what the link carries, in bit/s.
-func (l *Link) capacity() (uint64, CapacitySource) {
-	stated, source := l.statedCapacity()
-	learned := l.load.learned
-	if source == FromRadio && learned != 0 {
-		// Interference delays a radio as a queue does, at any load.
-		learned = max(learned, stated/10)
+// frameTime is the best knowledge of how long a full frame holds the link.
+func (l *Link) frameTime() (time.Duration, CapacitySource) {
+	frame, source := l.unloadedTime()
+	if rate := l.bottleneck.rate; rate != 0 && (timeAt(rate) > frame || source == Assumed) {
+		return timeAt(rate), Learned
 	}
-	switch {
-	case learned != 0 && (stated == 0 || learned < stated):
-		return learned, Learned
-	case stated == 0:
-		return assumedRate, Assumed
-	}
-	return stated, source
+	return frame, source
 }
 
-// reprice brings the advertised price up to date, and reports whether it changed.
-func (l *Link) reprice(now proto.Time, prompt bool) bool {
-	p := price{cost: l.port.Cost, contended: l.load.learned != 0}
-	p.capacity, _ = l.capacity()
-	exact := true
-	if p.cost == 0 {
-		out, in := l.pricedOut.follow(now, l.lossOut, l.lossIn.samples), l.pricedIn.follow(now, l.lossIn.ratio(), l.lossIn.samples)
-		if l.lopsided == hardlyHearing {
-			in = watchedLoss
-		}
-		delay, attempts := l.rtt.base(), 1.0
-		if l.port.Medium == Radio {
-			delay = 0 // it is the wait for a turn, which all links share
-		}
-		if l.measuredByHellos() {
-			attempts = l.airtimeFactor(now)
-		}
-		// Unicast that is lost as the hellos are would count twice.
-		p.cost = max(linkCost(p.capacity, delay, out, in), min(proto.Cost(attempts*float64(linkCost(p.capacity, delay, 0, 0))), proto.MaxLinkCost))
-		exact = max(out, in) < negligibleLoss && attempts == 1 && !p.contended && l.port.Medium != Radio && delay <= freeDelay
+func (l *Link) unloadedTime() (time.Duration, CapacitySource) {
+	p := l.port
+	switch {
+	case p.Configured:
+		return timeAt(p.Capacity), Configured
+	case l.measuredTime() != 0:
+		return l.measuredTime(), cmp.Or(l.speed.source, Probed)
+	case l.wireRate() != 0 && (l.speed.source == FromDriver || p.typical == 0):
+		return timeAt(l.wireRate()), FromDriver
 	}
-	return l.tag.offer(now, p, exact, prompt)
+	// An unmeasured link is dearer than the usual measured one beside it, but not so dear that two such hops beat it.
+	guess := p.typical * 3 / 2
+	switch basic := airtime.Frame(fullFrame, p.broadcastRate(), false); {
+	case l.hellos.worse() >= fairLoss:
+		guess = max(guess, basic)
+	case guess == 0:
+		guess = basic / 2 // it loses no broadcasts, so it has signal to spare for the next rate up
+	}
+	return guess, Assumed
+}
+
+// measuredTime is 0, or the mean of the rates that the two ends have found: a survey errs on the
+// slow side. With one cost at both ends, answers come back the same way and stand in for beats.
+func (l *Link) measuredTime() time.Duration {
+	ours, theirs := l.speed.time, l.hellos.peerTime
+	if ours == 0 || theirs == 0 {
+		return ours + theirs
+	}
+	return time.Duration(2*ours.Microseconds()*theirs.Microseconds()/(ours+theirs).Microseconds()) * time.Microsecond
+}
+
+// wireRate is the speed that a cable's driver claims, or 0.
+func (l *Link) wireRate() uint64 {
+	if l.port.Medium == Radio {
+		return 0
+	}
+	return cmp.Or(l.load.last.Rate, l.port.Capacity)
+}
+
+// capacity is in bit/s.
+func (l *Link) capacity() uint64 {
+	switch frame, source := l.frameTime(); source {
+	case Configured:
+		return l.port.Capacity
+	case FromDriver:
+		return l.wireRate()
+	default:
+		return fullFrame * 8 * uint64(time.Second) / uint64(frame)
+	}
+}
+
+// A price is all that a link's cost rests on. Each part has passed a test of its own, so any change is news.
+type price struct {
+	frame, delay time.Duration
+	attempts     percent
+	lost         [2]percent
+	configured   proto.Cost
+	fading       bool
+	contended    bool
+}
+
+// reprice tells the host if the link's price has moved.
+func (s *Sensor) reprice(now proto.Time, l *Link) {
+	if l.mirrored == nil && l.updatePrice(now) && l.Usable() {
+		s.host.LinkChanged(l)
+	}
+}
+
+func (l *Link) updatePrice(now proto.Time) (changed bool) {
+	if now >= l.bottleneck.until {
+		l.bottleneck.rate = 0
+	}
+	p := price{configured: l.port.Cost, contended: l.bottleneck.rate != 0}
+	p.frame, _ = l.frameTime()
+	if l.port.shared {
+		p.attempts = l.hellos.worse()
+		p.fading = now < l.port.movingUntil && p.attempts > 0
+	}
+	// On a radio, lost probes have been counted as attempts, and delay is the wait for a turn.
+	if l.port.Medium != Radio {
+		p.lost = l.probes.losses()
+		hold(&l.delay, max(l.rtt.base, freeDelay))
+		p.delay = l.delay - freeDelay
+	}
+	if p == l.price {
+		return false
+	}
+	l.price = p
+	l.cost = cmp.Or(p.configured, p.cost())
+	return true
+}
+
+// repriceAll follows a change that bears on all of a port's links.
+func (s *Sensor) repriceAll(now proto.Time, p *port) {
+	var sum, count time.Duration
+	for _, l := range p.links {
+		if frame := l.measuredTime(); frame != 0 {
+			sum += frame
+			count++
+		}
+	}
+	hold(&p.typical, sum/max(count, 1))
+	for _, l := range p.links {
+		s.reprice(now, l)
+	}
 }

@@ -28,32 +28,34 @@ type Link struct {
 	peer  Identity
 	state State
 
-	introduced   bool // peer is complete and current
-	answered     bool // a probe of ours has come back since it was introduced
-	foundAt      proto.Time
-	heardAt      proto.Time // the last control frame: data does not prove that the agent lives
-	introducedAt proto.Time
-	helloAt      proto.Time
-	helloDue     proto.Time
-	changedAt    proto.Time
+	introduced, answered    bool       // peer is complete and current; a probe of ours has come back
+	mute                    bool       // it has been given up for want of an answer, so reports alone will not bring it back
+	heardAt                 proto.Time // the last control frame: data does not prove that the agent lives
+	introducedAt, changedAt proto.Time
+	excusedUntil            proto.Time // the neighbour is restarting
+	contestedAt             proto.Time // another router was heard at its address
 	// dueAt spares a crowd's links a visit for each frame. Whatever changes a link clears it.
 	dueAt  proto.Time
 	warned struct{ oneWay, sharedAddr bool }
 
-	probing
-	liveness
-	beating
-	hellos   hellos
-	size     sizeCheck
-	lopsided lopsided
+	hellos hellos
+	probes probes
+	watch  watch
+	check  check
 
-	lossIn              lossMeter
-	lossOut             float64
-	pricedIn, pricedOut pricedLoss
-	rtt                 rttMeter
-	load                loadMeter
-	rate                linkRate
-	tag                 priceTag
+	rtt        rttMeter
+	load       loadMeter
+	control    [2]uint64 // bytes of our own frames, by Direction
+	countedIn  uint64    // bit/s, whether or not the sockets have seen data
+	speed      speedMeter
+	schedule   schedule
+	bottleneck bottleneck
+
+	price                price
+	cost                 proto.Cost
+	delay                time.Duration // the base RTT, held
+	reserve              reserve
+	peerBackup, smallMTU bool
 
 	mirrored *Reading // nil for a link that is sensed here
 }
@@ -72,11 +74,8 @@ func (l *Link) Usable() bool { return l.state != OneWay }
 
 // Cost is the advertised cost, with its penalties.
 func (l *Link) Cost() proto.Cost {
-	cost := l.tag.cost
-	if l.mirrored != nil {
-		cost = l.mirrored.Cost
-	}
-	if l.port.Backup || l.peerBackup || l.held || l.size.failed {
+	cost := l.cost
+	if l.port.Backup || l.peerBackup || l.reserve.fault != "" || l.smallMTU {
 		cost += proto.BackupPenalty
 	}
 	if l.state == Suspect {
@@ -87,19 +86,33 @@ func (l *Link) Cost() proto.Cost {
 
 // Neighbor describes the link to an algorithm.
 func (l *Link) Neighbor() proto.Neighbor {
+	lost := l.probes.losses()
 	return proto.Neighbor{
 		ID: l.peer.ID, Boot: l.peer.Boot, Name: l.peer.Name,
-		Cost: l.Cost(), Capacity: l.tag.capacity, Contended: l.tag.contended,
-		RTT: l.rtt.recent, Loss: 1 - (1-l.lossIn.ratio())*(1-l.lossOut), Load: l.load.busier(),
+		Cost: l.Cost(), Capacity: l.capacity(), Contended: l.price.contended,
+		RTT: l.rtt.recent, Loss: 1 - (1-lost[Inbound].ratio())*(1-lost[Outbound].ratio()), Load: max(l.load.in, l.load.out),
 	}
 }
 
-// Reach is the share of our broadcasts that the neighbour hears, or 0 if it cannot be counted on to take them.
+// Reach is the share of our broadcasts that the neighbour hears, or 0 if the link shares no medium.
 func (l *Link) Reach() float64 {
-	if !l.measuredByHellos() || !l.peer.Capabilities.Has(SharesAir) {
+	if !l.port.shared || l.mirrored != nil {
 		return 0
 	}
-	return float64(max(l.hellos.outbound(), 1)) / whole
+	return 1 - l.hellos.losses()[Outbound].ratio()
+}
+
+// wireless reports whether frames wait for their turn on the air, and are repeated. A shared
+// cable that is slower than its driver says is taken to end at a radio in a box of its own.
+func (l *Link) wireless() bool {
+	return l.port.Medium == Radio || l.port.shared && l.port.typical != 0
+}
+
+// forgetSpeed is for a link that has plainly become another.
+func (l *Link) forgetSpeed(now proto.Time) {
+	l.speed = speedMeter{}
+	l.hellos.peerTime = 0
+	l.schedule = newSchedule(now)
 }
 
 // Details is all that is known of a link, for an operator.
@@ -112,35 +125,30 @@ type Details struct {
 	Capacity        uint64 // bit/s
 	CapacitySource  CapacitySource
 	Airtime         time.Duration // of a full-size frame with its retries; 0 on a wire
-	HeldDown        bool          // it has failed too often to be trusted yet
-	Lopsided        bool          // it passes few frames in one direction
+	Fault           Fault         // empty unless it is kept in reserve for one
 	SmallMTU        bool          // frames of the interface's MTU do not get through
 }
 
 // Details reads the link's measurements.
 func (l *Link) Details(now proto.Time) Details {
-	capacity, source := l.capacity()
+	_, source := l.frameTime()
+	lost, attempts := l.price.lost, l.hellos.losses()
 	d := Details{
 		State: l.state, Since: now.Sub(l.changedAt),
-		RTT: l.rtt.recent, BaseRTT: l.rtt.base(),
-		LossIn: l.lossIn.ratio(), LossOut: l.lossOut,
+		RTT: l.rtt.recent, BaseRTT: l.rtt.base,
+		LossIn: max(lost[Inbound], attempts[Inbound]).ratio(), LossOut: max(lost[Outbound], attempts[Outbound]).ratio(),
 		LoadIn: l.load.in, LoadOut: l.load.out,
-		Capacity: capacity, CapacitySource: source,
-		SmallMTU: l.size.failed, HeldDown: l.held, Lopsided: l.Lopsided(),
-	}
-	if l.measuredByHellos() && l.hellos.inbound != 0 {
-		d.LossIn, d.LossOut = max(d.LossIn, 1-float64(l.hellos.inbound)/whole), max(d.LossOut, 1-float64(l.hellos.outbound())/whole)
+		Capacity: l.capacity(), CapacitySource: source,
+		SmallMTU: l.smallMTU, Fault: l.reserve.fault,
 	}
 	if m := l.mirrored; m != nil {
 		d.RTT, d.BaseRTT, d.LossIn, d.LossOut = m.RTT, m.RTT, m.LossIn, m.LossOut
 	}
-	if l.port.wireless {
-		d.Airtime = l.port.airtime(l, MaxFrame)
+	if l.wireless() {
+		d.Airtime = l.port.airtime(l, fullFrame)
 	}
 	return d
 }
-
-func (l *Link) lossy() bool { return max(l.lossIn.ratio(), l.lossOut) >= negligibleLoss }
 
 // label names the neighbour as well as we can.
 func (l *Link) label() string {

@@ -3,6 +3,7 @@ package sense
 import (
 	"time"
 
+	"hopd/internal/base/pace"
 	"hopd/proto"
 )
 
@@ -11,171 +12,194 @@ const (
 	loadInterval = time.Second
 	// loadedRate is well above what control frames make, in bit/s.
 	loadedRate = 100_000
-	// thinRate fills no channel.
-	thinRate = 1_000_000
-	// learnedLife bounds how long a link that has improved stays underrated.
-	learnedLife = 10 * time.Minute
-	// A load that has not been found full in so many readings needs a long queue to reopen the question.
-	// One BBR flow keeps a queue that hovers about queueDelay, and would be moved at some random moment.
-	trialReadings = 5
 )
 
-// loadMeter turns byte counters into rates, and learns what a link can carry
-// by watching it when it is full: drivers cannot see a shaper or a slow bridge
-// further along, and a radio delivers far less than its bit rate.
+// loadMeter turns byte counters into rates.
 type loadMeter struct {
-	sent, received uint64 // the counters
-	readAt         proto.Time
-	read           bool
+	last   Counters
+	readAt proto.Time // 0 before the first reading
 
-	out, in               uint64 // bit/s
-	formerOut, earlierOut uint64
-	former                uint64 // both together
-	ratedAt               proto.Time
-	delivered             uint64 // bit/s of out that the neighbour says arrives
-
-	dropped    uint64 // the counter of our own queue
-	dropping   bool   // the latest reading showed data being dropped
-	droppedAt  proto.Time
-	shortfalls int // readings in a row at which less arrived than was sent
-
-	queue, longQueue queueSign
-	queueSeen        proto.Time
-	lastFull         uint64 // delivered rate at the last reading if it was full, else 0
-
-	level           uint64 // bit/s sent when the load last changed by half
-	readingsAtLevel int
-
-	learned uint64 // bit/s; 0 if the link has not been seen full
-	byDrops bool   // and no queue was seen
-	fullAt  proto.Time
+	in, out uint64    // bit/s
+	earlier [2]uint64 // out, at the two readings before
+	dropped bool      // our own queue has dropped packets since the reading before
 }
 
-// A queueSign is what the round trips have shown of a queue.
-type queueSign struct {
-	latest  bool // the latest one showed it
-	drained bool // one since the last reading did not
-}
+func (m *loadMeter) loaded() bool { return max(m.in, m.out) >= loadedRate }
 
-func (q *queueSign) note(queued bool) { q.latest, q.drained = queued, q.drained || !queued }
-func (q *queueSign) standing() bool   { return q.latest && !q.drained }
-func (q *queueSign) startReading()    { q.drained = !q.latest }
+// sustained is the least rate sent of late. The neighbour's latest second lies somewhere in our last three.
+func (m *loadMeter) sustained() uint64 { return min(m.out, m.earlier[0], m.earlier[1]) }
 
-func (m *loadMeter) busier() uint64 { return max(m.out, m.in) }
-
-func (m *loadMeter) loaded() bool { return m.busier() >= loadedRate }
-
-// queueing reports whether our own traffic has lately filled a queue.
-func (m *loadMeter) queueing(now proto.Time) bool {
-	// A full queue may drop every probe for a while.
-	return m.queue.latest && m.loaded() || m.queueSeen != 0 && now.Sub(m.queueSeen) < 2*loadInterval
-}
-
-// full reports whether our own traffic has lately met a bottleneck, one that queues or one that drops.
-func (m *loadMeter) full(now proto.Time) bool {
-	return m.queueing(now) || m.droppedAt != 0 && now.Sub(m.droppedAt) < 2*loadInterval
-}
-
-// nearLimit reports whether a policer may be dropping our large frames, while small ones slip through.
-func (m *loadMeter) nearLimit() bool {
-	return m.loaded() && (m.shortfalls > 0 || m.learned != 0 && m.out > m.learned/2)
+// since is the bytes that have passed since the last reading. Control frames that a driver did not count make it fall short.
+func (m *loadMeter) since(c Counters) (sent, received uint64) {
+	return uint64(max(int64(c.Sent-m.last.Sent), 0)), uint64(max(int64(c.Received-m.last.Received), 0))
 }
 
 // surged reports whether far more has passed since the last reading than before it.
 func (m *loadMeter) surged(now proto.Time, c Counters) bool {
-	const burst = 32 << 10
-	usual := ((m.in+m.out)*3/2 + thinRate) / 8 * uint64(min(now.Sub(m.readAt), loadInterval).Milliseconds()) / 1000
-	return m.read && c.Sent+c.Received > m.sent+m.received+usual+burst
-}
-
-func (m *loadMeter) roundTrip(now proto.Time, queued, long bool) {
-	m.queue.note(queued)
-	m.longQueue.note(queued && long)
-	if queued {
-		m.queueSeen = now
-	}
+	const firstWindow = 10 * fullFrame // of a TCP connection (RFC 6928)
+	span := now.Sub(m.readAt)
+	usual := (m.in + m.out) / 8 * uint64(span.Milliseconds()) / 1000
+	sent, received := m.since(c)
+	return m.readAt != 0 && span < 2*loadInterval && sent+received > 2*usual+2*firstWindow
 }
 
 // count takes a reading, and reports whether it gave new rates.
 func (m *loadMeter) count(now proto.Time, c Counters) (rated bool) {
 	span := now.Sub(m.readAt)
-	if m.read && span < loadInterval/4 {
+	if m.readAt != 0 && span < loadInterval/2 {
 		return false
 	}
-	// A reading after a pause, or after counters were reset, only sets the start.
-	if rated = m.read && span < 3*loadInterval && c.Sent >= m.sent && c.Received >= m.received; rated {
-		perSecond := func(bytes uint64) uint64 { return bytes * 8000 / uint64(span.Milliseconds()) }
-		m.former, m.earlierOut = m.in+m.out, m.formerOut
-		m.formerOut, m.out, m.in = m.out, perSecond(c.Sent-m.sent), perSecond(c.Received-m.received)
-		m.ratedAt, m.dropping = now, c.Dropped > m.dropped
-		if !m.loaded() {
-			m.queueSeen = 0 // the delay was not of our making
-		}
+	// A reading after a pause only sets the start.
+	rated = m.readAt != 0 && span < 3*loadInterval
+	if rated {
+		sent, received := m.since(c)
+		m.earlier = [2]uint64{m.out, m.earlier[0]}
+		m.out = sent * 8000 / uint64(span.Milliseconds())
+		m.in = received * 8000 / uint64(span.Milliseconds())
+		m.dropped = c.Dropped > m.last.Dropped
 	}
-	if !rated {
-		m.level = 0
-	}
-	m.sent, m.received, m.dropped, m.readAt, m.read = c.Sent, c.Received, c.Dropped, now, true
+	m.last = c
+	m.readAt = now
 	return rated
 }
 
-// vanishing reports whether more of our data fails to arrive than the loss of
-// probes explains. A policer or fq_codel lets those small frames pass at once.
-// The neighbour's second lies somewhere in our last three, so the lowest of them is compared.
-func (m *loadMeter) vanishing(probeLoss float64) bool {
-	const noise = 0.08 // drivers differ in which headers they count
-	if m.delivered != 0 && float64(m.delivered) < float64(min(m.out, m.formerOut, m.earlierOut))*(1-noise-2*probeLoss) {
-		m.shortfalls++
-	} else {
-		m.shortfalls = 0
-	}
-	return m.shortfalls >= 4 // fewer may be pauses in the traffic that the two ends' seconds cut differently
+// A bottleneck is a link's capacity, as seen when data fills it. Neither a driver
+// nor a short train of probes shows a shaper, which lets bursts through.
+type bottleneck struct {
+	rate   uint64 // bit/s; 0 if none is known
+	until  proto.Time
+	trials pace.Backoff
+
+	delivered      uint64 // bit/s that the neighbour says arrive
+	queued, gapped bool   // the latest round trip showed a queue; one since the last reading did not
+	shortfalls     int    // readings in a row at which less arrived than was sent
+	candidate      uint64 // the rate at the last reading, if the link was full
 }
 
-// learn takes a steady rate through a bottleneck for the link's capacity.
-func (m *loadMeter) learn(now proto.Time, dropping bool) {
-	rate := min(m.out, m.delivered)
-	if m.learned != 0 && rate > m.learned {
-		m.learned = rate
+// newBottleneck soon doubts its first finding, since a spell of delay looks like a queue. One that comes back is believed for longer.
+func newBottleneck() bottleneck {
+	return bottleneck{trials: pace.Backoff{Shortest: 15 * time.Second, Longest: 10 * time.Minute, Growth: 700, Memory: time.Minute}}
+}
+
+func (b *bottleneck) roundTrip(queued bool, delivered uint64) {
+	b.queued = queued
+	b.gapped = b.gapped || !queued
+	b.delivered = delivered
+}
+
+// dropping reports whether more data fails to arrive than the loss of probes explains. A policer or fq_codel passes those at once.
+func (b *bottleneck) dropping(m *loadMeter, comparable bool) bool {
+	const (
+		headers = 12 // drivers differ in which they count, by up to one part in this
+		lasting = 4  // fewer readings may be pauses that the two ends' seconds cut differently
+	)
+	b.shortfalls++
+	if sent := m.sustained(); !comparable || b.delivered == 0 || b.delivered >= sent-sent/headers {
+		b.shortfalls = 0
 	}
-	if m.readingsAtLevel++; differsBy(m.out, m.level, 50) {
-		m.level, m.readingsAtLevel = m.out, 0
-	}
-	queued := m.queue.standing()
-	if m.acquitted() {
-		queued = m.longQueue.standing()
-	}
-	if dropping = dropping && rate >= loadedRate && m.out >= m.in/2; dropping {
-		m.droppedAt = now
+	return m.dropped || b.shortfalls >= lasting
+}
+
+// learn takes a rate that has stayed level in a full link for two readings.
+func (b *bottleneck) learn(now proto.Time, m *loadMeter, dropping bool) {
+	rate, former := min(m.out, b.delivered), b.candidate
+	standing := b.queued && !b.gapped
+	b.gapped = !b.queued
+	b.candidate = 0
+	if b.rate != 0 && rate > b.rate {
+		hold(&b.rate, rate)
 	}
 	// A round trip cannot say which way the queue is; it is the busier way.
-	full := dropping || queued && rate >= loadedRate && m.out >= m.in/2
-	if !full {
-		m.lastFull = 0
+	if !standing && !dropping || rate < loadedRate || m.out < m.in/2 {
 		return
 	}
-	if differsBy(rate, m.lastFull, 15) {
-		m.lastFull = rate
+	b.candidate = rate
+	if differs(rate, former) {
 		return
 	}
-	steady := max(rate, m.lastFull)
-	if m.learned == 0 {
-		m.learned = steady
-	} else if steady < m.learned {
-		m.learned -= (m.learned - steady) / 4
+	if b.rate == 0 {
+		b.until = now.Add(b.trials.Next(now))
 	}
-	m.lastFull, m.fullAt, m.byDrops = rate, now, !queued
+	b.until = max(b.until, now.Add(max(b.trials.Last(now), sharingLife/4)))
+	hold(&b.rate, max(rate, former, b.rate-b.rate/3))
 }
 
-// acquitted reports whether the present load has had its trial, and filled nothing.
-func (m *loadMeter) acquitted() bool { return m.learned == 0 && m.readingsAtLevel > trialReadings }
-
-// differsBy reports whether the larger of a and b exceeds the other by more than percent.
-func differsBy(a, b, percent uint64) bool {
-	return max(a, b)*100 > min(a, b)*(100+percent)
+// Sampled takes the counters that Sample asked for.
+func (s *Sensor) Sampled(now proto.Time, id PortID) {
+	p := s.port(id)
+	if p == nil {
+		return
+	}
+	p.revisit()
+	p.received = 0
+	for _, l := range p.links {
+		c, ok := s.host.Counters(id, l.addr)
+		if !ok || !l.Usable() {
+			continue
+		}
+		// In a moving crowd, control frames alone would pass for a load.
+		control := p.control
+		if c.Own {
+			control = l.control
+		}
+		c.Sent -= control[Outbound]
+		c.Received -= control[Inbound]
+		s.count(now, l, c)
+		if c.Own {
+			p.received += l.load.in
+		} else {
+			p.received = max(p.received, l.load.in)
+		}
+	}
+	s.host.LoadChanged(id)
 }
 
-// settled reports whether the rates describe the traffic that flows now.
-func (m *loadMeter) settled(now proto.Time) bool {
-	return m.ratedAt != 0 && now.Sub(m.ratedAt) < 2*loadInterval
+func (s *Sensor) count(now proto.Time, l *Link, c Counters) {
+	p, m := l.port, &l.load
+	active := !s.config.FastFailover || now.Sub(l.watch.trafficAt) < loadInterval
+	if active {
+		p.sampleAt = min(p.sampleAt, now.Add(loadInterval))
+	}
+	if active && l.wireless() && m.surged(now, c) {
+		p.surgeUntil = now.Add(congestionLife) // a transfer fills the queues before a round trip can show it
+	}
+	rated := m.count(now, c)
+	l.countedIn = m.in
+	if !active {
+		*m = loadMeter{last: m.last, readAt: m.readAt} // other neighbours move the interface's counters too
+	}
+	if rated && m.loaded() {
+		s.learnFromLoad(now, l, c.Own || l.aloneBusy(now))
+	}
+	s.reprice(now, l)
+}
+
+func (s *Sensor) learnFromLoad(now proto.Time, l *Link, ownCounters bool) {
+	p, m := l.port, &l.load
+	l.askWithin(now, l.askGap(now))
+	if l.wireless() && l.busy() {
+		p.congest(now, busy)
+	}
+	if m.last.Own && p.Medium == Radio {
+		l.speed.addStation(m.last.Rate, m.sustained())
+	}
+	dropping := l.bottleneck.dropping(m, ownCounters && !l.lossy() && !l.wireless())
+	// An overloaded radio drops the probes that would show its queue.
+	if dropping || l.wireless() && m.out > l.capacity()*2/3 {
+		p.congest(now, full)
+	}
+	// Among several radios it is the channel that is full, and the next path is on it too.
+	if !l.wireless() || len(p.links) == 1 {
+		l.bottleneck.learn(now, m, dropping)
+	}
+}
+
+// aloneBusy reports whether the interface's counters can be taken for this link's.
+func (l *Link) aloneBusy(now proto.Time) bool {
+	for _, other := range l.port.links {
+		if other != l && other.Carried(now, 2*loadInterval) {
+			return false
+		}
+	}
+	return true
 }

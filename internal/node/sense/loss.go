@@ -1,118 +1,112 @@
 package sense
 
-import (
-	"math"
-	"math/bits"
-	"time"
+import "math"
 
-	"hopd/proto"
+// A percent is a share of frames lost.
+type percent int
+
+// lossLevels are the answers that an estimator can give. Neighbouring ones
+// differ by about as much as some hundred samples can tell apart.
+var lossLevels = [...]percent{1, 3, 6, 10, 15, 22, 30, 40, 50, 60, 70, 80, 90}
+
+// Indexes into lossLevels.
+const (
+	cleanUnicast = 0
+	// cleanBroadcast allows for the collisions that the best of radio links has.
+	cleanBroadcast = 2
+	halfLost       = 8
 )
+
+// Evidence is a logarithm of likelihoods, in integers for routers without an FPU.
+type evidence int16
 
 const (
-	// lossWindow samples give 30% loss to within three points.
-	lossWindow = 256
-	// recentWindow samples are enough to see that a link has changed.
-	recentWindow = 32
-	// negligibleLoss is one or two strays, which are worth neither cost nor probes.
-	negligibleLoss = 0.02
-
-	fewestMisses, mostMisses = 5, 60
+	// nat makes a hypothesis e times as likely as another.
+	nat evidence = 256
+	// firmEvidence comes by chance about once in a thousand samples. weakEvidence comes once in ten,
+	// which is better than being late where links are known to fade.
+	firmEvidence, weakEvidence = 7 * nat, 2 * nat
+	// A level that is far from the one held needs more, or a few strays in a row would mean the worst.
+	stepsPerDoubling = 16
 )
 
-// lossHistory records which of a neighbour's latest probes were lost. A long
-// window keeps the estimate steady, and is cut short when the link changes.
-type lossHistory struct {
-	lost    [lossWindow / 64]uint64 // bit 0 of word 0 is the newest
-	samples int
+var logOf = func() (table [101]evidence) {
+	for p := 1; p < len(table); p++ {
+		table[p] = evidence(float64(nat) * math.Log(float64(p)))
+	}
+	return table
+}()
+
+// A lossEstimator holds one level until the samples speak for another beyond chance. It runs a
+// CUSUM test (Page, 1954) for each, so a large change shows in a few samples and a small one in the end.
+type lossEstimator struct {
+	level, clean int
+	against      [len(lossLevels)]evidence // for each level, over the one held
 }
 
-func (h *lossHistory) add(lost bool) {
-	var carry uint64
-	if lost {
-		carry = 1
-	}
-	for i, word := range h.lost {
-		h.lost[i], carry = word<<1|carry, word>>63
-	}
-	h.samples = min(h.samples+1, lossWindow)
-	if h.changed() {
-		h.lost = [len(h.lost)]uint64{h.lost[0] & (1<<recentWindow - 1)}
-		h.samples = recentWindow
+// add takes a frame's fate. Congestion may lose up to the excused share, which does not count against the link.
+func (e *lossEstimator) add(lost bool, excused percent) {
+	for i := e.clean; i < len(lossLevels); i++ {
+		held, other := lossLevels[e.level], lossLevels[i]
+		if other > held {
+			held += (100 - held) * excused / 100
+			other += (100 - other) * excused / 100
+		}
+		if !lost {
+			held, other = 100-held, 100-other
+		}
+		e.against[i] = min(max(e.against[i]+logOf[other]-logOf[held], 0), 4*firmEvidence)
 	}
 }
 
-// changed reports whether recent loss lies four standard deviations from the
-// whole window's, which chance alone does about once in thousands of windows.
-func (h *lossHistory) changed() bool {
-	if h.samples < 2*recentWindow {
-		return false
+// decide moves to the likeliest level if it has the evidence needed, and reports whether it has moved.
+func (e *lossEstimator) decide(needed evidence) bool {
+	was, best, lead := e.level, e.level, needed
+	for i, score := range e.against {
+		if i < was {
+			score -= needed / 2 // a false improvement draws traffic into loss
+		}
+		score -= needed * evidence(max(i-was, was-i)) / stepsPerDoubling
+		if score > lead {
+			best, lead = i, score
+		}
 	}
-	n, all := int64(h.samples), int64(h.count())
-	recent := int64(bits.OnesCount64(h.lost[0] & (1<<recentWindow - 1)))
-	gap := recent*n - all*recentWindow
-	if gap > 0 && recent < 4 {
-		return false
+	if best != was {
+		*e = lossEstimator{level: best, clean: e.clean}
 	}
-	// The hypergeometric variance, multiplied out to stay in integers.
-	return gap*gap*(n-1) > 16*recentWindow*all*(n-all)*(n-recentWindow)
+	return best != was
 }
 
-func (h *lossHistory) count() int {
-	n := 0
-	for _, word := range h.lost {
-		n += bits.OnesCount64(word)
+// excuse forgets the evidence that has not yet moved the level.
+func (e *lossEstimator) excuse() { clear(e.against[:]) }
+
+// loss is 0 for a clean link.
+func (e *lossEstimator) loss() percent {
+	if e.level == e.clean {
+		return 0
 	}
-	return n
+	return lossLevels[e.level]
 }
 
-// ratio is the share lost. A young link is judged as if it had a full recent
-// window, so that one early loss does not make it look dreadful.
-func (h *lossHistory) ratio() float64 {
-	return float64(h.count()) / float64(max(h.samples, recentWindow))
-}
-
-// lossMeter keeps loss from our own load out of a link's cost, where it would
-// drive the load away and then draw it back. A loss on a busy link counts only
-// once a round trip has shown that no queue was full.
-type lossMeter struct {
-	lossHistory             // what counts
-	unconfirmed lossHistory // that, and all since
-}
-
-func (m *lossMeter) confirm() { m.lossHistory = m.unconfirmed }
-
-func (m *lossMeter) excuse() { m.unconfirmed = m.lossHistory }
-
-// A pricedLoss is the loss that a link's cost is based on. It follows the
-// measurement only when that has moved by more than chance would move it.
-type pricedLoss struct {
-	value float64
-	setAt proto.Time
-}
-
-func (p *pricedLoss) follow(now proto.Time, measured float64, samples int) float64 {
-	const sigmas, lifetime = 2.5, 30 * time.Minute
-	mean := (measured + p.value) / 2
-	chance := sigmas * math.Sqrt(2*mean*(1-mean)/float64(max(samples, recentWindow)))
-	healed := measured < negligibleLoss
-	if healed || math.Abs(measured-p.value) > chance || now.Sub(p.setAt) > lifetime {
-		p.value, p.setAt = measured, now
+// feared is the worst loss that the samples hint at, proven or not.
+func (e *lossEstimator) feared() percent {
+	for i := halfLost; i > e.level; i-- {
+		if e.against[i] > 2*nat {
+			return lossLevels[i]
+		}
 	}
-	return p.value
+	return e.loss()
 }
 
-// missesToSuspect is how many probes in a row must go unanswered before a
-// link is suspect. A lossy link misses some in normal life, so it gets more
-// chances: enough that a check ends in a false alarm once in ten million.
-func missesToSuspect(lossIn, lossOut float64, samples int) int {
-	miss := 1 - (1-lossIn)*(1-lossOut)
-	// The estimate may be low by chance; assume that it is.
-	miss += 2 * math.Sqrt(miss*(1-miss)/float64(max(samples, recentWindow)))
-	switch {
-	case miss <= 0:
-		return fewestMisses
-	case miss >= 0.9:
-		return mostMisses
+func (p percent) ratio() float64 { return float64(p) / 100 }
+
+// runOf is the shortest run of losses whose chance is under one in odds, or the limit.
+func runOf(loss percent, odds uint64, limit int) int {
+	chance := odds << 16
+	for run := 1; run < limit; run++ {
+		if chance = chance * uint64(loss) / 100; chance < 1<<16 {
+			return run
+		}
 	}
-	return min(max(int(math.Ceil(math.Log(1e-7)/math.Log(miss))), fewestMisses), mostMisses)
+	return limit
 }

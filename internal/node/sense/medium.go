@@ -25,23 +25,13 @@ const (
 	basicRate = 6_000_000
 	// radioAttempts is 802.11's default for short frames.
 	radioAttempts = 7
-	// evidenceLife is how long a crowd or a lost hello says something about a cable.
-	evidenceLife = 2 * time.Minute
+	// crowdLife is how long a cable counts as shared after it has had several neighbours.
+	crowdLife = 2 * time.Minute
+	// unknownRate prices control frames on a wire that tells no speed.
+	unknownRate = 100_000_000
 )
 
-// channel is what a port knows of the medium that it shares.
-type channel struct {
-	// shared means that a frame for one neighbour takes time from the others.
-	shared bool
-	// wireless means that losing a broadcast is normal.
-	wireless                 bool
-	crowdedUntil, lossyUntil proto.Time
-
-	faint int // links too faint to take any of our time
-
-	budget airtime.Budget
-	meter  airtime.Meter
-}
+func (p *port) broadcastRate() uint64 { return cmp.Or(p.BroadcastRate, basicRate) }
 
 // crowded reports whether the port has several working links.
 func (p *port) crowded() bool {
@@ -57,70 +47,72 @@ func (p *port) crowded() bool {
 // judgeMedium decides what the port is attached to, from what the driver says and the neighbours show.
 func (s *Sensor) judgeMedium(now proto.Time, p *port) {
 	if p.crowded() {
-		p.crowdedUntil = now.Add(evidenceLife)
+		p.crowdedUntil = now.Add(crowdLife)
 	}
 	was := p.shared
-	p.revisit()
 	p.shared = p.Medium == Radio || p.Medium == Cable && now < p.crowdedUntil
-	p.wireless = p.Medium == Radio || p.shared && now < p.lossyUntil
+	p.crowd = p.countCrowd(now)
 	if p.shared == was {
 		return
 	}
+	p.revisit()
 	for _, l := range p.links {
-		if l.Usable() {
-			l.startMeasuring(now)
-			l.reprice(now, true)
-			s.host.LinkChanged(l)
+		if l.mirrored == nil {
+			l.updatePrice(now)
 		}
+		s.changed(l)
 	}
 }
 
-// crowd counts the routers that share the port's budget.
-func (p *port) crowd() int {
+// countCrowd counts each router by the share of its frames that arrive, since only those take our time.
+func (p *port) countCrowd(now proto.Time) int {
+	heard := 0
+	for _, l := range p.links {
+		if l.state == Up || now < l.hellos.dueAt {
+			heard += int(100 - l.hellos.loss.loss())
+		}
+	}
 	if !p.shared {
 		return 2
 	}
-	return max(len(p.links)-p.faint, 1) + 1
-}
-
-// countFaint finds the links that linger at the edge of range, or beyond it.
-func (p *port) countFaint(now proto.Time) {
-	p.faint = 0
-	for _, l := range p.links {
-		if l.hellos.numbered && now.Sub(l.heardAt) > 4*l.helloGap {
-			p.faint++
-		}
-	}
+	return max((heard+50)/100, 1) + 1
 }
 
 // airtime estimates what a frame costs the medium: to a link, or with nil to all.
 func (p *port) airtime(l *Link, size int) time.Duration {
 	switch {
 	case !p.shared:
-		return airtime.Serial(size, cmp.Or(p.Capacity, assumedRate))
+		return airtime.Serial(size, cmp.Or(p.Capacity, unknownRate))
 	case l == nil:
-		return airtime.Frame(size, cmp.Or(p.BroadcastRate, basicRate), true)
+		return airtime.Frame(size, p.broadcastRate(), true)
 	}
-	rate, _ := l.statedCapacity()
-	return airtime.Frame(size, cmp.Or(rate, assumedRate), false) * time.Duration(l.attempts()) / whole
+	// Only the part of a full frame's time that is not the preamble and the wait shrinks with the size.
+	empty := airtime.Frame(0, unknownRate, false)
+	frame, _ := l.unloadedTime()
+	attempt := empty + max(frame-empty, 0)*time.Duration(size+airtime.Headers)/fullFrame
+	if l.state == Suspect {
+		return attempt * radioAttempts
+	}
+	return min(attempt*100/time.Duration(100-l.price.attempts), attempt*radioAttempts)
 }
 
-// attempts is how often a radio sends a unicast frame to the neighbour, in 255ths.
-func (l *Link) attempts() int {
-	switch {
-	case l.state == Suspect:
-		return radioAttempts * whole
-	case !l.measuredByHellos():
-		return whole
+// Count notes a control frame, so that the interface's counters can be taken for data.
+func (s *Sensor) Count(id PortID, peer proto.LinkAddr, dir Direction, size int) {
+	const ethernetHeader = 14
+	if p := s.port(id); p != nil {
+		p.control[dir] += uint64(size + ethernetHeader)
 	}
-	return min(whole*whole/max(int(l.hellos.outbound()), 1), radioAttempts*whole)
+	if l := s.Link(id, peer); l != nil {
+		l.control[dir] += uint64(size + ethernetHeader)
+	}
 }
 
 // Spend charges a frame that has been sent to its interface's budget.
 func (s *Sensor) Spend(now proto.Time, id PortID, to proto.LinkAddr, size int) {
 	if p := s.port(id); p != nil {
+		s.Count(id, to, Outbound, size)
 		cost := p.airtime(s.Link(id, to), size)
-		p.budget.Charge(now, cost, p.crowd())
+		p.budget.Charge(now, cost, p.crowd)
 		p.meter.Add(now, cost)
 	}
 }
@@ -141,7 +133,7 @@ func (s *Sensor) Strain(now proto.Time, id PortID, waiting int) float64 {
 	}
 	budget := p.budget
 	if waiting > 0 {
-		budget.Charge(now, p.airtime(nil, waiting), p.crowd())
+		budget.Charge(now, p.airtime(nil, waiting), p.crowd)
 	}
 	return budget.Strain(now)
 }
@@ -149,7 +141,7 @@ func (s *Sensor) Strain(now proto.Time, id PortID, waiting int) float64 {
 // Crowd counts the routers that share an interface's budget.
 func (s *Sensor) Crowd(id PortID) int {
 	if p := s.port(id); p != nil {
-		return p.crowd()
+		return p.crowd
 	}
 	return 0
 }
@@ -166,7 +158,7 @@ type Airtime struct {
 func (s *Sensor) Airtime(now proto.Time) []Airtime {
 	list := make([]Airtime, len(s.ports))
 	for i, p := range s.ports {
-		list[i] = Airtime{p.Name, p.shared, p.meter.Total, p.meter.Recent(now), airtime.Share(p.crowd())}
+		list[i] = Airtime{p.Name, p.shared, p.meter.Total, p.meter.Recent(now), airtime.Share(p.crowd)}
 	}
 	return list
 }

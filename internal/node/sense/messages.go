@@ -1,6 +1,8 @@
 package sense
 
 import (
+	"errors"
+	"math/bits"
 	"time"
 
 	"hopd/internal/base/wire"
@@ -17,6 +19,7 @@ const (
 	typeDuplicateID
 	typeMustUnderstand
 	typeReports
+	typeTimes
 )
 
 // Long spans travel in hundredths of a second, and none is believed beyond maxSpan.
@@ -38,64 +41,88 @@ type hello struct {
 	boot     uint32
 	interval time.Duration // the longest that the next hello may take
 	digest   uint32
-
-	// hopd 0.1.0 sends none of these.
-	numbered bool
 	seq      uint16
-	crowded  bool // the sender has several neighbours here
-	alone    bool // it has none
+
+	crowded, alone bool // the sender has several neighbours here, or none
+	congestion     congestion
 }
 
 const (
 	flagCrowded = 1 << iota
 	flagAlone
+	congestionShift = iota
+
+	// Sizes in a frame, for the airtime accounts.
+	helloSize, echoSize, reportSize = 16, 12, 5
 )
 
 func (h hello) message() proto.Message {
-	w := appendSpan(wire.Writer{}.Uint32(h.boot), h.interval).Uint32(h.digest)
-	return proto.Message{Type: typeHello, Body: w.Uint16(h.seq).Uint8(wire.Flag(h.crowded)*flagCrowded | wire.Flag(h.alone)*flagAlone)}
+	flags := wire.Flag(h.crowded)*flagCrowded | wire.Flag(h.alone)*flagAlone | uint8(h.congestion)<<congestionShift
+	w := appendSpan(wire.Writer{}.Uint32(h.boot), h.interval)
+	return proto.Message{Type: typeHello, Body: w.Uint32(h.digest).Uint16(h.seq).Uint8(flags)}
 }
 
-func decodeHello(body []byte) (hello, error) {
-	r := wire.NewReader(body)
-	h := hello{boot: r.Uint32(), interval: readSpan(&r), digest: r.Uint32()}
-	if h.numbered = r.More(); h.numbered {
-		h.seq = r.Uint16()
-		flags := r.Uint8()
-		h.crowded, h.alone = flags&flagCrowded != 0, flags&flagAlone != 0
-	}
-	return h, r.Err()
+func readHello(r *wire.Reader) *hello {
+	h := &hello{boot: r.Uint32(), interval: readSpan(r), digest: r.Uint32(), seq: r.Uint16()}
+	flags := r.Uint8()
+	h.crowded, h.alone = flags&flagCrowded != 0, flags&flagAlone != 0
+	h.congestion = min(congestion(flags>>congestionShift&3), full)
+	return h
 }
 
-// A report tells a neighbour what share of its hellos arrives.
+// A report tells a neighbour what we have measured of the link to it.
 type report struct {
-	tag      uint32
-	delivery uint8
+	tag  uint32
+	loss percent       // of its hellos
+	time time.Duration // of a full frame to it; 0 if unknown
 }
 
 // unanswered is reported for a suspect link, whose other end may still hear us and think all well.
-const unanswered = 0
-
-type reports []report
-
-const reportSize = 4 + 1
+const unanswered percent = 100
 
 // tagOf shortens an ID. Two of 250 neighbours share a tag once in 140,000 meshes.
 func tagOf(id proto.NodeID) uint32 { return uint32(id) }
 
-func (rs reports) message() proto.Message {
-	w := make(wire.Writer, 0, reportSize*len(rs))
-	for _, r := range rs {
-		w = w.Uint32(r.tag).Uint8(r.delivery)
-	}
-	return proto.Message{Type: typeReports, Body: w}
+// Shares travel in 255ths.
+func encodeShare(p percent) uint8 { return uint8((p*255 + 50) / 100) }
+func decodeShare(b uint8) percent { return (percent(b)*100 + 127) / 255 }
+
+// Times travel as a small float: 8 to 15 microseconds, times a power of two.
+func decodeTime(b uint8) time.Duration {
+	return time.Duration(8+b&7) * time.Microsecond << min(b>>3, 20)
 }
 
-func readReports(r *wire.Reader) (rs reports) {
-	for r.More() {
-		rs = append(rs, report{r.Uint32(), r.Uint8()})
+func encodeTime(d time.Duration) uint8 {
+	micros := uint64(max(d.Microseconds(), 8))
+	exponent := bits.Len64(micros) - 4
+	return uint8(exponent<<3) | uint8(micros>>exponent&7)
+}
+
+func reportMessages(reports []report) (messages []proto.Message) {
+	var deliveries, times wire.Writer
+	for _, r := range reports {
+		deliveries = deliveries.Uint32(r.tag).Uint8(encodeShare(100 - r.loss))
+		if r.time != 0 {
+			times = times.Uint32(r.tag).Uint8(encodeTime(r.time))
+		}
 	}
-	return rs
+	if deliveries != nil {
+		messages = append(messages, proto.Message{Type: typeReports, Body: deliveries})
+	}
+	if times != nil {
+		messages = append(messages, proto.Message{Type: typeTimes, Body: times})
+	}
+	return messages
+}
+
+// readReported finds the value that a list gives for a tag.
+func readReported(r *wire.Reader, tag uint32) (value uint8, found bool) {
+	for r.More() {
+		if its, v := r.Uint32(), r.Uint8(); its == tag {
+			value, found = v, true
+		}
+	}
+	return value, found
 }
 
 type probeFlags uint8
@@ -106,13 +133,15 @@ const (
 	flagWantIntro                        // say who you are
 	flagBackup                           // the sender keeps this link as a last resort
 	flagPaced                            // the sender's beats may wait
+	flagFull                             // the sender's data fills a queue
+	flagNoData                           // no data has lately come over this link
 )
 
 // A probe measures one link. With no flag set it is a beat: "your data arrives".
 type probe struct {
 	flags probeFlags
 	seq   uint16  // counts every probe on this link, so that gaps show loss
-	loss  float64 // of the probes coming the other way
+	loss  percent // of the probes coming the other way
 
 	// With flagEcho:
 	echoSeq  uint16
@@ -122,35 +151,35 @@ type probe struct {
 	pace beatPace // with flagPaced
 }
 
-const (
-	lossScale = 255
-	// maxBeatWait is the most that a neighbour can make us wait for a beat.
-	maxBeatWait = 5 * time.Second
-)
+// maxBeatWait is the most that a neighbour can make us wait for a beat.
+const maxBeatWait = 5 * time.Second
+
+func (p probe) has(flag probeFlags) bool { return p.flags&flag != 0 }
+
+func (p *probe) set(flag probeFlags, on bool) { p.flags |= flag * probeFlags(wire.Flag(on)) }
 
 func (p probe) message() proto.Message {
-	w := make(wire.Writer, 0, 16).Uint8(uint8(p.flags)).Uint16(p.seq).Uint8(uint8(p.loss*lossScale + 0.5))
-	if p.flags&flagEcho != 0 {
+	w := make(wire.Writer, 0, 16).Uint8(uint8(p.flags)).Uint16(p.seq).Uint8(encodeShare(p.loss))
+	if p.has(flagEcho) {
 		w = w.Uint16(p.echoSeq).Varint(uint64(min(p.held, maxSpan).Microseconds())).Varint(p.received / 1000)
 	}
-	if p.flags&flagPaced != 0 {
+	if p.has(flagPaced) {
 		w = appendSpan(appendSpan(w, p.pace.least), p.pace.most)
 	}
 	return proto.Message{Type: typeProbe, Body: w}
 }
 
-func decodeProbe(body []byte) (probe, error) {
-	r := wire.NewReader(body)
-	p := probe{flags: probeFlags(r.Uint8()), seq: r.Uint16(), loss: float64(r.Uint8()) / lossScale}
-	if p.flags&flagEcho != 0 {
+func readProbe(r *wire.Reader) *probe {
+	p := &probe{flags: probeFlags(r.Uint8()), seq: r.Uint16(), loss: min(decodeShare(r.Uint8()), 99)}
+	if p.has(flagEcho) {
 		p.echoSeq = r.Uint16()
 		p.held = time.Duration(r.Varint32()) * time.Microsecond
 		p.received = uint64(r.Varint32()) * 1000
 	}
-	if p.flags&flagPaced != 0 {
-		p.pace = beatPace{min(readSpan(&r), maxBeatWait), min(readSpan(&r), maxBeatWait)}
+	if p.has(flagPaced) {
+		p.pace = beatPace{min(readSpan(r), maxBeatWait), min(readSpan(r), maxBeatWait)}
 	}
-	return p, r.Err()
+	return p
 }
 
 // Identity is what a router tells each new neighbour about itself.
@@ -159,25 +188,19 @@ type Identity struct {
 	Boot      uint32 // neighbours ask for the rest again when it changes
 	Name      string
 	Algorithm string
-
-	Capabilities Capabilities
 }
 
 func (i Identity) message() proto.Message {
 	w := wire.Writer{}.Uint32(i.Boot).Bytes([]byte(i.Algorithm)).Bytes([]byte(i.Name))
-	return proto.Message{Type: typeIntro, Body: w.Varint(uint64(i.Capabilities))}
+	return proto.Message{Type: typeIntro, Body: w.Varint(uint64(ourCapabilities))}
 }
 
-func decodeIntro(sender proto.NodeID, body []byte) (Identity, error) {
-	r := wire.NewReader(body)
-	i := Identity{ID: sender, Boot: r.Uint32(), Algorithm: string(r.Bytes()), Name: string(r.Bytes())}
-	if r.More() {
-		i.Capabilities = Capabilities(r.Varint())
-	}
+func readIntro(r *wire.Reader, sender proto.NodeID) *Identity {
+	i := &Identity{ID: sender, Boot: r.Uint32(), Algorithm: string(r.Bytes()), Name: string(r.Bytes())}
 	if len(i.Name) > proto.MaxName || len(i.Algorithm) > proto.MaxName {
 		r.Fail()
 	}
-	return i, r.Err()
+	return i
 }
 
 // A goodbye says that the sender stops: for good, or for at most the time
@@ -186,11 +209,10 @@ func goodbye(backWithin time.Duration) proto.Message {
 	return proto.Message{Type: typeGoodbye, Body: appendSpan(nil, backWithin)}
 }
 
-// A size probe is padded to fill a frame of the given size.
-func sizeProbe(size, overhead int) proto.Message {
+// padding takes up the given room in a frame. It is a size probe whose size is 0, which wants no answer.
+func padding(room int) proto.Message {
 	const header = 3 // type and a two-byte length
-	body := make([]byte, max(size-overhead-header, 2))
-	wire.Writer(body[:0]).Uint16(uint16(size))
+	body := make([]byte, max(room-header, 2))
 	return proto.Message{Type: typeSizeProbe, Body: body}
 }
 
@@ -203,6 +225,12 @@ func duplicateIDNotice(boot uint32) proto.Message {
 	return proto.Message{Type: typeDuplicateID, Body: wire.Writer{}.Uint32(boot)}
 }
 
+// ourCapabilities are that hellos are numbered, and that marks are heeded.
+const ourCapabilities = 1 | 2
+
+// ErrNotUnderstood means that a frame is marked with a capability which this release lacks.
+var ErrNotUnderstood = errors.New("frame needs an unknown capability")
+
 // heard is all that one frame says to the sensor, decoded before any is acted on.
 type heard struct {
 	hello         *hello
@@ -210,45 +238,44 @@ type heard struct {
 	intro         *Identity
 	backWithin    *time.Duration
 	sizeProbe     uint16
-	sizeAck       uint16
 	duplicateBoot *uint32
-	reports       reports
+	report        *report // on our own link
 }
 
-func decode(f *proto.Frame) (heard, error) {
+func decode(f *proto.Frame, ourTag uint32) (heard, error) {
 	var h heard
 	// A marked frame may hold bodies that would pass for malformed.
 	for _, m := range f.Messages {
-		if r := wire.NewReader(m.Body); m.Type == typeMustUnderstand && (!OurCapabilities.Has(Capabilities(r.Varint())) || r.Err() != nil) {
+		if r := wire.NewReader(m.Body); m.Type == typeMustUnderstand && (r.Varint()&^ourCapabilities != 0 || r.Err() != nil) {
 			return heard{}, ErrNotUnderstood
 		}
 	}
 	for _, m := range f.Messages {
-		var err error
 		r := wire.NewReader(m.Body)
 		switch m.Type {
 		case typeHello:
-			h.hello = new(hello)
-			*h.hello, err = decodeHello(m.Body)
+			h.hello = readHello(&r)
 		case typeProbe:
-			h.probe = new(probe)
-			*h.probe, err = decodeProbe(m.Body)
+			h.probe = readProbe(&r)
 		case typeIntro:
-			h.intro = new(Identity)
-			*h.intro, err = decodeIntro(f.Sender, m.Body)
+			h.intro = readIntro(&r, f.Sender)
 		case typeGoodbye:
 			h.backWithin = new(readSpan(&r))
 		case typeSizeProbe:
 			h.sizeProbe = r.Uint16()
-		case typeSizeAck:
-			h.sizeAck = r.Uint16()
 		case typeDuplicateID:
 			h.duplicateBoot = new(r.Uint32())
 		case typeReports:
-			h.reports = readReports(&r)
+			if delivery, found := readReported(&r, ourTag); found {
+				h.report = &report{loss: 100 - decodeShare(delivery)}
+			}
+		case typeTimes:
+			if code, found := readReported(&r, ourTag); found && h.report != nil {
+				h.report.time = decodeTime(code)
+			}
 		default:
 		}
-		if err != nil || r.Err() != nil {
+		if r.Err() != nil {
 			return heard{}, wire.ErrMalformed
 		}
 	}

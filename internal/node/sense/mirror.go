@@ -33,7 +33,9 @@ func (s *Sensor) Mirror(now proto.Time, id PortID, addr proto.LinkAddr, r Readin
 		s.links[linkKey{id, addr}], p.links = l, append(p.links, l)
 	}
 	was, cost := l.state, l.Cost()
-	if *l.mirrored, l.state = r, r.State; was != r.State {
+	*l.mirrored = r
+	l.state, l.cost = r.State, r.Cost
+	if was != r.State {
 		l.changedAt = now
 		s.reportMirrored(l, was)
 		s.judgeMedium(now, p)
@@ -69,5 +71,5 @@ func (s *Sensor) ProbeGap(now proto.Time, id PortID, addr proto.LinkAddr, size i
 	if l == nil {
 		return 0
 	}
-	return time.Duration(float64(airtime.Gap(4*p.airtime(l, size), p.crowd())) * (1 + 8*p.budget.Strain(now)))
+	return time.Duration(float64(airtime.Gap(4*p.airtime(l, size), p.crowd)) * (1 + 8*p.budget.Strain(now)))
 }

@@ -1,9 +1,12 @@
 package sense
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
+	"hopd/internal/base/pace"
 	"hopd/internal/node/airtime"
 	"hopd/proto"
 )
@@ -29,32 +32,66 @@ type Port struct {
 type port struct {
 	Port
 	links []*Link
+	upAt  proto.Time
 
-	channel
-	greeting
-	missedHellos uint16 // of the latest over good links, newest in bit 0
+	// shared means that a frame for one neighbour takes time from the others.
+	shared       bool
+	crowdedUntil proto.Time
+	crowd        int           // the routers that share the budget
+	typical      time.Duration // a full frame's, of the links that have been measured; held
+	radio        uint8         // a bit that no other radio of this router has
 
-	changedUntil, movingUntil proto.Time
+	budget    airtime.Budget
+	allowance airtime.Allowance
+	meter     airtime.Meter
 
-	congestion
-	countAt proto.Time // when to read the byte counters
-	// Links found before this time start held down, because the carrier flaps.
-	heldUntil proto.Time
+	hellos      pace.Backoff
+	helloAt     proto.Time
+	movingUntil proto.Time
+	helloSeq    uint16
+	ownHellos   int // that have come back since the last was sent
+
+	seen, told congestionMeter
+	surgeUntil proto.Time
+	announced  congestion
+	sampleAt   proto.Time // when to read the counters
+	control    [2]uint64  // bytes of our own frames, by Direction
+	received   uint64     // bit/s
+	survey     survey
+
+	// Links that are found before these times start in reserve.
+	flapping    reserve
+	loopedUntil proto.Time
+}
+
+func (p *port) restartHellos(now proto.Time) {
+	p.hellos = pace.Backoff{Shortest: firstHelloGap}
+	p.helloAt = now
+}
+
+func (s *Sensor) addPort(now proto.Time, settings Port) *port {
+	p := &port{Port: settings, upAt: now, sampleAt: now, meter: airtime.NewMeter(now)}
+	p.restartHellos(now)
+	if flaps := s.carrierFlaps[settings.Name]; flaps != nil {
+		p.flapping.holdForFlaps(now, flaps)
+	}
+	s.ports = append(s.ports, p)
+	return p
 }
 
 // SetPort starts sensing on an interface, or takes its new settings.
 func (s *Sensor) SetPort(now proto.Time, settings Port) {
 	p := s.port(settings.ID)
 	if p == nil {
-		p = &port{Port: settings, countAt: now}
-		p.helloAt, p.helloGap, p.quickUntil, p.meter = now, firstHelloGap, now.Add(firstMeasuringTime), airtime.NewMeter(now)
-		if settings.Medium == Radio {
-			p.budget = airtime.NewBudget()
-		}
-		if flaps, ok := s.carrierFlaps[settings.Name]; ok {
-			p.heldUntil = now.Add(holdDown(flaps.level(now, flapDecay)))
-		}
-		s.ports = append(s.ports, p)
+		p = s.addPort(now, settings)
+	}
+	// The driver's word on the medium comes a moment after the carrier.
+	if settings.Medium != Radio {
+		p.radio = 0
+	} else if p.radio == 0 {
+		taken := s.Radios()
+		p.radio = ^taken & (taken + 1)
+		p.budget = airtime.NewBudget()
 	}
 	old := p.Port
 	p.Port = settings
@@ -62,19 +99,21 @@ func (s *Sensor) SetPort(now proto.Time, settings Port) {
 	if old == settings {
 		return
 	}
+	p.survey = survey{}
 	for _, l := range p.links {
-		if !l.Usable() {
+		if l.mirrored != nil {
 			continue
 		}
-		if old.MaxFrame != settings.MaxFrame {
-			l.size.start(now, p.shared)
+		if old.MaxFrame != settings.MaxFrame || old.Configured != settings.Configured {
+			l.forgetSpeed(now)
 		}
-		if old.Backup != settings.Backup {
-			l.calibrate(calibrationProbes) // which tell the neighbour, even over a lossy link
+		if old.Backup != settings.Backup && l.Usable() {
+			l.check.start(now) // which tells the neighbour, even over a lossy link
 		}
-		l.tag = priceTag{}
-		l.reprice(now, true)
-		s.host.LinkChanged(l)
+		l.updatePrice(now)
+	}
+	for _, l := range p.links {
+		s.changed(l)
 	}
 }
 
@@ -89,14 +128,11 @@ func (s *Sensor) RemovePort(now proto.Time, id PortID, cause string) {
 	}
 	s.ports = slices.DeleteFunc(s.ports, func(q *port) bool { return q == p })
 
-	for name, flaps := range s.carrierFlaps {
-		if flaps.level(now, flapDecay) == 0 {
-			delete(s.carrierFlaps, name)
-		}
+	maps.DeleteFunc(s.carrierFlaps, func(_ string, flaps *pace.Backoff) bool { return flaps.Last(now) == 0 })
+	if s.carrierFlaps[p.Name] == nil {
+		s.carrierFlaps[p.Name] = new(newFlaps())
 	}
-	flaps := s.carrierFlaps[p.Name]
-	flaps.add(now, flapDecay, maxFlaps)
-	s.carrierFlaps[p.Name] = flaps
+	s.carrierFlaps[p.Name].Next(now)
 }
 
 // revisit has the next Tick look at every link.
@@ -115,51 +151,19 @@ func (s *Sensor) port(id PortID) *port {
 	return nil
 }
 
-// readLoad updates the rates of a port's links, and decides when to do so next.
-func (s *Sensor) readLoad(now proto.Time, p *port) {
-	p.countAt = proto.Never
-	p.revisit()
-	if !s.config.FastFailover {
-		p.countAt = now.Add(2 * loadInterval) // nothing else would tell us of traffic
+// Radios has a bit for each of the router's radios, up to eight.
+func (s *Sensor) Radios() (bits uint8) {
+	for _, p := range s.ports {
+		bits |= p.radio
 	}
-	for _, l := range p.links {
-		if !l.Usable() {
-			continue
-		}
-		active := l.trafficAt != 0 && now.Sub(l.trafficAt) < loadInterval
-		if c, ok := s.host.Counters(p.ID, l.addr); ok {
-			l.count(now, c)
-		}
-		if active {
-			p.countAt = now.Add(loadInterval)
-		} else if s.config.FastFailover {
-			// On a shared segment the counters are moved by other neighbours too.
-			l.load.in, l.load.out = 0, 0
-		}
-		if l.load.loaded() {
-			l.noteCongestion(now)
-			l.askAt = min(l.askAt, l.askedAt.Add(l.askGap(now)))
-		}
-		s.review(now, l)
-	}
+	return bits
 }
 
-// review tells the host if a link's price has moved.
-func (s *Sensor) review(now proto.Time, l *Link) {
-	// Forgetting under load would pull the traffic back into the bottleneck.
-	if l.load.learned != 0 && now.Sub(l.load.fullAt) > learnedLife && !s.anyLoaded() {
-		l.load.learned = 0
-	}
-	if l.reprice(now, false) {
-		s.host.LinkChanged(l)
-	}
-}
+// Radio is the bit of the radio that the link is on, or 0.
+func (l *Link) Radio() uint8 { return l.port.radio }
 
-func (s *Sensor) anyLoaded() bool {
-	for l := range s.Links() {
-		if l.load.loaded() {
-			return true
-		}
-	}
-	return false
-}
+// Received is the bit/s that arrive at the link's interface, from all neighbours.
+func (l *Link) Received() uint64 { return l.port.received }
+
+// Sent is the bit/s that leave by the link.
+func (l *Link) Sent() uint64 { return l.load.out }

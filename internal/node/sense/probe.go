@@ -3,40 +3,37 @@ package sense
 import (
 	"time"
 
+	"hopd/internal/base/pace"
 	"hopd/internal/node/airtime"
 	"hopd/proto"
 )
 
-// The gaps between the probes that measure a link.
 const (
-	idleGap    = 45 * time.Second // proves that unicast still works
-	watchGap   = time.Second      // a lossy or loaded link
-	quickGap   = 250 * time.Millisecond
-	crowdedGap = 50 * time.Millisecond // a queue so full that it drops most of them
+	// idleGap between asks proves that unicast still works, for a tenth of what the hellos cost.
+	idleGap = 45 * time.Second
+	// watchGap follows a lossy link, or the queue of a loaded one.
+	watchGap = time.Second
+	// calibrationProbes from each end, quickGap apart, find 10% loss on a wire within eight seconds.
+	calibrationProbes, quickGap = 32, 250 * time.Millisecond
 
-	firstRetryGap = 100 * time.Millisecond // a link that does not answer
+	// firstRetryGap is longer than a busy neighbour takes to answer.
+	firstRetryGap = 100 * time.Millisecond
+	// greetingSlot, for each router in a crowd, keeps all who hear one hello from asking at once.
+	greetingSlot = 10 * time.Millisecond
 	// answerPatience without any answer turns measuring into checking.
 	answerPatience = 5 * time.Second
-	// calibrationProbes from each end give a link's loss within eight seconds.
-	calibrationProbes = recentWindow
-	// A young wire that loses some gets four times as many, and sooner, so that its first cost can hold.
-	youth, youngProbes, youngGap = 10 * time.Second, 4 * calibrationProbes, 20 * time.Millisecond
 )
 
-// probing is one link's exchange of probes.
-type probing struct {
-	seq      uint16
-	peerSeq  uint16
-	seqKnown bool
-	// peerBackup means that the link is marked as a backup at its far end.
-	peerBackup bool
+// probes is one link's exchange of probes, and the loss that it shows.
+type probes struct {
+	seq, peerSeq uint16
+	seqKnown     bool
+	loss         lossEstimator
+	peerLoss     percent
 
-	askAt       proto.Time
-	askedAt     proto.Time
-	echoAt      proto.Time
-	calibrating int // quick asks still to send
-	retryGap    time.Duration
-	greetings   int // asks that it has taken to get an answer
+	askAt, askedAt, echoAt proto.Time
+	calibrating            int // quick asks still to send
+	retries                pace.Backoff
 
 	// What the next probe must do, whatever the budget.
 	due struct {
@@ -46,241 +43,252 @@ type probing struct {
 	}
 }
 
-func (p *probing) calibrate(probes int) {
-	p.calibrating = max(p.calibrating, probes)
-	p.askAt = min(p.askAt, p.askedAt.Add(quickGap))
+func (p *probes) losses() [2]percent { return [2]percent{Outbound: p.peerLoss, Inbound: p.loss.loss()} }
+
+func (l *Link) lossy() bool { return l.probes.peerLoss > 0 || l.probes.loss.feared() > 0 }
+
+// askWithin brings the next ask forward to a gap after the last.
+func (l *Link) askWithin(now proto.Time, gap time.Duration) {
+	l.probes.askAt = min(l.probes.askAt, max(l.probes.askedAt.Add(gap), now))
 }
 
-// startMeasuring begins with a new link, or on a medium that has turned out to be another.
-func (l *Link) startMeasuring(now proto.Time) {
-	l.calibrating, l.askedAt = 0, now
-	switch {
-	case !l.measuredByHellos():
-		l.calibrate(calibrationProbes)
-	case l.port.Medium != Radio && l.rtt.base() > freeDelay:
-		l.calibrate(len(l.rtt.unloaded)) // the handshake may have waited in a crowd
+// calibrate measures a wire's loss or delay afresh. A shared medium cannot afford that for every link.
+func (l *Link) calibrate(now proto.Time, asks int) {
+	if !l.port.shared {
+		l.probes.calibrating = max(l.probes.calibrating, asks)
+		l.askWithin(now, quickGap)
 	}
-	l.askAt = now.Add(l.askGap(now))
-	l.size.start(now, l.port.shared)
 }
-
-func (l *Link) young(now proto.Time) bool { return now.Sub(l.changedAt) < youth }
 
 func (l *Link) askGap(now proto.Time) time.Duration {
-	wire := !l.port.wireless
-	switch {
-	case wire && !l.Lopsided() && l.load.loaded() && now.Sub(l.echoAt) > watchGap+l.rtt.allowance():
-		return crowdedGap
-	case wire && l.calibrating > 0 && l.young(now) && l.lossy() && !l.load.loaded(), l.unheard(now):
-		return youngGap
-	case l.calibrating > 0, wire && l.load.full(now):
+	switch p := l.port; {
+	case l.wireless() && l.load.loaded():
+		return 2 * watchGap // both ends ask, and tell each other of a queue
+	case l.load.loaded() && now.Sub(l.probes.echoAt) > watchGap+l.rtt.allowance() && l.probes.askedAt > l.probes.echoAt:
+		return firstRetryGap // an overloaded queue drops most of them
+	case !p.shared && l.probes.calibrating > 0, l.load.loaded() && p.congestion(now) == full:
 		return quickGap
-	case l.load.loaded(), l.lossy() && !l.measuredByHellos():
+	case l.load.loaded(), l.lossy() && !p.shared:
 		return watchGap
-	case l.port.shared:
-		// The interface's links take turns. Those with a loss to live down come first.
-		if l.lossy() && l.carrying(now) {
-			return 4 * watchGap
-		}
-		return 2 * idleGap * time.Duration(len(l.port.links))
+	case l.lossy() && p.Medium != Radio:
+		return watchGap * time.Duration(len(p.links))
+	case p.shared:
+		return 2 * idleGap * time.Duration(len(p.links)) // they take turns
 	}
 	return idleGap
 }
 
+// greet takes a hello over a link that is not up for a reason to ask.
+func (s *Sensor) greet(now proto.Time, l *Link, h *hello) {
+	p := l.port
+	switch age := now.Sub(l.changedAt); {
+	case p.Medium != Radio || len(p.links) == 1:
+		l.askWithin(now, min(l.probes.retries.Last(now), watchGap))
+	case l.state == OneWay && l.heardWell() && h.interval < settledGap && age < oneWayPatience:
+		s.quicken(now, p) // our report will do
+	case l.hellos.run >= 2 && (l.hellos.loss.feared() < poorLoss || age > oneWayPatience && h.interval >= settledGap):
+		// At the edge of range an ask fails after using every retry. It is still tried in the end, as it may be the only way to somewhere.
+		at := max(now, l.probes.askedAt.Add(l.probes.retries.Last(now)))
+		l.probes.askAt = min(l.probes.askAt, at.Add(time.Duration(s.rand.Int64N(int64(p.crowd)*int64(greetingSlot)))))
+	}
+}
+
+// retryAt schedules the next ask over a link that does not answer.
+func (s *Sensor) retryAt(now proto.Time, l *Link) proto.Time {
+	r := &l.probes.retries
+	if l.port.Medium == Radio {
+		// The radio has repeated the frame already, so only a hello draws another.
+		r.Shortest, r.Longest, r.Growth = firstRetryGap, 4*idleGap, 200
+		r.Next(now)
+		return proto.Never
+	}
+	// A slow back-off gives a very lossy link many tries.
+	r.Shortest, r.Longest, r.Growth = firstRetryGap, watchGap, 25
+	if l.state == OneWay && now.Sub(l.changedAt) > oneWayPatience {
+		r.Longest = max(s.config.HelloInterval, watchGap)
+	}
+	return now.Add(s.jitter(r.Next(now)))
+}
+
 // mayAsk reports whether a scheduled ask is due and paid for. If it is not paid for, it is put off.
 func (s *Sensor) mayAsk(now proto.Time, l *Link) bool {
-	if now < l.askAt {
+	if now < l.probes.askAt {
 		return false
 	}
 	class := airtime.Greeting
 	if l.state == Up && l.introduced {
-		class = airtime.Measurement
+		class = airtime.Service
 	}
 	at := l.port.budget.OpensAt(class)
 	if at > now {
-		l.askAt = at.Add(s.jitter(firstRetryGap))
+		l.probes.askAt = at.Add(s.jitter(firstRetryGap))
 	}
 	return at <= now
 }
 
+// nextProbe numbers a probe, and fills in what every one says.
+func (s *Sensor) nextProbe(now proto.Time, l *Link, flags probeFlags) probe {
+	l.probes.seq++
+	l.watch.promised = s.paceFor(now, l)
+	p := probe{flags: flags, seq: l.probes.seq, loss: l.probes.loss.loss(), pace: l.watch.promised}
+	p.set(flagPaced, p.pace != beatPace{})
+	p.set(flagWantIntro, !l.introduced)
+	p.set(flagBackup, l.port.Backup)
+	p.set(flagFull, l.port.seen.level(now) == full)
+	return p
+}
+
 // sendProbe sends one probe that does all that is due: ask, answer and beat.
 func (s *Sensor) sendProbe(now proto.Time, l *Link) {
+	due, port := &l.probes.due, l.port
 	// An ask that rides with an answer costs no frame of its own.
-	ask := l.due.ask || l.due.echo && now >= l.askAt || s.mayAsk(now, l)
-	if !ask && !l.due.echo && !l.due.beat {
+	ask := due.ask || due.echo && now >= l.probes.askAt || s.mayAsk(now, l)
+	if !ask && !due.echo && !due.beat {
 		return
 	}
-	l.seq++
-	p := probe{seq: l.seq, loss: l.lossIn.ratio(), pace: s.paceFor(now, l)}
-	if l.promised = p.pace; p.pace != (beatPace{}) {
-		p.flags |= flagPaced
-	}
+	p := s.nextProbe(now, l, 0)
 	// Whoever asks pays for the answer too, so a neighbour cannot spend our budget.
-	const probeSize = 12
-	price := l.port.airtime(l, s.host.Overhead()+probeSize)
-	if l.due.echo {
+	answer := port.airtime(l, s.host.Overhead()+echoSize)
+	if due.echo {
 		p.flags |= flagEcho
-		p.echoSeq, p.held, p.received = l.due.seq, now.Sub(l.due.arrived), l.load.in
-		l.port.budget.Charge(now, -price, l.port.crowd())
+		p.set(flagNoData, s.config.FastFailover && l.starved(now))
+		p.echoSeq, p.held, p.received = due.seq, now.Sub(due.arrived), l.load.in
+		port.budget.Charge(now, -answer, port.crowd)
 	}
-	if l.due.echo || l.due.beat {
-		l.answerData()
+	if due.echo || due.beat {
+		l.watch.answered()
 	}
-	if ask && (l.due.echo || !l.due.beat) {
+	// A beat with an ask would not count as a beat, so the ask follows by itself.
+	due.ask = ask && due.beat && !due.echo
+	if ask && !due.ask {
 		p.flags |= flagAsk
-		l.port.budget.Charge(now, price, l.port.crowd())
+		port.budget.Charge(now, answer, port.crowd)
 		s.asked(now, l)
-	} else if ask {
-		l.askAt = now
 	}
-	if !l.introduced {
-		p.flags |= flagWantIntro
+	if due.intro || !l.introduced {
+		s.host.Send(port.ID, l.addr, s.self.message())
 	}
-	if l.port.Backup {
-		p.flags |= flagBackup
+	s.host.Send(port.ID, l.addr, p.message())
+	due.echo, due.beat, due.intro = false, false, false
+	if due.ask {
+		l.probes.askAt = now
 	}
-	if l.due.intro || !l.introduced {
-		s.host.Send(l.port.ID, l.addr, s.self.message())
-	}
-	s.host.Send(l.port.ID, l.addr, p.message())
-	l.due.ask, l.due.echo, l.due.beat, l.due.intro = l.due.ask && p.flags&flagAsk == 0, false, false, false
 }
 
 func (s *Sensor) asked(now proto.Time, l *Link) {
-	l.rtt.asked(now, l.seq)
-	l.askedAt = now
-	if l.state == Up && now.Sub(l.echoAt) > answerPatience && (!l.measuredByHellos() || l.hellos.inbound >= goodDelivery) {
-		// Hellos may well be arriving; only an answer shows that we are heard.
-		l.waitingSince = min(l.waitingSince, now)
-	}
+	p := &l.probes
+	l.rtt.asked(now, p.seq)
+	p.askedAt = now
 	if l.state != Up || !l.introduced {
-		l.greetings++
-		s.backOff(now, l)
+		p.askAt = s.retryAt(now, l)
 		return
 	}
-	l.retryGap = 0
-	if l.calibrating == 1 && l.young(now) {
-		s.calibrated(now, l)
+	if now.Sub(p.echoAt) > answerPatience && l.hellos.loss.loss() < poorLoss {
+		l.check.await(now) // hellos may well be arriving; only an answer shows that we are heard
 	}
-	l.calibrating = max(l.calibrating-1, 0)
-	gap := l.askGap(now)
-	l.askAt = now.Add(s.jitter(gap))
-	if gap >= idleGap && l.rate.claimed != 0 {
-		l.port.countAt = now // a radio's rate moves without traffic too
-	}
-}
-
-// calibrated prices a link by all that its probes have shown.
-func (s *Sensor) calibrated(now proto.Time, l *Link) {
-	l.pricedIn.value, l.pricedOut.value = l.lossIn.ratio(), l.lossOut
-	if l.reprice(now, true) {
-		s.host.LinkChanged(l)
-	}
-}
-
-// backOff schedules the next ask over a link that does not answer.
-func (s *Sensor) backOff(now proto.Time, l *Link) {
-	if l.port.wireless {
-		// The radio has repeated the frame already. The neighbour's next hello may draw another.
-		l.retryGap = min(max(3*l.retryGap, firstRetryGap), 5*time.Minute)
-		if l.askAt = now.Add(s.jitter(l.retryGap)); l.state == OneWay && l.retryGap > firstRetryGap || l.retryGap > watchGap && l.measuredByHellos() {
-			l.askAt = proto.Never
-		}
-		return
-	}
-	longest := watchGap
-	if l.state == OneWay && now.Sub(l.foundAt) > 10*time.Second {
-		longest = max(s.config.HelloInterval, watchGap)
-	}
-	// A slow back-off gives a very lossy link many tries.
-	l.retryGap = min(max(l.retryGap+l.retryGap/4, firstRetryGap), longest)
-	l.askAt = now.Add(s.jitter(l.retryGap))
+	p.retries.Reset()
+	p.calibrating = max(p.calibrating-1, 0)
+	p.askAt = now.Add(s.jitter(l.askGap(now)))
 }
 
 func (s *Sensor) heardProbe(now, arrived proto.Time, l *Link, p *probe) {
-	l.lossOut, l.peerPace = p.loss, p.pace
-	if backup := p.flags&flagBackup != 0; backup != l.peerBackup {
-		if l.peerBackup = backup; l.Usable() {
-			s.host.LinkChanged(l)
-		}
+	l.probes.peerLoss = p.loss
+	l.watch.peerPace = p.pace
+	if p.has(flagFull) {
+		l.port.told.note(full, now.Add(congestionLife))
 	}
-	if p.flags&flagAsk != 0 {
-		l.due.echo, l.due.seq, l.due.arrived = true, p.seq, arrived
+	if p.has(flagBackup) != l.peerBackup {
+		l.peerBackup = p.has(flagBackup)
+		s.changed(l)
+	}
+	due := &l.probes.due
+	due.intro = due.intro || p.has(flagWantIntro)
+	if p.has(flagAsk) {
+		due.echo, due.seq, due.arrived = true, p.seq, arrived
 		if l.state != Up {
-			l.askAt = min(l.askAt, l.askedAt.Add(firstRetryGap/4))
+			l.askWithin(now, firstRetryGap/4)
 		}
 	}
-	l.due.intro = l.due.intro || p.flags&flagWantIntro != 0
-	wasSuspect := l.state == Suspect
-	if p.flags&flagEcho != 0 {
+	l.countLoss(now, p)
+	if p.has(flagEcho) {
 		s.heardEcho(now, arrived, l, p)
-	} else if p.flags&flagAsk == 0 {
-		// An ask proves nothing: the neighbour may be asking because it cannot hear us.
+	} else if !p.has(flagAsk) { // an ask proves nothing: the neighbour may be asking because it cannot hear us
+		l.watch.confirmed()
 		l.reassure()
 	}
-	l.countLoss(now, p, wasSuspect)
-	s.judgeBalance(now, l)
-	if l.Usable() {
-		s.review(now, l)
-	}
+	s.reprice(now, l)
 }
 
 func (s *Sensor) heardEcho(now, arrived proto.Time, l *Link, p *probe) {
-	carrying := l.carrying(now)
-	rtt, ours := l.rtt.answered(arrived, p, l.load.loaded() || carrying && !l.load.settled(now))
-	if ours {
-		l.answered = true
-		l.load.delivered = p.received
-		long := rtt > l.rtt.base()+longQueueDelay
-		if !long && l.load.loaded() && l.load.busier() < thinRate && l.load.acquitted() {
-			l.rtt.addUnloaded(rtt) // at so slow a bottleneck, any queue would be long
-		}
-		if l.load.roundTrip(now, carrying && l.rtt.showsQueue(rtt), long); l.load.queueing(now) {
-			l.lossIn.excuse()
-		} else {
-			l.lossIn.confirm()
-		}
-		if !carrying && l.rtt.showsQueue(rtt) && l.calibrating == 0 && l.askGap(now) >= idleGap && l.port.Medium != Radio {
-			l.calibrate(len(l.rtt.unloaded)) // has the path become longer?
-		}
-		l.askAt = min(l.askAt, l.askedAt.Add(l.askGap(now)))
-	}
-	l.echoAt = now
+	l.probes.echoAt = now
 	l.reassure()
-	if l.state == Suspect && ours {
+	rtt, ours := l.rtt.answered(arrived, p)
+	if !ours {
+		return
+	}
+	l.answered, l.mute = true, false
+	if v := &l.port.survey; v.link == l && v.frames != 0 && v.seq == p.echoSeq {
+		s.heardTrain(now, l, rtt)
+	} else {
+		l.timeRoundTrip(now, rtt, p.received)
+	}
+	if l.state == Suspect {
 		s.recover(now, l)
 	}
+	s.judgeData(now, l, p.has(flagNoData))
+}
+
+func (l *Link) timeRoundTrip(now proto.Time, rtt time.Duration, delivered uint64) {
+	threshold := queueDelay
+	if l.wireless() {
+		threshold = radioQueueDelay
+	}
+	delayed := l.rtt.delayed(rtt, threshold)
+	queued := delayed && l.Carried(now, loadInterval)
+	l.rtt.add(now, rtt, queued)
+	l.bottleneck.roundTrip(queued, delivered)
+	if queued || l.port.congestion(now) == full {
+		l.probes.loss.excuse()
+	}
+	l.probes.loss.decide(firmEvidence)
+	switch {
+	case queued && (!l.wireless() || l.busy()): // a radio is held up by its retries too
+		l.port.congest(now, full)
+	case delayed && !queued && l.probes.calibrating == 0:
+		l.calibrate(now, len(l.rtt.unloaded.samples)) // has the path become longer?
+	}
+	l.askWithin(now, l.askGap(now))
 }
 
 // countLoss takes the gap before a probe's sequence number for lost probes.
-func (l *Link) countLoss(now proto.Time, p *probe, wasSuspect bool) {
-	gap := int(int16(p.seq - l.peerSeq - 1))
+func (l *Link) countLoss(now proto.Time, heard *probe) {
+	const (
+		longestGap = 16 // more is a restart, or an outage
+		chanceGap  = 3  // more on a clean link is an outage, which the hold-down answers for
+	)
+	p := &l.probes
+	gap := int(int16(heard.seq - p.peerSeq - 1))
 	switch {
-	case !l.seqKnown, p.flags&flagWantIntro != 0 && (gap < 0 || gap > recentWindow), gap < -recentWindow:
+	case !p.seqKnown, gap < -2*longestGap, heard.has(flagWantIntro) && (gap < 0 || gap > 2*longestGap):
 		gap = 0 // the neighbour has started counting afresh
 	case gap < 0:
 		return // late or repeated
-	}
-	l.peerSeq, l.seqKnown = p.seq, true
-	if l.load.queueing(now) {
-		return
-	}
-	// An outage is not a loss rate: the hold-down answers for those.
-	most := recentWindow / 2
-	if l.state == OneWay && gap >= most {
-		most = recentWindow // a link that has never worked has had no outage
-	} else if (wasSuspect || gap > 3) && !l.lossy() && l.lossIn.unconfirmed.ratio() < negligibleLoss {
+	case l.Usable() && !l.lossy() && (l.state == Suspect || gap > chanceGap):
 		gap = min(gap, 1)
 	}
-	if gap > 0 && !l.lossy() && !l.measuredByHellos() {
-		if l.calibrate(calibrationProbes); l.young(now) {
-			l.calibrate(youngProbes)
-		}
+	p.peerSeq, p.seqKnown = heard.seq, true
+	// Loss in a queue would drive the load away, and then draw it back. A size probe's is no other frame's.
+	if l.port.Medium == Radio || l.port.congestion(now) == full || l.smallMTU || l.port.survey.failures > 0 {
+		return
 	}
-	for range min(gap, most) {
-		l.lossIn.unconfirmed.add(true)
+	if gap > 0 && p.loss.loss() == 0 {
+		l.calibrate(now, calibrationProbes)
 	}
-	if l.lossIn.unconfirmed.add(false); !l.carrying(now) {
-		l.lossIn.confirm()
+	for range min(gap, longestGap) {
+		p.loss.add(true, 0)
+	}
+	p.loss.add(false, 0)
+	if !l.Carried(now, loadInterval) { // else a round trip must first show that there is no queue
+		p.loss.decide(firmEvidence)
 	}
 }

@@ -12,14 +12,14 @@ const (
 	MaxLinksPerPort = 250
 	// MaxLinks bounds the links of one router.
 	MaxLinks = 1024
-	// easyGreetings are more asks than a link needs that loses half of its frames each way.
-	easyGreetings = 10
+	// oneWayPatience is many more asks than a link needs that loses half of its frames each way.
+	oneWayPatience = 10 * time.Second
 )
 
 // Receive takes a frame that arrived at the given time. It returns the link
 // if that is usable, so that the frame's other messages may be believed.
 func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr, f *proto.Frame) (*Link, error) {
-	h, err := decode(f)
+	h, err := decode(f, tagOf(s.self.ID))
 	if err != nil {
 		return nil, err
 	}
@@ -43,11 +43,15 @@ func (s *Sensor) Receive(now, arrived proto.Time, id PortID, from proto.LinkAddr
 	if h.probe != nil {
 		s.heardProbe(now, arrived, l, h.probe)
 	}
-	s.heardReports(now, l, h.reports)
+	if h.report != nil {
+		s.heardReport(now, l, *h.report)
+	}
 	if l.state == OneWay {
 		s.promote(now, l)
 	}
-	s.heardSizes(l, h)
+	if h.sizeProbe != 0 {
+		s.host.Send(id, from, sizeAck(h.sizeProbe))
+	}
 	if h.hello != nil {
 		s.heardHello(now, l, h.hello)
 	}
@@ -80,14 +84,18 @@ func (s *Sensor) linkFor(now proto.Time, id PortID, from proto.LinkAddr, sender 
 	if p == nil || h.backWithin != nil || !s.makeRoom(now, p) {
 		return nil
 	}
-	l = &Link{port: p, addr: from, peer: Identity{ID: sender}, foundAt: now, changedAt: now, helloDue: proto.Never}
-	l.probing = probing{seq: uint16(s.rand.Uint32()), askAt: now}
-	l.liveness = liveness{waitingSince: proto.Never, checkAt: proto.Never}
-	l.beating = beating{rearmAt: proto.Never, beatAt: proto.Never, unansweredSince: proto.Never}
-	if h.hello != nil && (p.wireless || h.hello.numbered && p.greetsByHello(now)) {
-		l.askAt = proto.Never // until its hellos show that it is worth it
+	l = &Link{
+		port: p, addr: from, peer: Identity{ID: sender}, changedAt: now,
+		hellos: newHellos(), probes: probes{seq: uint16(s.rand.Uint32()), askAt: now}, check: newCheck(),
+		watch: watch{rearmAt: proto.Never, beatAt: proto.Never}, bottleneck: newBottleneck(), reserve: newReserve(),
 	}
-	l.size.dueAt = proto.Never
+	if h.probe == nil && p.Medium == Radio {
+		l.probes.askAt = proto.Never // until its hellos show that it is worth it
+	}
+	l.updatePrice(now)
+	if p.shared {
+		p.crowd++
+	}
 	p.links = append(p.links, l)
 	s.links[linkKey{id, from}] = l
 	return l
@@ -117,9 +125,14 @@ func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 	boot, ok := h.boot()
 	if ok && l.introduced && boot != l.peer.Boot {
 		// The link stays in use meanwhile: the neighbour's kernel may well be forwarding.
-		l.introduced, l.seqKnown, l.excusedUntil = false, false, 0
-		l.askAt, l.retryGap = now, 0
-		l.hellos.numbered, l.hellos.unreported, l.promised, l.peerPace = false, reportRepeats, beatPace{}, beatPace{}
+		l.introduced = false
+		l.excusedUntil = 0
+		l.probes.seqKnown = false
+		l.probes.retries.Reset()
+		l.probes.askAt = now
+		l.hellos.heardAt = 0
+		l.hellos.unreported = reportRepeats
+		l.watch.promised, l.watch.peerPace = beatPace{}, beatPace{}
 		s.host.Count("neighbor_restarts")
 	}
 	if h.intro == nil || l.introduced {
@@ -127,15 +140,17 @@ func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 	}
 	l.peer, l.introduced, l.introducedAt = *h.intro, true, now
 	if l.Usable() {
-		l.flaps, l.heldUntil, l.explained = tally{}, 0, true
+		l.reserve = newReserve() // the restart explains its failures
 		s.host.LinkChanged(l)
 	}
 }
 
 // promote brings a link up once it has passed the two-way check.
 func (s *Sensor) promote(now proto.Time, l *Link) {
-	if !l.introduced || !l.answered && !l.vouchedFor(now) && l.lopsided != hardlyHearing {
-		if now.Sub(l.foundAt) > 10*time.Second && l.retryGap > 0 && !l.warned.oneWay && (!l.measuredByHellos() || l.hellos.inbound >= goodDelivery) {
+	p := l.port
+	if !l.introduced || !l.answered && !l.vouchedFor() {
+		asked := l.probes.askedAt != 0 && l.probes.retries.Last(now) > 4*firstRetryGap
+		if asked && now.Sub(l.changedAt) > oneWayPatience && !l.warned.oneWay && l.hellos.loss.loss() < poorLoss {
 			l.warned.oneWay = true
 			s.host.Report(l.Event(proto.Warning, "neighbor-one-way",
 				"is heard but does not answer, so it is not used: the link works one way or for broadcast only, or it needs a key"))
@@ -143,24 +158,25 @@ func (s *Sensor) promote(now proto.Time, l *Link) {
 		return
 	}
 	l.state, l.changedAt = Up, now
-	if l.heldUntil = l.port.heldUntil; l.greetings > easyGreetings && !l.measuredByHellos() && !l.Lopsided() {
-		l.heldUntil = max(l.heldUntil, now.Add(youth)) // it would pass for clean until its loss is known
+	if now < p.flapping.until {
+		l.reserve.hold(Flapping, p.flapping.until)
 	}
-	l.held = now < l.heldUntil
-	// Where its hellos never arrive, the probes that their absence draws keep the link alive.
-	l.helloDue = min(l.helloDue, now.Add(s.config.HelloInterval+time.Second))
-	l.port.countAt = now
-	if c, ok := s.host.Counters(l.port.ID, l.addr); ok {
-		l.count(now, c)
+	if now < p.loopedUntil {
+		l.reserve.hold(Looped, p.loopedUntil)
 	}
-	l.startMeasuring(now)
-	l.reprice(now, true)
-	s.judgeMedium(now, l.port)
+	l.expectHello(now, s.config.HelloInterval)
+	l.schedule = newSchedule(now)
+	l.probes.askAt = now.Add(s.jitter(l.askGap(now)))
+	l.calibrate(now, calibrationProbes)
+	l.updatePrice(now)
+	p.sampleAt = now
+	s.judgeMedium(now, p)
 	s.startWatching(l)
-	if !l.measuredByHellos() || l.hellos.interval < 2*stirredHelloGap || l.hellos.samples <= 2 {
-		s.stir(now, l.port)
+	// Links come and go at the edge of range. That is movement only if the neighbour thinks so too.
+	if !p.shared || l.hellos.interval < settledGap {
+		s.quicken(now, p)
 	}
-	s.host.Report(l.Event(proto.Info, "neighbor-up", "is up"+l.probation(now)))
+	s.host.Report(l.Event(proto.Info, "neighbor-up", "is up"+l.reserve.probation(now)))
 	s.host.LinkChanged(l)
 }
 
@@ -170,6 +186,5 @@ func (s *Sensor) heardGoodbye(now proto.Time, l *Link, backWithin time.Duration)
 		return
 	}
 	l.excusedUntil = now.Add(backWithin)
-	l.silentUntil = max(l.silentUntil, l.excusedUntil)
-	l.endCheck()
+	l.check.end()
 }

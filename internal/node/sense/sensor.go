@@ -14,6 +14,7 @@ import (
 	"slices"
 	"time"
 
+	"hopd/internal/base/pace"
 	"hopd/proto"
 )
 
@@ -23,7 +24,6 @@ type Config struct {
 	DeadTime      time.Duration // of silence, after which a link is forgotten
 	ProbeInterval time.Duration // between checks of a link that carries traffic
 	FastFailover  bool          // watch traffic at all
-	Mapped        bool          // routes follow each direction's cost, over links that both ends report
 }
 
 // Direction is the way that data crosses a link.
@@ -50,17 +50,22 @@ type Counters struct {
 type Host interface {
 	// Send queues a message for the next frame to an address.
 	Send(port PortID, to proto.LinkAddr, m proto.Message)
+	// SendTrain sends frames back to back at once, and returns the clock before the first and after the last.
+	SendTrain(port PortID, to proto.LinkAddr, frames [][]proto.Message) (began, ended proto.Time)
 	// Overhead is the size of a frame without its messages.
 	Overhead() int
 	// Watch asks for one call of Traffic, at the next data packet.
 	Watch(port PortID, peer proto.LinkAddr, dir Direction)
 	// Unwatch withdraws both directions.
 	Unwatch(port PortID, peer proto.LinkAddr)
+	// Sample asks for one call of Sampled, once the drivers have been read.
+	Sample(port PortID)
+	// Counters gives the latest reading.
 	Counters(port PortID, peer proto.LinkAddr) (Counters, bool)
 	// LinkChanged reports a change in a link's usability, cost or peer.
 	LinkChanged(*Link)
-	// ChannelChanged reports a change of Full.
-	ChannelChanged()
+	// LoadChanged reports that an interface's load has been read anew.
+	LoadChanged(port PortID)
 	Digest() uint32
 	DigestHeard(l *Link, digest uint32)
 	// DuplicateIDFound reports a neighbour that has our ID.
@@ -82,7 +87,7 @@ type Sensor struct {
 
 	ports        []*port
 	links        map[linkKey]*Link
-	carrierFlaps map[string]tally
+	carrierFlaps map[string]*pace.Backoff
 	formerBoot   uint32 // so that our own frames still in flight are not a duplicate's
 }
 
@@ -90,7 +95,7 @@ type Sensor struct {
 func New(config Config, self Identity, host Host, random *rand.Rand) *Sensor {
 	return &Sensor{
 		config: config, self: self, host: host, rand: random,
-		links: map[linkKey]*Link{}, carrierFlaps: map[string]tally{}, formerBoot: self.Boot,
+		links: map[linkKey]*Link{}, carrierFlaps: map[string]*pace.Backoff{}, formerBoot: self.Boot,
 	}
 }
 
@@ -105,7 +110,8 @@ func (s *Sensor) Configure(now proto.Time, config Config, self Identity) {
 	}
 	s.config, s.self = config, self
 	for _, p := range s.ports {
-		p.helloAt, p.helloGap, p.countAt = now, firstHelloGap, now
+		p.restartHellos(now)
+		p.sampleAt = now
 		p.revisit()
 	}
 	for l := range s.Links() {
@@ -146,36 +152,61 @@ func (s *Sensor) Link(id PortID, addr proto.LinkAddr) *Link { return s.links[lin
 func (s *Sensor) Tick(now proto.Time, delay time.Duration) proto.Time {
 	next := proto.Never
 	for _, p := range s.ports {
-		if now >= p.countAt {
-			s.readLoad(now, p)
+		if now >= p.sampleAt {
+			p.sampleAt = proto.Never
+			s.host.Sample(p.ID)
 		}
-		s.reviewChannel(now, p)
+		if now >= p.survey.deadline() {
+			s.stepSurvey(now, p)
+		}
 		for i := 0; i < len(p.links); i++ {
 			l := p.links[i]
-			if now < l.dueAt && delay < answerTime {
-				next = min(next, l.dueAt)
-				continue
-			}
-			s.forgivePause(now, l, delay)
-			if now >= s.deadAt(l) {
-				s.remove(now, l, l.gravity(), l.causeOfDeath(now, s.config.DeadTime))
+			if (now >= l.dueAt || delay >= answerTime) && !s.tickLink(now, l, delay) {
 				i--
 				continue
 			}
-			s.watchData(now, l)
-			s.checkLiveness(now, l)
-			s.sendProbe(now, l)
-			s.checkSize(now, l)
-			l.dueAt = min(s.deadAt(l), s.livenessDeadline(l), l.rearmAt, l.beatAt, l.askAt, l.size.dueAt)
 			next = min(next, l.dueAt)
 		}
 		if now >= p.helloAt {
 			s.sendHello(now, p)
 			next = now // it may have changed any link
 		}
-		next = min(next, p.helloAt, p.countAt, p.emptiesAt())
+		next = min(next, p.helloAt, p.sampleAt, p.survey.deadline())
 	}
 	return next
+}
+
+// tickLink reports whether the link is still there.
+func (s *Sensor) tickLink(now proto.Time, l *Link, delay time.Duration) bool {
+	l.forgivePause(now, delay)
+	if now >= s.deadAt(l) {
+		s.remove(now, l, l.gravity(), "nothing heard for "+now.Sub(l.heardAt).Round(time.Second/10).String())
+		return false
+	}
+	if now >= s.muteAt(l) {
+		s.takeDown(now, l, proto.Warning, "no answer for "+s.config.DeadTime.String())
+		l.answered, l.mute = false, true
+	}
+	if now >= l.reserve.deadline() {
+		s.release(l)
+	}
+	s.watchData(now, l)
+	s.checkLiveness(now, l)
+	s.sendProbe(now, l)
+	l.dueAt = min(s.deadAt(l), s.muteAt(l), s.livenessDeadline(l), l.reserve.deadline(), l.watch.rearmAt, l.watch.beatAt, l.probes.askAt)
+	return true
+}
+
+// jitter shortens d by up to an eighth, so that routers do not fall into step.
+func (s *Sensor) jitter(d time.Duration) time.Duration {
+	return d - time.Duration(s.rand.Int64N(int64(d/8)+1))
+}
+
+// changed tells the host of a link that it knows.
+func (s *Sensor) changed(l *Link) {
+	if l.Usable() {
+		s.host.LinkChanged(l)
+	}
 }
 
 // Goodbye tells all neighbours that this router stops: for good, or for at
@@ -201,50 +232,33 @@ func (s *Sensor) SayGoodbye(id PortID, backWithin time.Duration) {
 	s.host.Send(p.ID, proto.LinkAddr{}, goodbye(backWithin))
 }
 
-func (s *Sensor) deadAt(l *Link) proto.Time {
-	switch l.lopsided {
-	case hardlyHeard:
-		return max(l.heardAt.Add(hardlyHeardLife), l.excusedUntil)
-	case hardlyHearing:
-		return l.heardAt.Add(max(hardlyHearingLife, s.config.DeadTime))
-	case balanced:
-	}
-	// A neighbour may send its hellos more rarely than we expect.
-	silent := max(l.heardAt.Add(s.lifetime(l)), l.silentUntil)
-	if l.state == Suspect {
-		// Hellos do not keep a link that has come to work one way only.
-		return min(silent, max(max(l.changedAt, l.echoAt).Add(s.config.DeadTime), l.excusedUntil))
-	}
-	return silent
-}
-
 // gravity keeps the links at the edge of range, which come and go, out of the warnings.
 func (l *Link) gravity() proto.Level {
-	if l.state == Up && l.measuredByHellos() && l.hellos.inbound < goodDelivery {
+	if l.state == Up && l.hellos.loss.loss() >= poorLoss {
 		return proto.Info
 	}
 	return proto.Warning
 }
 
-func (l *Link) causeOfDeath(now proto.Time, deadTime time.Duration) string {
-	if silence := now.Sub(l.heardAt); silence >= deadTime || l.Lopsided() {
-		return "nothing heard for " + silence.Round(time.Second/10).String()
-	}
-	return "no answer for " + deadTime.String()
-}
-
 func (s *Sensor) remove(now proto.Time, l *Link, level proto.Level, cause string) {
 	delete(s.links, linkKey{l.port.ID, l.addr})
 	l.port.links = slices.DeleteFunc(l.port.links, func(m *Link) bool { return m == l })
+	s.takeDown(now, l, level, cause)
+}
+
+func (s *Sensor) takeDown(now proto.Time, l *Link, level proto.Level, cause string) {
+	if l.port.survey.link == l {
+		l.port.survey = survey{}
+	}
 	if !l.Usable() {
 		return
 	}
-	l.state = OneWay
+	l.state, l.changedAt = OneWay, now
 	s.host.Unwatch(l.port.ID, l.addr)
 	s.host.Count("neighbors_lost")
 	s.host.Report(l.Event(level, "neighbor-lost", "is lost: "+cause))
 	s.host.LinkChanged(l)
-	if !l.measuredByHellos() || l.hellos.inbound >= goodDelivery {
-		s.stir(now, l.port)
+	if l.hellos.loss.loss() < poorLoss {
+		s.quicken(now, l.port)
 	}
 }

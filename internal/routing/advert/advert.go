@@ -22,6 +22,7 @@ const (
 	linkSuspect = 1 << iota
 	linkBackup
 	linkContended
+	linkRadios
 )
 
 const prefixExternal = 1
@@ -32,11 +33,13 @@ type Link struct {
 	Cost proto.Cost
 	// Limit is the capacity in kbit/s if the link has been seen full, else 0.
 	Limit uint32
+	// Radios is as in proto.Neighbor.
+	Radios uint8
 }
 
 // LinkTo describes the link to a neighbour.
 func LinkTo(n proto.Neighbor) Link {
-	l := Link{To: n.ID, Cost: n.Cost}
+	l := Link{To: n.ID, Cost: n.Cost, Radios: n.Radios}
 	if n.Contended {
 		l.Limit = uint32(min(max(n.Capacity/1000, 1), math.MaxUint32))
 	}
@@ -49,7 +52,7 @@ type Advert struct {
 	Links    []Link
 	Prefixes []proto.Announcement
 	Leaving  bool // it wants no transit traffic, as when it is about to stop
-	Leaf     bool // it takes none, even as a last resort; 0.1.0 knows only Leaving
+	Leaf     bool // it takes none, even as a last resort
 }
 
 // Split encodes the advert in parts of at most size bytes. If one is not
@@ -109,9 +112,15 @@ func (l Link) encode() []byte {
 	if l.Limit != 0 {
 		flags |= linkContended
 	}
+	if l.Radios != 0 {
+		flags |= linkRadios
+	}
 	w := wire.Writer{}.Uint64(uint64(l.To)).Uint8(flags).Varint(uint64(l.Cost.Measured()))
 	if l.Limit != 0 {
 		w = w.Varint(uint64(l.Limit))
+	}
+	if l.Radios != 0 {
+		w = w.Uint8(l.Radios)
 	}
 	return w
 }
@@ -130,6 +139,9 @@ func readLink(r *wire.Reader) Link {
 	}
 	if flags&linkContended != 0 {
 		l.Limit = r.Varint32()
+	}
+	if flags&linkRadios != 0 {
+		l.Radios = r.Uint8()
 	}
 	return l
 }

@@ -6,7 +6,6 @@ package flood
 
 import (
 	"slices"
-	"time"
 
 	"hopd/internal/base/pace"
 	"hopd/internal/routing/commons"
@@ -14,11 +13,12 @@ import (
 	"hopd/proto"
 )
 
-// The database takes the first three of an algorithm's message types, and the last three.
+// The database takes the first three of an algorithm's message types, and the last four.
 const (
 	typeRecord = proto.FirstAlgorithmType + iota
 	typeAck
 	typeSummary
+	typeBrief     proto.MessageType = 252
 	typeRepair    proto.MessageType = 253 // a record for one neighbour on a segment, which needs no acknowledgement
 	typeVersions  proto.MessageType = 254
 	typeBroadcast proto.MessageType = 255 // a record that wants no acknowledgement
@@ -37,18 +37,29 @@ type Mapper interface {
 	// Serves returns a test, valid until the next call, for the neighbours of
 	// ours to which the given one has a link that is about as good.
 	Serves(relay *Origin) func(proto.NodeID) bool
-	// Reach returns an estimate, valid as long, of the share of a router's broadcasts that another hears.
-	Reach(relay *Origin) func(proto.NodeID) float64
+	// Hops is the distance to a router: 0 for this one, and 1 if it is unknown.
+	Hops(proto.NodeID) int
 	// Detoured reports whether the best path to a neighbour is not its link.
 	Detoured(proto.NodeID) bool
 }
 
+// unmapped stands in for a Client that has no map.
+type unmapped struct{}
+
+func (unmapped) Serves(*Origin) func(proto.NodeID) bool {
+	return func(proto.NodeID) bool { return false }
+}
+func (unmapped) Hops(proto.NodeID) int      { return 1 }
+func (unmapped) Detoured(proto.NodeID) bool { return false }
+
 // DB is one router's copy of the records.
 type DB struct {
-	host   proto.Host
-	client Client
-	self   proto.NodeID
-	boot   uint32
+	host     proto.Host
+	client   Client
+	mapper   Mapper
+	abridger Abridger // nil if the client is none
+	self     proto.NodeID
+	boot     uint32
 
 	origins   map[proto.NodeID]*Origin
 	list      []*Origin
@@ -61,17 +72,15 @@ type DB struct {
 	changedAt proto.Time
 	expireAt  proto.Time
 
-	peers      []*peer
-	placedAt   proto.Time
-	sender     *peer      // for whose records the peers are marked as bypassed, if any
-	sendAt     proto.Time // no peer needs attention before this
-	synced     bool
-	calm       pace.Bucket
-	stormUntil proto.Time
+	peers    []*peer
+	placedAt proto.Time
+	sendAt   proto.Time // no peer needs attention before this
+	synced   bool
 
 	segments segment.Host // nil if the host has none
-	relays   relays
-	served   []*peer // reused
+	relays   map[relayKey]*relay
+	waiting  []*relay
+	relayAt  proto.Time
 	repairs  pace.Bucket
 	agreed   uint32 // the digest that a neighbour last shared with us
 
@@ -81,12 +90,16 @@ type DB struct {
 // New makes an empty database.
 func New(host proto.Host, client Client, self proto.Self) *DB {
 	segments, _ := host.(segment.Host)
+	abridger, _ := client.(Abridger)
+	mapper, mapped := client.(Mapper)
+	if !mapped {
+		mapper = unmapped{}
+	}
 	return &DB{
-		segments: segments, relays: relays{dueAt: proto.Never}, repairs: pace.Bucket{Every: repairGap, Burst: 3},
-		host: host, client: client, self: self.ID, boot: self.Boot, pool: commons.Find[pool](host),
+		host: host, client: client, mapper: mapper, abridger: abridger, self: self.ID, boot: self.Boot, pool: commons.Find[pool](host),
 		origins: map[proto.NodeID]*Origin{}, expireAt: proto.Never, sendAt: proto.Never, placedAt: proto.Never,
-		calm: pace.Bucket{Every: time.Second, Burst: 8},
-		own:  own{reassertAt: proto.Never},
+		segments: segments, relays: map[relayKey]*relay{}, relayAt: proto.Never, repairs: pace.Bucket{Every: repairGap, Burst: 3},
+		own: own{reassertAt: proto.Never},
 	}
 }
 
@@ -100,6 +113,8 @@ func (db *DB) Receive(now proto.Time, from proto.NodeID, m proto.Message) error 
 	switch m.Type {
 	case typeRecord, typeRepair, typeBroadcast:
 		return db.receiveRecord(now, p, m)
+	case typeBrief:
+		return db.receiveBrief(now, p, m.Body)
 	case typeAck:
 		return db.receiveAcks(now, p, m.Body)
 	case typeSummary:
@@ -134,68 +149,36 @@ func (db *DB) receiveRecord(now proto.Time, from *peer, m proto.Message) error {
 			db.enqueue(now, from, held.slot)
 		}
 	case order == 0:
-		if db.acknowledged(now, from, held.slot); !unicast {
-			db.overhear(k, from)
-		}
+		db.acknowledged(now, from, held.slot)
+		db.overhear(k, from)
 	case k.origin == db.self && db.own.published:
 		db.contradicted(now, &r)
 	case db.admit(now, &r):
 		o, stored := db.store(now, r)
 		db.acknowledged(now, from, stored.slot)
-		db.spread(now, stored, from, unicast)
+		db.spread(now, stored, held.record, from)
 		db.client.Changed(now, o)
 	}
 	return nil
 }
 
 // spread queues a record for the neighbours, except the one that it came from, if any.
-//
-// Where many routers hear each other, most copies are needless. They are worth
-// sending in a calm, in case a link has died unnoticed. In a storm, those that
-// the sender can reach are left to it, and the digests mend any gap.
-func (db *DB) spread(now proto.Time, r part, from *peer, fetched bool) {
-	calm := db.calm.Allow(now)
-	if !calm {
-		db.stormUntil = now.Add(2 * db.calm.Every)
-	}
-	bypass := from != nil && len(db.peers) > 1 && !calm
-	if bypass {
-		db.markBypassed(from)
-	}
+func (db *DB) spread(now proto.Time, r part, earlier *record, from *peer) {
 	db.placeAll(now)
 	var segments []int
 	for _, p := range db.peers {
-		if p.reach > 0 && !slices.Contains(segments, p.segment) {
-			segments = append(segments, p.segment)
-		}
-		// Only this version can take an earlier one off the retransmission list.
-		if p != from && (p.reach == 0 && (!bypass || !p.bypassed) || p.unacked.holds(r.slot)) {
+		switch {
+		case p.reach == 0 && p != from:
 			db.enqueue(now, p, r.slot)
+		case p.reach > 0 && !slices.Contains(segments, p.segment):
+			segments = append(segments, p.segment)
+			db.offer(now, p.segment, r.record, earlier, from)
 		}
-	}
-	for _, on := range segments {
-		db.offer(now, relayKey{on, r.key}, from, fetched, now >= db.stormUntil)
-	}
-}
-
-// markBypassed finds the neighbours that a sender serves. Records come in long runs from one sender, so the answer is kept.
-func (db *DB) markBypassed(from *peer) {
-	if db.sender == from {
-		return
-	}
-	db.sender = from
-	served := func(proto.NodeID) bool { return false }
-	if mapper, ok := db.client.(Mapper); ok && db.origins[from.id] != nil {
-		served = mapper.Serves(db.origins[from.id])
-	}
-	for _, p := range db.peers {
-		p.bypassed = served(p.id)
 	}
 }
 
 // SetNeighbor starts flooding to a neighbour, afresh if it has restarted.
 func (db *DB) SetNeighbor(now proto.Time, n proto.Neighbor) {
-	db.sender = nil
 	p := db.peer(n.ID)
 	if p != nil && p.boot == n.Boot {
 		if p.suspect && !n.Cost.Suspect() {
@@ -208,16 +191,13 @@ func (db *DB) SetNeighbor(now proto.Time, n proto.Neighbor) {
 	db.RemoveNeighbor(n.ID)
 	p = &peer{id: n.ID, boot: n.Boot, ackAt: proto.Never, syncAt: proto.Never}
 	db.peers = append(db.peers, p)
+	db.place(p)
 	// In a crowd, a few neighbours have all there is to learn. The others' digests will show if not.
-	if db.place(p); p.reach > 0 {
-		if !db.synced && db.repairs.Allow(now) {
-			db.scheduleSync(p, now)
-		}
-		return
+	if p.reach == 0 || !db.synced && db.repairs.Allow(now) {
+		db.scheduleSync(p, now)
 	}
-	db.scheduleSync(p, now)
 	// Its own records go first: from them a restarted router learns whom to wait for.
-	if o := db.origins[n.ID]; o != nil {
+	if o := db.origins[n.ID]; o.part(0).record != nil && o.part(0).boot() != n.Boot {
 		db.enqueueAll(now, p, o.known)
 	}
 }
@@ -240,7 +220,7 @@ func (db *DB) wake(at proto.Time) { db.sendAt = min(db.sendAt, at) }
 
 // Deadline is when Tick must next be called.
 func (db *DB) Deadline() proto.Time {
-	return min(db.sendAt, db.relays.dueAt, db.expireAt, db.own.reassertAt)
+	return min(db.sendAt, db.relayAt, db.expireAt, db.own.reassertAt)
 }
 
 // Tick sends what is due. It reports whether it dropped any router's records.
@@ -251,7 +231,7 @@ func (db *DB) Tick(now proto.Time) (expired bool) {
 	if expired = now >= db.expireAt; expired {
 		db.expire(now, now.Add(-unreachableLife))
 	}
-	if now >= db.relays.dueAt {
+	if now >= db.relayAt {
 		db.sendRelays(now)
 	}
 	if now >= db.sendAt {
@@ -265,7 +245,7 @@ func (db *DB) Tick(now proto.Time) (expired bool) {
 
 // Size counts the routers held and the records on the retransmission lists.
 func (db *DB) Size() int {
-	size := len(db.list) + len(db.relays.byKey)
+	size := len(db.list) + len(db.waiting)
 	for _, p := range db.peers {
 		size += p.unacked.size
 	}

@@ -23,7 +23,6 @@ type radioHost struct{ *prototest.Host }
 func (radioHost) Segment(proto.NodeID) (int, float64) { return 0, 1 }
 func (radioHost) BroadcastOn(int, proto.Message)      {}
 func (radioHost) Strain(int) float64                  { return 0 }
-func (radioHost) Full(int) bool                       { return false }
 func (radioHost) Crowd(int) int                       { return 2 }
 
 // A pair is two databases, with the IDs 1 and 2, and the link between them.
@@ -103,7 +102,7 @@ func TestNeighboursQuestionEndsOurOwn(t *testing.T) {
 	p.run(10 * time.Millisecond) // its question is ignored
 	p.meet(1)
 	p.run(5 * time.Second)
-	if p.dbs[0].Routers() != 2 || p.dbs[0].Digest() != p.dbs[1].Digest() || p.seen[typeSummary] != 3 {
+	if p.dbs[0].Routers() != 2 || p.dbs[0].Digest() != p.dbs[1].Digest() || p.seen[typeSummary] != 2 {
 		t.Errorf("%d and %d routers after the messages %v", p.dbs[0].Routers(), p.dbs[1].Routers(), p.seen)
 	}
 }

@@ -55,8 +55,9 @@ func (db *DB) issue(now proto.Time, k key, after uint64, body []byte) {
 		db.host.TwinFound(math.MaxUint32)
 		return
 	}
+	earlier := db.held(k).record
 	_, r := db.store(now, newRecord(k, after+1, db.boot, body))
-	db.spread(now, r, nil, false)
+	db.spread(now, r, earlier, nil)
 }
 
 // contradicted takes a record in our name that is newer than our own.

@@ -32,9 +32,6 @@ type peer struct {
 
 	segment int
 	reach   float64 // 0 unless it is on a segment
-	// bypassed means that db.sender reaches it about as well as we do.
-	bypassed bool
-	lacks    float64 // the chance that it lacks the record in hand
 
 	unacked  sendList
 	sentAt   proto.Time
@@ -46,7 +43,6 @@ type peer struct {
 	syncAt     proto.Time
 	syncTries  int
 	mismatches int
-	summaryDue bool
 }
 
 func (db *DB) enqueue(now proto.Time, p *peer, s slot) {

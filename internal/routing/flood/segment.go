@@ -1,6 +1,7 @@
 package flood
 
 import (
+	"math/bits"
 	"slices"
 	"time"
 
@@ -9,46 +10,34 @@ import (
 )
 
 const (
-	// A record is repeated while it is expected to be news to so many neighbours.
-	// In a storm it will soon be out of date, so more are left to the digests.
-	calmGain, stormGain = 0.35, 0.6
-	// strainedGain is the share of the neighbours that is added to that as the budget runs out.
-	strainedGain = 0.8
-	// Relays wait for up to this long, to hear whether another has done their work.
-	calmWait, stormWait = 12 * time.Millisecond, 150 * time.Millisecond
-	// In a crowd they need longer, or many would start before the first is heard.
-	relaySlot = 6 * time.Millisecond
-
-	// bestReach allows for a collision on the best of links.
-	bestReach = 0.93
-	// Below weakReach, a unicast with its retries is cheaper than repeating a broadcast.
-	weakReach = 0.4
-	copyDoubt = 0.4
-	maxCopies = 3
-	maxHeard  = 8
+	// relaySlot, for each neighbour, is the time over which relays spread, so that one is heard before the next begins.
+	relaySlot = 3 * time.Millisecond
+	// strainedWait is added as the budget runs out. It fills a frame with records, and is short beside a link's fading.
+	strainedWait = 600 * time.Millisecond
+	// redundancy copies are enough for a neighbourhood, whatever the map says (RFC 6206). A third delivered no more.
+	redundancy = 2
+	// A neighbour that hears no more than weakReach of our broadcasts gets a unicast, while there is airtime to spare.
+	weakReach = 0.6
+	// hopGap, for each hop, is how long a version beyond its scope may wait when the budget is spent. Mostly a later one takes its place.
+	hopGap = 10 * time.Second
+	// hopReserve of the budget is left to nearer news with each hop, up to farHops.
+	hopReserve, farHops = 0.03, 12
+	// Below calmStrain, airtime is not short.
+	calmStrain = 0.1
 )
 
 // A relay is a record that may still need a broadcast on one segment.
 type relay struct {
-	heard  []proto.NodeID // who has broadcast this version there
-	copies int            // of our own
-	// fetched means that the first of heard sent it to us alone, so it is old news to that router's neighbours.
-	fetched bool
-	calm    bool
-	weighed bool // the weak neighbours have been seen to
+	relayKey
+	earlier *record        // the version that we last passed on
+	heard   []proto.NodeID // who has sent the present one there
 	dueAt   proto.Time
+	inScope bool // it rides with any frame that leaves
 }
 
 type relayKey struct {
 	segment int
-	key
-}
-
-// relays holds the broadcasts that are being considered, in the order of their arrival.
-type relays struct {
-	byKey map[relayKey]*relay
-	order []relayKey
-	dueAt proto.Time
+	key     key
 }
 
 // place finds where a neighbour is at present. Links come and go beneath it without notice.
@@ -68,151 +57,102 @@ func (db *DB) placeAll(now proto.Time) {
 	}
 }
 
-// offer considers a new version for a broadcast on a segment.
-func (db *DB) offer(now proto.Time, at relayKey, from *peer, fetched, calm bool) {
-	r := &relay{calm: calm, dueAt: now}
-	if from != nil && from.reach > 0 && from.segment == at.segment {
-		r.heard, r.fetched = []proto.NodeID{from.id}, fetched
+// offer considers a new version for a broadcast on a segment. It takes the place of an older one that is waiting.
+//
+// A router needs its neighbourhood fresh and the distance only roughly (Santiváñez and Ramanathan, 2001). So
+// under strain every version is passed on for one hop, every second for two, every fourth for four, and so on.
+func (db *DB) offer(now proto.Time, on int, version, earlier *record, from *peer) {
+	at := relayKey{on, version.key}
+	r := db.relays[at]
+	if r == nil {
+		r = &relay{relayKey: at, earlier: earlier, dueAt: proto.Never}
+		db.relays[at] = r
+		db.waiting = append(db.waiting, r)
 	}
-	gain := db.gain(now, at, r)
-	if !db.worthwhile(at, r, gain) {
-		if db.relays.byKey[at] != nil {
-			delete(db.relays.byKey, at)
-			db.relays.order = slices.DeleteFunc(db.relays.order, func(other relayKey) bool { return other == at })
-		}
-		return
-	}
+	r.heard = r.heard[:0]
+	dueAt := now
 	if from != nil {
-		r.dueAt = now.Add(db.relayWait(r, gain))
+		db.overhear(at.key, from)
+		strain, hops := db.segments.Strain(on), db.mapper.Hops(at.key.origin)
+		wait := float64(relaySlot)*float64(len(db.peers)) + strain*float64(strainedWait)
+		dueAt = now.Add(time.Duration(wait * (1 + db.host.Rand().Float64()) / 2))
+		if inScope := bits.Len(uint(max(hops-1, 0))) <= bits.TrailingZeros64(version.seq); inScope || strain < calmStrain {
+			r.inScope = true
+		} else {
+			dueAt = max(dueAt, db.origins[at.key.origin].relayedAt.Add(time.Duration(strain*float64(hopGap)*float64(hops))))
+		}
 	}
-	if db.relays.byKey == nil {
-		db.relays.byKey = map[relayKey]*relay{}
-	}
-	if old := db.relays.byKey[at]; old != nil {
-		r.dueAt = min(r.dueAt, old.dueAt)
-	} else {
-		db.relays.order = append(db.relays.order, at)
-	}
-	db.relays.byKey[at], db.relays.dueAt = r, min(db.relays.dueAt, r.dueAt)
+	r.dueAt = min(r.dueAt, dueAt)
+	db.relayAt = min(db.relayAt, r.dueAt)
 }
 
-// overhear notes another's broadcast of the version that we hold.
+// overhear notes that a neighbour has sent the version that we hold.
 func (db *DB) overhear(k key, from *peer) {
-	if r := db.relays.byKey[relayKey{from.segment, k}]; r != nil && len(r.heard) < maxHeard {
+	if r := db.relays[relayKey{from.segment, k}]; r != nil && from.reach > 0 && len(r.heard) < redundancy {
 		r.heard = append(r.heard, from.id)
 	}
 }
 
-// relayWait lets the relay go first that has most to add.
-func (db *DB) relayWait(r *relay, gain float64) time.Duration {
-	longest := max(calmWait, relaySlot*time.Duration(len(db.peers)))
-	if !r.calm {
-		longest = max(longest, stormWait)
-	}
-	return time.Duration(float64(longest) * (0.2 + 0.8*db.host.Rand().Float64()) / (1 + min(gain, 3)/2))
-}
-
-func (db *DB) worthwhile(at relayKey, r *relay, gain float64) bool {
-	switch {
-	case r.calm && db.segments.Strain(at.segment) < 0.75:
-		return gain >= calmGain
-	case len(r.heard) == 0:
-		// Nobody else on the segment has it for sure, and a second copy is cheaper than two repairs.
-		return gain >= stormGain*(1+2*float64(r.copies)*db.segments.Strain(at.segment))
-	}
-	// A spent budget would hold all news back, and maps that differ make loops.
-	return gain >= stormGain+strainedGain*float64(max(len(db.served), 10))*max(db.segments.Strain(at.segment)-0.25, 0)
-}
-
-// gain is the number of neighbours for which a broadcast is expected to be
-// news. It counts only those that we reach best directly: the others are left
-// to the routers in between. It hands the weak ones to unicast.
-func (db *DB) gain(now proto.Time, at relayKey, r *relay) (gain float64) {
-	mapper, _ := db.client.(Mapper)
-	served := db.served[:0]
-	for _, p := range db.peers {
-		if p.reach > 0 && p.segment == at.segment && !p.suspect && p.id != at.origin && !slices.Contains(r.heard, p.id) &&
-			(mapper == nil || !mapper.Detoured(p.id)) {
-			p.lacks, served = 1, append(served, p)
-		}
-	}
-	db.served = served
-	for i, sender := range r.heard {
-		db.discount(mapper, sender, i == 0, i == 0 && r.fetched)
-	}
-	for _, p := range served {
-		if p.reach < weakReach {
-			if p.lacks > 0.5 && !r.weighed {
-				db.enqueue(now, p, db.held(at.key).slot)
-			}
-			continue
-		}
-		for range r.copies {
-			p.lacks *= 1 - min(p.reach, bestReach)
-		}
-		gain += p.lacks
-	}
-	r.weighed = true
-	return gain
-}
-
-// discount lowers the chance that each served neighbour lacks a record which the sender has broadcast.
-func (db *DB) discount(mapper Mapper, sender proto.NodeID, first, fetched bool) {
-	var reach func(proto.NodeID) float64
-	if o := db.origins[sender]; mapper != nil && o != nil {
-		reach = mapper.Reach(o)
-	}
-	known := reach != nil && reach(db.self) > 0
-	for _, p := range db.served {
-		switch {
-		case known && fetched && reach(p.id) > 0:
-			p.lacks = 0
-		case known:
-			p.lacks *= 1 - bestReach*reach(p.id)
-		}
-		if !first {
-			// The map may be incomplete, and each further copy is a sign that the neighbourhood is served (RFC 6206).
-			p.lacks *= copyDoubt
-		}
-	}
-}
-
-// sendRelays broadcasts what is due. Once a frame goes, all that waits for its segment rides along.
+// sendRelays passes on what is due, the nearest news first.
 func (db *DB) sendRelays(now proto.Time) {
-	rs := &db.relays
-	var open []int
-	for _, at := range rs.order {
-		if r := rs.byKey[at]; r.dueAt <= now && !slices.Contains(open, at.segment) {
-			open = append(open, at.segment)
-		}
-	}
-	rs.dueAt = proto.Never
-	rs.order = slices.DeleteFunc(rs.order, func(at relayKey) bool {
-		r := rs.byKey[at]
-		switch due := r.dueAt <= now || r.copies == 0 && !r.calm && slices.Contains(open, at.segment); {
-		case due && db.segments.Strain(at.segment) >= segment.Spent:
-			r.dueAt = max(r.dueAt, now.Add(segment.SpentWait))
-		case due && !db.broadcast(now, at, r):
-			delete(rs.byKey, at)
+	db.placeAll(now)
+	db.relayAt = proto.Never
+	slices.SortStableFunc(db.waiting, func(a, b *relay) int { return db.mapper.Hops(a.key.origin) - db.mapper.Hops(b.key.origin) })
+	db.waiting = slices.DeleteFunc(db.waiting, func(r *relay) bool {
+		switch {
+		case r.dueAt > now && !r.inScope:
+		case db.segments.Strain(r.segment) >= segment.Spent-hopReserve*float64(min(db.mapper.Hops(r.key.origin), farHops)):
+			r.dueAt = now.Add(segment.SpentWait)
+		default:
+			db.relay(now, r)
+			delete(db.relays, r.relayKey)
 			return true
 		}
-		rs.dueAt = min(rs.dueAt, r.dueAt)
+		db.relayAt = min(db.relayAt, r.dueAt)
 		return false
 	})
-	if len(rs.order) == 0 {
-		rs.byKey, rs.order = nil, nil // maps never shrink
+	if len(db.waiting) == 0 {
+		db.relays, db.waiting = map[relayKey]*relay{}, nil // maps never shrink
 	}
 }
 
-// broadcast sends a record if that is still worth it, and reports whether to think of it again.
-func (db *DB) broadcast(now proto.Time, at relayKey, r *relay) bool {
-	held := db.held(at.key)
-	if held.record == nil || !db.worthwhile(at, r, db.gain(now, at, r)) {
-		return false
+func (db *DB) relay(now proto.Time, r *relay) {
+	held := db.held(r.key)
+	if held.record == nil {
+		return
 	}
-	db.segments.BroadcastOn(at.segment, proto.Message{Type: typeBroadcast, Body: held.raw})
-	db.host.Count("records_broadcast")
-	// Before a second copy, the other relays get their turn.
-	r.copies, r.dueAt = r.copies+1, now.Add(2*calmWait+3*db.relayWait(r, 0))
-	return r.copies < maxCopies && (r.calm || len(r.heard) == 0)
+	db.origins[r.key.origin].relayedAt = now
+	broadcast := false
+	for _, p := range db.lacking(r) {
+		if p.reach <= weakReach && db.segments.Strain(r.segment) < calmStrain {
+			db.enqueue(now, p, held.slot)
+		} else {
+			broadcast = true
+		}
+	}
+	if broadcast {
+		db.segments.BroadcastOn(r.segment, db.broadcastOf(r, held.record))
+		db.host.Count("records_broadcast")
+	}
+}
+
+// lacking is the rule for suppression. It lists the neighbours that depend on us: those
+// to which our link is the best way, and which no router that has sent the record serves.
+func (db *DB) lacking(r *relay) (needy []*peer) {
+	if len(r.heard) >= redundancy {
+		return nil
+	}
+	for _, p := range db.peers {
+		here := p.reach > 0 && p.segment == r.segment && !p.suspect
+		if here && p.id != r.key.origin && !slices.Contains(r.heard, p.id) && !db.mapper.Detoured(p.id) {
+			needy = append(needy, p)
+		}
+	}
+	for _, sender := range r.heard {
+		if o := db.origins[sender]; o != nil && len(needy) > 0 {
+			serves := db.mapper.Serves(o)
+			needy = slices.DeleteFunc(needy, func(p *peer) bool { return serves(p.id) })
+		}
+	}
+	return needy
 }

@@ -34,10 +34,11 @@ type part struct {
 type Origin struct {
 	ID proto.NodeID
 
-	parts  []part
-	first  [1]part    // where parts begin, since most routers have no more
-	lostAt proto.Time // Never while it is reachable
-	index  int32
+	parts     []part
+	first     [1]part    // where parts begin, since most routers have no more
+	lostAt    proto.Time // Never while it is reachable
+	relayedAt proto.Time
+	index     int32
 }
 
 // Bodies yields what the router has published, part by part.
@@ -203,9 +204,6 @@ func (db *DB) store(now proto.Time, lent record) (*Origin, part) {
 		db.sums[o.ID%maxBuckets] += change
 	}
 	held.record, db.bySlot[held.slot], db.changedAt = r, r, now
-	if db.sender != nil && db.sender.id == o.ID {
-		db.sender = nil
-	}
 	return o, *held
 }
 
@@ -234,7 +232,7 @@ func (db *DB) expire(now, lostBy proto.Time) {
 
 func (db *DB) drop(o *Origin) {
 	delete(db.origins, o.ID)
-	db.bytes, db.sender = db.bytes-slotSize*len(o.parts), nil
+	db.bytes -= slotSize * len(o.parts)
 	for r := range o.known {
 		for _, p := range db.peers {
 			p.unacked.remove(r.slot)

@@ -19,6 +19,9 @@ const (
 	// segmentTries without an answer end an exchange on a shared medium. The digests start another if need be.
 	segmentTries = 2
 
+	// Beyond repairStrain, records are replaced sooner than a repair would bring them.
+	repairStrain = 0.3
+
 	flagAnswer = 1 // the sender wants our summary too
 )
 
@@ -68,18 +71,22 @@ func (db *DB) DigestHeard(now proto.Time, from proto.NodeID, digest uint32) {
 
 // mayRepair paces the synchronisations on segments, and spends none on a link that has a better path beside it.
 func (db *DB) mayRepair(now proto.Time, p *peer) bool {
-	mapper, _ := db.client.(Mapper)
 	db.repairs.Every = max(repairGap, time.Duration(len(db.peers))*repairSlot)
-	return (mapper == nil || !mapper.Detoured(p.id)) && db.affordsRepair(p) && p.syncAt == proto.Never && db.repairs.Allow(now)
+	return !db.mapper.Detoured(p.id) && db.affordsRepair(p) && p.syncAt == proto.Never && db.repairs.Allow(now)
 }
 
-// affordsRepair keeps the last of a segment's budget for news, which serves all neighbours at once.
+// affordsRepair keeps most of a segment's budget for news, which serves all neighbours at once.
 func (db *DB) affordsRepair(p *peer) bool {
-	return p.reach == 0 || db.segments.Strain(p.segment) < 0.88
+	return p.reach == 0 || db.segments.Strain(p.segment) < repairStrain
 }
 
 // Synced reports whether any neighbour has compared its records with ours yet.
 func (db *DB) Synced() bool { return db.synced }
+
+func (db *DB) compared(p *peer) {
+	db.synced = true
+	p.syncAt, p.syncTries = proto.Never, 0
+}
 
 func (db *DB) scheduleSync(p *peer, at proto.Time) {
 	p.syncAt = min(p.syncAt, at)
@@ -91,29 +98,27 @@ func (db *DB) sendSync(now proto.Time, p *peer) proto.Time {
 	case now >= p.syncAt && p.reach > 0 && p.syncTries >= segmentTries:
 		p.syncAt, p.syncTries = proto.Never, 0
 	case now >= p.syncAt:
-		db.sendSummary(p, flagAnswer)
+		db.sendSummary(p)
 		p.syncAt = now.Add(db.retryGap(p, p.syncTries))
 		p.syncTries++
-	case p.summaryDue:
-		db.sendSummary(p, 0)
 	}
 	return p.syncAt
 }
 
-func (db *DB) sendSummary(p *peer, flags uint8) {
+func (db *DB) sendSummary(p *peer) {
 	n := min(1<<bits.Len(uint(len(db.list)/2)), maxBuckets)
-	w := make(wire.Writer, 0, 2+4*n).Uint8(flags).Uint8(uint8(n))
+	w := make(wire.Writer, 0, 2+4*n).Uint8(flagAnswer).Uint8(uint8(n))
 	for _, sum := range db.buckets(n) {
 		w = w.Uint32(sum)
 	}
 	db.host.Send(p.id, proto.Message{Type: typeSummary, Body: w})
-	p.summaryDue = false
 }
 
-// receiveSummary mends the buckets that differ.
+// receiveSummary lists our versions in the buckets that differ.
 func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 	r := wire.NewReader(body)
-	flags, n := r.Uint8(), int(r.Uint8())
+	r.Uint8() // flags: every summary is answered
+	n := int(r.Uint8())
 	theirs := wire.NewReader(r.Take(4 * n))
 	if r.Err() != nil || !validBuckets(n) {
 		return wire.ErrMalformed
@@ -127,18 +132,8 @@ func (db *DB) receiveSummary(now proto.Time, p *peer, body []byte) error {
 			differing.chosen |= 1 << i
 		}
 	}
-	// On a segment, where records change often, it is cheaper to find out first which are newer.
-	if p.reach > 0 && flags&flagAnswer != 0 {
-		db.sendVersions(now, p, differing, flagAnswer)
-		return nil
-	}
-	db.enqueueAll(now, p, db.recordsIn(differing))
-	// Its question serves as well as an answer: if our summary is lost, it will ask again.
-	db.synced, p.syncAt, p.syncTries = true, proto.Never, 0
-	if flags&flagAnswer != 0 {
-		p.summaryDue = true
-		db.wake(now)
-	}
+	db.compared(p) // its question serves as well as ours
+	db.sendVersions(now, p, differing, flagAnswer)
 	return nil
 }
 

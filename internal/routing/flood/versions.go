@@ -91,7 +91,7 @@ func (db *DB) receiveVersions(now proto.Time, p *peer, body []byte) error {
 	if flags&flagAnswer == 0 {
 		return nil
 	}
-	p.syncAt, p.syncTries = proto.Never, 0
+	db.compared(p)
 	wanted := bucketSet{buckets: set.buckets}
 	for k, v := range theirs {
 		if ours := db.held(k); ours.record == nil || ours.seq < v.seq {
@@ -101,6 +101,5 @@ func (db *DB) receiveVersions(now proto.Time, p *peer, body []byte) error {
 	if wanted.chosen != 0 && db.affordsRepair(p) {
 		db.sendVersions(now, p, wanted, 0)
 	}
-	db.synced = true
 	return nil
 }

@@ -7,7 +7,6 @@ import (
 
 	"hopd/internal/routing/flood"
 	"hopd/internal/routing/paths"
-	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -20,12 +19,11 @@ type Map struct {
 	Search  paths.Search
 	// Contended means that some link has been seen full.
 	Contended bool
-	// Quiet is for a second search, while a channel is full.
-	Quiet paths.Search
+	// SeveralRadios means that some router has them.
+	SeveralRadios bool
 
 	// The draft's Graph is for Policy.Search alone.
 	*draft
-	onFull []int32 // the neighbours on a channel that data has filled
 	tolled []int32 // the nodes that were leaving, or leaves
 }
 
@@ -35,31 +33,24 @@ func (m *Map) Find(id proto.NodeID) (int32, bool) {
 	return int32(at), found
 }
 
-// ChannelFull reports whether a path begins on a radio channel that data has lately filled.
-func (m *Map) ChannelFull(p paths.Path) bool { return slices.Contains(m.onFull, p.First) }
-
-// AnyChannelFull reports whether any path does.
-func (m *Map) AnyChannelFull() bool { return len(m.onFull) > 0 }
-
-func (r *router) ChannelChanged(now proto.Time) { r.compute.Trigger(now) }
-
 func (r *router) recompute(now proto.Time) {
 	m := &r.mesh
 	r.search(m)
 	r.db.SetReachable(now, func(o *flood.Origin) bool { return len(m.Search.Paths(o.Index())) > 0 })
 	r.compute.Longest = r.longestSearchGap()
-	r.inrush.searched()
 	r.host.Count("route_computations")
 	r.host.RoutesChanged()
 }
 
-// A slow router must spend most of a storm on reading it, not on searching. Among a crowd of neighbours, links go with the square.
+// A slow router must spend most of a storm on reading it, not on searching. The gap depends on
+// nothing but the map, so that neighbours search at about the same time and do not loop (RFC 8405).
 func (r *router) longestSearchGap() time.Duration {
-	return 40*time.Millisecond + time.Duration(r.db.Routers())*200*time.Microsecond + time.Duration(len(r.own.Links)*len(r.own.Links))*50*time.Microsecond
+	const searchTime = 200 * time.Microsecond // for each router of the map, on a Yun
+	return 40*time.Millisecond + time.Duration(r.db.Routers())*searchTime
 }
 
 func (r *router) searchDeadline() proto.Time {
-	return max(r.compute.Deadline(), r.leavers.holdUntil, r.inrush.holdUntil)
+	return max(r.compute.Deadline(), r.leavers.holdUntil)
 }
 
 // search fills in a map from the records as they are now.
@@ -71,14 +62,8 @@ func (r *router) search(m *Map) {
 			m.tolled = append(m.tolled, int32(node))
 		}
 	}
-	m.onFull = m.onFull[:0]
-	for _, l := range r.own.Links {
-		if node, known := m.Find(l.To); known && segment.Full(r.host, l.To) {
-			m.onFull = append(m.onFull, node)
-		}
-	}
 	root := r.db.Origin(r.self).Index()
-	m.Contended = m.resetEdges()
+	m.Contended, m.SeveralRadios = m.resetEdges()
 	m.confirmEdges(root)
 	r.policy.Search(m, root)
 }

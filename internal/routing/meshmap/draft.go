@@ -65,23 +65,25 @@ func (d *draft) readEdges(db *flood.DB, o *flood.Origin) {
 	d.toll[o.Index()], d.edges = tollOf(&d.said), d.edges[:0]
 	for _, l := range d.said.Links {
 		if to := db.Origin(l.To); to != nil && to != o {
-			d.edges = append(d.edges, paths.Edge{To: to.Index(), Stated: l.Cost, Limit: l.Limit})
+			d.edges = append(d.edges, paths.Edge{To: to.Index(), Stated: l.Cost, Limit: l.Limit, Radios: l.Radios})
 		}
 	}
 	slices.SortStableFunc(d.edges, func(a, b paths.Edge) int { return cmp.Compare(a.To, b.To) })
 	d.Graph.SetEdges(o.Index(), d.edges)
 }
 
-// resetEdges undoes the last search's costs, and says whether any link is contended.
-func (d *draft) resetEdges() (contended bool) {
+// resetEdges undoes the last search's costs, and says whether any link is contended, or on one of several radios.
+func (d *draft) resetEdges() (contended, radios bool) {
 	for node := range int32(d.Graph.Len()) {
 		edges := d.Graph.Edges(node)
 		for i := range edges {
 			e := &edges[i]
-			e.Cost, e.Back, contended = e.Stated, 0, contended || e.Limit != 0
+			e.Cost, e.Back = e.Stated, 0
+			contended = contended || e.Limit != 0
+			radios = radios || e.Radios != 0
 		}
 	}
-	return contended
+	return contended, radios
 }
 
 // confirmEdges keeps the links that both ends report. Each direction keeps its
@@ -105,6 +107,7 @@ func (d *draft) confirmEdges(root int32) {
 				*at++
 				there, home := d.cost(node, root, e.Cost, back.Cost), d.cost(e.To, root, back.Cost, e.Cost)
 				e.Cost, e.Back, back.Cost, back.Back = there, home, home, there
+				e.FarRadios, back.FarRadios = back.Radios, e.Radios
 			}
 		}
 		for i := range edges {

@@ -65,9 +65,6 @@ func (r *router) Candidates(dest proto.NodeID) (list []proto.Candidate) {
 		if !m.Search.LoopFree(paths.Path{Cost: c.Cost, First: first.To, Limit: limit}, m.Search.Paths(end)[0]) {
 			c.Objection = "it is no backup, since it may send the packets back here"
 		}
-		if best := m.Search.Paths(end)[0]; c.Cost == best.Cost && m.ChannelFull(best) {
-			c.Objection = "the channel is full, and another path silences fewer routers"
-		}
 		list = append(list, c)
 	}
 	return list

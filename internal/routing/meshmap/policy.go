@@ -2,7 +2,6 @@ package meshmap
 
 import (
 	"hopd/internal/routing/advert"
-	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -30,5 +29,4 @@ type Router interface {
 	proto.Leaver
 	proto.Mapper
 	proto.Comparer
-	segment.Listener
 }

@@ -18,7 +18,7 @@ const (
 	wireGap, longestWireGap       = 10 * time.Millisecond, 500 * time.Millisecond
 	segmentGap, longestSegmentGap = 100 * time.Millisecond, time.Second
 	// strainedGap is added as the budget runs out, to leave room for passing on the others' news.
-	strainedGap = 3 * time.Second
+	strainedGap = time.Second
 	// A change that moves no path waits this long for one that does.
 	idleCostWait, idleLossWait = 5 * time.Minute, 2 * time.Minute
 )
@@ -60,10 +60,10 @@ func (r *router) reviewLinks(now proto.Time) (urgent bool) {
 		}
 	}
 	r.publish.Shortest, r.publish.Longest = wireGap, longestWireGap
-	// An advert grows with the crowd, and each one's share of the air shrinks with it.
-	if r.crowdGap = time.Duration(crowd*crowd) * time.Millisecond; crowd > 0 {
-		r.publish.Shortest = max(segmentGap, r.crowdGap)
-		r.publish.Longest = max(2*r.crowdGap, longestSegmentGap) + time.Duration(strain*strain*float64(strainedGap))
+	if crowd > 0 {
+		// An advert grows with the crowd, and each one's share of the air shrinks with it.
+		r.publish.Shortest = max(segmentGap, time.Duration(crowd*crowd)*time.Millisecond)
+		r.publish.Longest = max(2*r.publish.Shortest, longestSegmentGap) + time.Duration(strain*strain*float64(strainedGap))
 	}
 	if urgent {
 		r.publish.Trigger(now)
@@ -93,25 +93,22 @@ func (r *router) Serves(relay *flood.Origin) func(proto.NodeID) bool {
 	}
 }
 
-// Reach implements flood.Mapper. A link's cost is that of a clean one over the
-// delivery in both directions, and the cheapest in sight is taken for clean.
-func (r *router) Reach(relay *flood.Origin) func(proto.NodeID) float64 {
-	said := &r.mesh.said
-	said.ReadLinks(relay.Bodies())
-	clean := proto.MaxLinkCost
-	for _, l := range said.Links {
-		if l.To == r.self || segment.Shared(r.host, l.To) {
-			clean = min(clean, l.Cost)
-		}
+// Hops implements flood.Mapper. A router that is not yet on the map may be a neighbour.
+func (r *router) Hops(id proto.NodeID) int {
+	if id == r.self {
+		return 0
 	}
-	return func(id proto.NodeID) float64 {
-		l, _, listed := findLink(said.Links, id)
-		switch {
-		case !listed || l.Cost.Suspect():
-			return 0
-		case proto.Cost(l.Cost.Measured()) <= clean:
-			return 1
-		}
-		return math.Sqrt(float64(clean) / float64(l.Cost.Measured()))
+	if node, known := r.mesh.Find(id); known && len(r.mesh.Search.Paths(node)) > 0 {
+		return int(r.mesh.Search.Paths(node)[0].Hops)
 	}
+	return 1
+}
+
+// Abridge and Restore implement flood.Abridger.
+func (*router) Abridge(body []byte, resolve func(uint16) proto.NodeID) []byte {
+	return advert.Abridge(body, resolve)
+}
+
+func (*router) Restore(earlier, brief []byte, resolve func(uint16) proto.NodeID) ([]byte, error) {
+	return advert.Restore(earlier, brief, resolve)
 }

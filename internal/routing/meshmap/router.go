@@ -13,7 +13,6 @@ import (
 	"hopd/internal/routing/advert"
 	"hopd/internal/routing/commons"
 	"hopd/internal/routing/flood"
-	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -29,10 +28,8 @@ type router struct {
 	policy    Policy
 
 	publish, compute pace.Throttle
-	crowdGap         time.Duration // the least between two adverts that the crowd on a segment can afford
 	start            startup
 	leavers          leavers
-	inrush           inrush
 	mesh             Map
 }
 
@@ -63,7 +60,7 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	old, at, known := findLink(r.own.Links, n.ID)
 	switch {
 	case !known:
-		r.start.neighborFound(now, segment.Crowd(r.host, n.ID))
+		r.start.metAt = min(r.start.metAt, now)
 		r.own.Links = slices.Insert(r.own.Links, at, link)
 	case old == link:
 		return
@@ -86,7 +83,6 @@ func (r *router) linkChanged(now proto.Time, id proto.NodeID, failure bool) {
 	said, _, _ := findLink(r.published, id)
 	if r.reviewLinks(now) && failure && r.policy.Matters(&r.mesh, id, said.Cost) {
 		r.leavers.holdUntil = 0
-		r.inrush.cutShort()
 		r.publish.Force(now)
 		r.compute.Force(now.Add(computeDelay))
 	}
@@ -100,15 +96,14 @@ func (r *router) Receive(now proto.Time, from proto.NodeID, m proto.Message) err
 func (r *router) Validate(body []byte) error { return advert.Validate(body) }
 
 func (r *router) Changed(now proto.Time, o *flood.Origin) {
-	r.start.recordHeard(now)
+	r.start.lullAt = now.Add(syncLull)
 	r.noticeLeaver(now, o)
-	r.inrush.recordHeard(now, r.db.Routers())
 	r.compute.Trigger(now.Add(computeDelay))
 }
 
 func (r *router) Tick(now proto.Time) {
 	if !r.start.done {
-		r.tryToStart(now)
+		r.start.done = now >= r.startDeadline()
 	}
 	if r.start.done && r.publish.Take(now) {
 		r.publishAdvert(now)

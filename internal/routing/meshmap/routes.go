@@ -40,8 +40,8 @@ func (m *Map) NextHop(p paths.Path, weight uint8) proto.NextHop {
 // backup is the best loop-free alternate (RFC 5286), or zero.
 func (m *Map) backup(found []paths.Path, primary proto.NodeID) proto.NodeID {
 	for _, p := range found {
-		// A neighbour on a full channel may be spreading its load over us, unless it is the nearer.
-		safe := m.Search.LoopFree(p, found[0]) && (!m.ChannelFull(p) || m.Search.Downstream(p, found[0]))
+		// A neighbour may be sending by us to change channel, unless it is the nearer.
+		safe := m.Search.LoopFree(p, found[0]) && (!m.SeveralRadios || m.Search.Downstream(p, found[0]))
 		if id := m.Origins[p.First].ID; id != primary && safe && !p.Cost.Suspect() {
 			return id
 		}

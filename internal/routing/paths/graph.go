@@ -16,6 +16,8 @@ type Edge struct {
 	To     int32
 	// Limit is the link's capacity in kbit/s if it has been seen full, else 0.
 	Limit uint32
+	// Radios are the sender's that serve the link, and FarRadios the receiver's; see proto.Neighbor.
+	Radios, FarRadios uint8
 }
 
 // Graph has nodes numbered from 0. It is built node by node, and keeps its

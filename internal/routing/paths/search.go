@@ -2,6 +2,7 @@ package paths
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"hopd/proto"
@@ -14,8 +15,11 @@ type Path struct {
 	First int32 // the neighbour
 	Prev  int32 // the node before the last
 	Limit uint32
-	Hops  int32
-	tie   uint32
+	// Overlap is the part of Cost that is saved where a relay sends on another radio than it receives on.
+	Overlap uint32
+	tie     uint32
+	Hops    int16
+	radios  uint8 // on which it arrives
 }
 
 // before orders paths. The choice depends on the graph alone.
@@ -91,6 +95,10 @@ func (s *Search) extend(p *Path, from int32, e *Edge) {
 	}
 	if e.Limit != 0 && (next.Limit == 0 || e.Limit < next.Limit) {
 		next.Limit = e.Limit
+	}
+	next.Overlap, next.radios = p.Overlap, e.FarRadios
+	if p.radios != 0 && e.Radios != 0 && bits.OnesCount8(p.radios|e.Radios) > 1 {
+		next.Overlap += e.Cost.Measured() / 2 // not all, since the hop after it may be back on the first channel
 	}
 	held[at] = next
 	// Most routers of a real mesh are leaves, from which nothing leads on.

@@ -97,7 +97,7 @@ func TestLimitIsTheNarrowestOnThePath(t *testing.T) {
 	var s Search
 	s.Run(&g, 0, 2)
 	for node, want := range []uint32{0, 20, 5, 5} {
-		if got := s.Paths(int32(node + 1))[0]; got.Limit != want || got.Hops != int32(node+1) || got.Prev != int32(node) {
+		if got := s.Paths(int32(node + 1))[0]; got.Limit != want || got.Hops != int16(node+1) || got.Prev != int32(node) {
 			t.Errorf("to %d: %+v, want the limit %d", node+1, got, want)
 		}
 	}

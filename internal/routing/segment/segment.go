@@ -20,12 +20,7 @@ type Host interface {
 	Strain(segment int) float64
 	// Crowd counts the routers that are heard there, neighbours yet or not.
 	Crowd(segment int) int
-	// Full reports whether data has lately filled a radio's channel.
-	Full(segment int) bool
 }
-
-// Listener is an algorithm that wants to hear when Full changes.
-type Listener interface{ ChannelChanged(proto.Time) }
 
 const (
 	// Spent is the strain at which news should wait in the algorithm, where newer news can replace it.
@@ -66,12 +61,6 @@ func Crowd(host proto.Host, id proto.NodeID) int {
 		return host.(Host).Crowd(segment)
 	}
 	return 0
-}
-
-// Full reports whether data has lately filled the channel that leads to a neighbour.
-func Full(host proto.Host, id proto.NodeID) bool {
-	segment, shared := of(host, id)
-	return shared && host.(Host).Full(segment)
 }
 
 // Patience is how much longer than usual to wait for an answer. Where our budget is nearly spent, so is the neighbour's.

@@ -140,7 +140,7 @@ func newTrial(seed uint64, o Options) (t trial, err error) {
 		for i := range t.graph.Links {
 			l := &t.graph.Links[i]
 			a, b := t.graph.Nodes[l.A].Position, t.graph.Nodes[l.B].Position
-			l.LossAB = air.Loss(usableRange*math.Hypot(a.X-b.X, a.Y-b.Y)/reach)
+			l.LossAB = air.Loss(usableRange * math.Hypot(a.X-b.X, a.Y-b.Y) / reach)
 			l.LossBA = l.LossAB
 			l.Capacity = 0 // the distance decides the rate
 		}
