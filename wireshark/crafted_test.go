@@ -61,6 +61,39 @@ func TestOddFrames(t *testing.T) {
 	facts{"hello.boot hello.interval hello.digest": {"0xcafef00d 6 0x0badc0de"}}.check(t, frames[:1])
 }
 
+func TestSensingFields(t *testing.T) {
+	frames := craft(t,
+		header+"01 0d cafef00d d804 0badc0de 002a 09",
+		header+"02 04 20 0001 00",
+		header+"02 08 42 0002 00 0007 00 00",
+		header+"09 05 ddeeff00 ff 0a 05 ddeeff00 3c", // the example in docs/frames.md
+		header+"0a 05 00000007 ff",
+		header+"05 02 0000 05 04 0000 0000 05 03 000e 00",
+	)
+	want := facts{
+		"hello.crowded hello.alone hello.congestion": {"1 0 2"},
+		"probe.echo probe.full probe.no_data":        {"0 1 0", "1 0 1"},
+		"times.neighbor times.frame_time":            {"0xddeeff00 1536", "0x00000007 15728640"},
+	}
+	decoded := frames.decode(t, append(want.fields(), "_ws.col.Info"))
+	want.check(t, decoded)
+	expectInfo(t, decoded[5:], "1122334455667788: padding ×2, size probe")
+}
+
+func TestLinksInRecordsAndBriefs(t *testing.T) {
+	frames := craft(t,
+		header+intro("link-state")+"40 1e 0000000000000007 00 01 cafef00d 02 0e 0000000000000008 0c 64 a09c01 02",
+		header+"fc 22 0000000000000007 00 02 0badc0de 00 0b 0000000000000009 08 65 05 dc0b ff00 64 0008",
+	)
+	want := facts{
+		"record.link.capacity": {"20000"},
+		"record.link.neighbor record.link.cost record.link.radios": {"0x0000000000000008 100 0x02", "0x0000000000000009 101 0x05"},
+		"brief.origin brief.sequence brief.hash":                   {"0x0000000000000007 2 0x0badc0de"},
+		"brief.neighbor brief.cost":                                {"0xff00 1500", "0x0008 100"},
+	}
+	want.check(t, frames.decode(t, want.fields()))
+}
+
 func TestTheAlgorithmIsLearntOrElsePreferred(t *testing.T) {
 	c := craft(t, header+type64, header+intro("distance-vector")+type64, otherHeader+type64, header+intro("cluster")+"40 00")
 	fields := []string{"_ws.col.Info"}
@@ -81,7 +114,7 @@ func TestRandomBodiesNeverBreakTheScript(t *testing.T) {
 				// Small values get past the lengths and kinds.
 				body[i] = byte(random.IntN(1 << (1 + random.IntN(3)*random.IntN(4))))
 			}
-			kind := []int{4 + random.IntN(13), 16, 32, 52, 64 + random.IntN(4), 64 + random.IntN(14)}[random.IntN(6)]
+			kind := []int{4 + random.IntN(13), 16, 32, 52, 64 + random.IntN(4), 64 + random.IntN(14), 252 + random.IntN(4)}[random.IntN(7)]
 			frames = append(frames, header+codec.EncodeToString(append([]byte{byte(kind), byte(len(body))}, body...)))
 		}
 	}

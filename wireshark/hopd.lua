@@ -102,6 +102,7 @@ end
 
 local u8, u16 = unsigned(1, ProtoField.uint8, base.DEC), unsigned(2, ProtoField.uint16, base.DEC)
 local u32, hex32 = unsigned(4, ProtoField.uint32, base.DEC), unsigned(4, ProtoField.uint32, base.HEX)
+local hex8, hex16 = unsigned(1, ProtoField.uint8, base.HEX), unsigned(2, ProtoField.uint16, base.HEX)
 local hex64 = unsigned(8, ProtoField.uint64, base.HEX)
 
 local function varint(name, remark)
@@ -128,6 +129,15 @@ local function fraction(name)
     local range = take(c, 1)
     return range, range:uint(), string.format(" (%.1f%%)", range:uint() / 2.55)
   end, ProtoField.uint8, base.DEC)
+end
+
+-- short_time is a small float: 8 to 15 microseconds, times a power of two.
+local function short_time(name)
+  return leaf(name, function(c)
+    local range = take(c, 1)
+    local mantissa, exponent = masked(range:uint(), 0x07), masked(range:uint(), 0xf8)
+    return range, math.floor((8 + mantissa) * 2 ^ math.min(exponent, 20)), " µs"
+  end, ProtoField.uint32, base.DEC)
 end
 
 local function cost(name)
@@ -247,6 +257,11 @@ end
 
 local function to_end(layout)
   return wrap(layout, function(c, read) while left(c) > 0 do read(c) end end)
+end
+
+-- retitle gives a message another name in the Info column.
+local function retitle(title)
+  return wrap({}, function(c) c.titles[#c.titles] = title end)
 end
 
 local function byte_count(c) return take(c, 1):uint() end
@@ -391,17 +406,20 @@ local receipts = shared("gateways", { prefix, to_end { tagged("item", { { "recei
 ---- The types below 64: docs/frames.md ----
 
 local INTRO = 3
+local congestions = { [0] = "quiet", "busy", "full", "full" }
 local common = {
-  [1] = { "hello", hex32 "boot", span "interval", hex32 "digest", u16 "sequence", flags("crowded", "alone") },
-  [2] = { "probe", flags("ask", "echo", "want_intro", "backup", "paced"), u16 "sequence", fraction "loss",
+  [1] = { "hello", hex32 "boot", span "interval", hex32 "digest", u16 "sequence",
+    packed { { "crowded", 0x01 }, { "alone", 0x02 }, { "congestion", 0x0c, congestions } } },
+  [2] = { "probe", flags("ask", "echo", "want_intro", "backup", "paced", "full", "no_data"), u16 "sequence", fraction "loss",
     when("echo", 1, { u16 "answered", micros "held", rate "arriving" }), when("paced", 1, { span "least_wait", span "most_wait" }) },
   [3] = { "intro", hex32 "boot", text "algorithm", text "name", varint "capabilities" },
   [4] = { "goodbye", span "back_within" },
-  [5] = { "size probe", u16 "size", blob "padding" },
+  [5] = { "size probe", u16 "size", when("size", 0, { retitle "padding" }), optional { blob "padding" } },
   [6] = { "size ack", u16 "size" },
   [7] = { "twin", hex32 "boot" },
   [8] = { "must understand", varint "capabilities" },
   [9] = { "reports", to_end { group("Link", { hex32 "neighbor", fraction "delivery" }) } },
+  [10] = { "times", to_end { group("Link", { hex32 "neighbor", short_time "frame_time" }) } },
   [12] = { "binding", blob("digest", 16) },
   [13] = { "challenge", blob("nonce", 16) },
   [14] = { "response", blob("nonce", 16) },
@@ -418,12 +436,17 @@ local common = {
 local algorithms = {}
 local announcement = shared("announcement", { prefix, optional { flags("redistributed") } })
 
+local link = {
+  id "neighbor", flags("suspect", "backup", "seen_full", "has_radios"), varint "cost",
+  when("seen_full", 1, { rate "capacity" }), when("has_radios", 1, { hex8 "radios" }),
+}
+
 -- Link-state's records also serve static, and attractor's directory.
 local record = { "record", shared("record", {
   id "origin", varint "part", varint "sequence", hex32 "boot",
   to_end { tagged("kind", {
     { "name", shared("record", { text("name", left) }) },
-    { "link", id "neighbor", flags("suspect", "backup", "seen_full"), varint "cost", when("seen_full", 1, { rate "capacity" }) },
+    { "link", table.unpack(link) },
     { "prefix", announcement },
     { "leaving" },
     { "leaf" },
@@ -437,7 +460,23 @@ local versions = { "versions", shared("versions", {
   flags("send_yours"), u8 "buckets", hex64 "listed", to_end { group("Record", { id "origin", varint "part", varint "sequence", u8 "hash" }) },
 }) }
 
-algorithms["link-state"] = { [64] = record, [65] = record_ack, [66] = summary, [253] = repair, [254] = versions, [255] = broadcast_record }
+-- In a brief, a zero where the cost would be announces a link in full.
+local short_link = compile("hopd.brief", { varint "cost", hex16 "neighbor" })
+local brief_link = wrap({ shared("record.link", link) }, function(c, read_link)
+  if c.tvb(c.at, 1):uint() ~= 0 then return short_link(c) end
+  take(c, 1)
+  local size = take_length(c)
+  local whole = inside(c, c.tree, c.at + size)
+  c.at = whole.stop
+  guarded(whole, read_link)
+end)
+local brief = { "brief", shared("brief", {
+  id "origin", varint "part", varint "sequence", hex32 "hash", to_end { group("Link", { brief_link }) },
+}) }
+
+algorithms["link-state"] = {
+  [64] = record, [65] = record_ack, [66] = summary, [252] = brief, [253] = repair, [254] = versions, [255] = broadcast_record,
+}
 algorithms["static"] = algorithms["link-state"]
 
 local update_fields = shared("distance_vector", { to_end { tagged("kind", {

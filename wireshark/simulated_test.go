@@ -96,6 +96,23 @@ var rarities = map[string]func(*story){
 		}
 		s.Run(15 * time.Second)
 	},
+	// Briefs: links change faster than the airtime allows whole records to be sent.
+	"static": func(s *story) {
+		for _, r := range s.Routers {
+			r.PowerOff()
+			r.Ports[0].Settings.Capacity, r.Ports[0].Settings.Configured = 100_000, true
+			r.Start()
+		}
+		for round := range 20 {
+			for i, l := range s.Links {
+				l.Cut = (i+round)%3 == 0
+			}
+			for _, r := range s.Routers {
+				r.Send(sim.Packet{To: s.Routers[(r.Index+1)%len(s.Routers)].Addr, Size: 100})
+			}
+			s.Run(2 * time.Second)
+		}
+	},
 	// Empty: some datagram meets its destination on a highway.
 	"cluster": func(s *story) {
 		for _, from := range s.Routers {
@@ -157,6 +174,18 @@ func TestEveryTypeOfMessage(t *testing.T) {
 		s.capture.add(s.Now(), ethernet(s.last().Ports[0].MAC, groupMAC, bound))
 		s.facts.add("must_understand.capabilities", "2")
 		s.facts.add("sender seal.to_all seal.counter", hex(s.last().ID), "1", "1")
+		check(s)
+	})
+	t.Run("radio", func(t *testing.T) {
+		s := newStory(t, "line:2", sim.Options{Seed: 1, Radio: true}, "")
+		s.Run(time.Minute)
+		from, to := s.Routers[0], s.last()
+		s.facts.add("times.neighbor", fmt.Sprintf("0x%08x", uint32(to.ID)))
+		// Only 0.2.0 sends size probes that want an answer.
+		sizeProbe := proto.Frame{Sender: from.ID, Messages: []proto.Message{{Type: 5, Body: []byte{0, 13}}}}
+		to.Ports[0].Inject(from.Ports[0].MAC, sizeProbe.Append(nil))
+		s.Run(time.Second)
+		s.facts.add("sender size_ack.size", hex(to.ID), "13")
 		check(s)
 	})
 	for _, number := range documented(t, "frames", "(?:Link sensing|Authentication)") {
