@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"os"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 	"unsafe"
@@ -49,19 +47,19 @@ func (l *Lab) AddRadio(model air.Model, routers ...*Router) (*Radio, error) {
 	}
 	err := l.change(func() error {
 		l.radios = append(l.radios, c)
-		for from, r := range routers {
-			c.links = append(c.links, slices.Repeat([]air.Link{{Loss: 1}}, len(routers)))
-			for to := range routers {
-				c.channel.Join(from, to, func() air.Link { return c.links[from][to] })
-			}
-			if err := c.plug(r); err != nil {
-				return fmt.Errorf("cannot give %s a radio (is the tun module loaded?): %w", r, err)
-			}
-		}
 		return nil
 	})
 	if err != nil {
 		return nil, err
+	}
+	for from, r := range routers {
+		c.links = append(c.links, slices.Repeat([]air.Link{{Loss: 1}}, len(routers)))
+		for to := range routers {
+			c.channel.Join(from, to, func() air.Link { return c.links[from][to] })
+		}
+		if err := c.plug(r); err != nil {
+			return nil, err
+		}
 	}
 	for from := range c.taps {
 		c.workers.Go(func() { c.listen(from) })
@@ -71,32 +69,21 @@ func (l *Lab) AddRadio(model air.Model, routers ...*Router) (*Radio, error) {
 }
 
 func (c *Radio) plug(r *Router) error {
-	c.lab.lastIndex++
-	n := c.lab.lastIndex - firstHiddenIndex
-	e := &End{
-		Router: r, medium: &medium{lab: c.lab}, name: "eth" + strconv.Itoa(len(r.Ends)),
-		mac: net.HardwareAddr{0x02, 0x77, 0, byte(n >> 16), byte(n >> 8), byte(n)},
+	e, tap, err := c.lab.addTAP(r, c.model.NominalRate())
+	if err != nil {
+		return err
 	}
-	err := r.Do(func() error {
-		tap, err := openTAP(e.name)
-		if err != nil {
-			return err
-		}
+	// The lab may be closing, on an interrupt.
+	err = c.lab.change(func() error {
+		c.numbers[[6]byte(e.mac)] = len(c.Ends)
+		c.Ends = append(c.Ends, e)
 		c.taps = append(c.taps, tap)
-		return setSpeed(e.name, c.model.NominalRate())
+		return nil
 	})
 	if err != nil {
-		return err
+		tap.Close()
 	}
-	link, err := r.Netlink.LinkByName(e.name)
-	if err != nil {
-		return err
-	}
-	e.index, c.numbers[[6]byte(e.mac)] = link.Attrs().Index, len(c.Ends)
-	r.Ends, c.Ends = append(r.Ends, e), append(c.Ends, e)
-	return errors.Join(
-		r.SetSysctl("net.ipv4.conf.all.send_redirects", "0"), r.SetSysctl("net.ipv4.conf."+e.name+".send_redirects", "0"),
-		r.Netlink.LinkSetHardwareAddr(link, e.mac), r.Netlink.LinkSetUp(link))
+	return err
 }
 
 func openTAP(name string) (*os.File, error) {
