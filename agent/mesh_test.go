@@ -145,6 +145,7 @@ func TestNeighboursFollowLoadQueueAndLoss(t *testing.T) {
 	labtest.Check(t, err)
 	defer stream.Stop()
 	t.Logf("lossy: %+v", awaitNeighbor(t, a, "loss one way", func(n control.Neighbor) bool {
-		return n.LossIn > 0.2 && n.LossIn < 0.4 && n.LossOut < 0.05 && n.Loss == n.LossIn
+		// Loss is estimated in steps, and those beside 30% are 22% and 40%.
+		return n.LossIn > 0.2 && n.LossIn <= 0.4 && n.LossOut < 0.05 && n.Loss == n.LossIn
 	}))
 }
