@@ -1,13 +1,16 @@
 package conformance_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
+	"hopd/internal/host/control"
 	"hopd/internal/lab"
 	"hopd/internal/lab/air"
 	"hopd/internal/testrig/labtest"
@@ -48,13 +51,7 @@ func TestWiresBetweenOldAndNewRoutersHeal(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			mesh := labtest.Build(t, "ring:4")
-			versions := []lab.Hopd{labtest.Hopd(t), labtest.Released(t)}
-			for i, r := range mesh.Routers {
-				hopd := versions[i%2]
-				hopd.Extra = extra
-				_, err := r.Start(hopd)
-				labtest.Check(t, err)
-			}
+			startAlternating(t, mesh, extra)
 			labtest.Reach(t, mesh.Routers...)
 			labtest.Check(t, mesh.Links[0].Cut())
 			labtest.Reach(t, mesh.Routers...)
@@ -63,12 +60,76 @@ func TestWiresBetweenOldAndNewRoutersHeal(t *testing.T) {
 	}
 }
 
-func mixedMesh(t *testing.T, algorithm, extra string) {
+// When an old router stops hearing a new one, the others on the switch must relay between them.
+func TestSegmentOfOldAndNewRoutersRoutes(t *testing.T) {
+	t.Parallel()
+	mesh := addRouters(t, 4)
+	segment, err := mesh.AddSegment(mesh.Routers...)
+	labtest.Check(t, err)
+	startAlternating(t, mesh, "")
+	labtest.Reach(t, mesh.Routers...)
+	labtest.Check(t, segment.SetLoss(mesh.Routers[0], mesh.Routers[1], 1))
+	labtest.Reach(t, mesh.Routers...)
+	checkNoRefusals(t, mesh)
+}
+
+// Each radio hears only the next, so every link and every relayed record joins the two versions.
+func TestRadioLineOfOldAndNewRoutersRoutes(t *testing.T) {
+	t.Parallel()
+	mesh := addRouters(t, 5)
+	radio, err := mesh.AddRadio(air.WiFi(), mesh.Routers...)
+	labtest.Check(t, err)
+	labtest.Check(t, radio.SetLosses(func(from, to *lab.Router) float64 {
+		if max(from.Index-to.Index, to.Index-from.Index) == 1 {
+			return 0
+		}
+		return 1
+	}))
+	startAlternating(t, mesh, "")
+	labtest.Reach(t, mesh.Routers...)
+
+	// A survey needs old routers to answer its trains.
+	labtest.Poll(t, 2*labtest.Patience, 250*time.Millisecond, func() error { return checkProbed(t, mesh.Routers[2]) })
+	labtest.Reach(t, mesh.Routers...)
+	checkNoRefusals(t, mesh)
+}
+
+func checkProbed(t *testing.T, r *lab.Router) error {
+	out, err := labtest.Hopd(t).Query(t.Context(), r, "show", "neighbors", "--json")
+	if err != nil {
+		return err
+	}
+	var neighbors []control.Neighbor
+	labtest.Check(t, json.Unmarshal(out, &neighbors))
+	unprobed := func(n control.Neighbor) bool { return n.CapacitySource != "probed" }
+	if len(neighbors) != 2 || slices.ContainsFunc(neighbors, unprobed) {
+		return fmt.Errorf("%s has %+v, want two probed links", r, neighbors)
+	}
+	return nil
+}
+
+func addRouters(t *testing.T, count int) *lab.Lab {
 	mesh := labtest.New(t)
-	for i := range radios + 1 {
+	for i := range count {
 		_, err := mesh.AddRouter(fmt.Sprint("n", i))
 		labtest.Check(t, err)
 	}
+	return mesh
+}
+
+// startAlternating runs this version on the even routers, and 0.2.0 on the odd ones.
+func startAlternating(t *testing.T, mesh *lab.Lab, extra string) {
+	versions := []lab.Hopd{labtest.Hopd(t), labtest.Released(t)}
+	for i, r := range mesh.Routers {
+		hopd := versions[i%2]
+		hopd.Extra = extra
+		_, err := r.Start(hopd)
+		labtest.Check(t, err)
+	}
+}
+
+func mixedMesh(t *testing.T, algorithm, extra string) {
+	mesh := addRouters(t, radios+1)
 	radio, err := mesh.AddRadio(air.WiFi(), mesh.Routers[:radios]...)
 	labtest.Check(t, err)
 	labtest.Check(t, radio.SetLosses(func(from, to *lab.Router) float64 {
