@@ -11,7 +11,9 @@ import (
 	"hopd/internal/config/topology"
 	"hopd/internal/lab/air"
 	"hopd/internal/lab/sim"
+	"hopd/internal/node/airtime"
 	"hopd/internal/node/gateway"
+	"hopd/proto"
 )
 
 // onOneChannel scatters radios over a square, whose side is in ranges. The first three are gateways, each with an IPv6 prefix too.
@@ -62,8 +64,20 @@ func (m *Mesh) usesOnly(gateways ...int) bool {
 	})
 }
 
+// leastSurveyTime is what a frame of a link survey takes at the top rate, without a retry. For other frames it is 0.
+func leastSurveyTime(raw []byte) time.Duration {
+	const padding, topRate = 5, 54_000_000
+	var f proto.Frame
+	_, _ = f.Decode(raw)
+	if !slices.ContainsFunc(f.Messages, func(m proto.Message) bool { return m.Type == padding }) {
+		return 0
+	}
+	return airtime.Frame(len(raw), topRate, false)
+}
+
 func TestGatewaysKeepToTheAirtimeBudget(t *testing.T) {
 	const budget, steady = 5, 2 // percent of one cell's channel
+	const allowance = 6         // the same: surveys have 3.5 s, and spend them in the first minute
 	type place struct {
 		radios int
 		side   float64
@@ -75,7 +89,11 @@ func TestGatewaysKeepToTheAirtimeBudget(t *testing.T) {
 	for name, c := range places {
 		t.Run(name, func(t *testing.T) {
 			count := 0
-			m := onOneChannel(t, c.radios, c.side, sim.Options{Seed: 1, OnFrame: countMessages(&count)})
+			var surveys time.Duration
+			m := onOneChannel(t, c.radios, c.side, sim.Options{Seed: 1, OnFrame: func(from *sim.Port, to proto.LinkAddr, raw []byte) {
+				countMessages(&count)(from, to, raw)
+				surveys += leastSurveyTime(raw)
+			}})
 			phase := func(what string, limit float64, each func(), done func() bool) {
 				before, took, loops := m.Airtime().Control, -1, 0
 				count = 0
@@ -90,6 +108,13 @@ func TestGatewaysKeepToTheAirtimeBudget(t *testing.T) {
 				}
 				share := 100 * (m.Airtime().Control - before).Seconds() / 60 / m.cells()
 				t.Logf("%s: control takes %.2f%% of a cell for a minute, with %d gateway messages; settled after %d s; %d s with a loop", what, share, count, took, loops)
+				if what == "start" { // when surveys spend an allowance of their own
+					if share > limit+allowance {
+						t.Fail()
+					}
+					share -= 100 * surveys.Seconds() / 60 / m.cells()
+					t.Logf("%s: at most %.2f%% without the surveys", what, share)
+				}
 				if share > limit || took < 0 || loops > 0 {
 					t.Fail()
 				}
