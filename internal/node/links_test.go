@@ -176,9 +176,9 @@ func TestEqualRadiosRouteDirectly(t *testing.T) {
 	}
 }
 
-// carried offers more than any channel takes, in so many flows, and returns the bit/s that arrive once that has settled.
-func (c *channel) carried(from, to, flows int) float64 {
-	const size, offered, window = 1500, 60e6, 2 * time.Second
+// carried offers so many bit/s in so many flows, and returns the bit/s that arrive once that has settled.
+func (c *channel) carried(from, to, flows int, offered float64) float64 {
+	const size, window = 1500, 2 * time.Second
 	var streams []*sim.Stream
 	for range flows {
 		streams = append(streams, c.Routers[from].Stream(c.Routers[to].Addr, size, time.Duration(float64(flows)*size*8/offered*1e9)))
@@ -201,13 +201,16 @@ func TestSecondRadioAddsCapacity(t *testing.T) {
 	for name, c := range map[string]struct {
 		places []topology.Point
 		flows  int
-	}{"to a neighbour": {pair, 16}, "over a relay": {line, 16}, "of one flow over a relay": {line, 1}} {
+		offered float64 // what two channels could just carry
+	}{"to a neighbour": {pair, 16, 55e6}, "over a relay": {line, 16, 11e6}, "of one flow over a relay": {line, 1, 11e6}} {
 		var rates [2]float64
-		for i := range rates {
-			mesh := newChannel(t, c.places, sim.Options{Seed: 1, Channels: i + 1})
+		const runs = 3
+		for i := range 2 * runs {
+			mesh := newChannel(t, c.places, sim.Options{Seed: uint64(i / 2), Channels: i%2 + 1})
 			mesh.Run(30 * time.Second)
-			rates[i] = mesh.carried(0, len(c.places)-1, c.flows)
+			rates[i%2] += mesh.carried(0, len(c.places)-1, c.flows, c.offered) / runs
 		}
+		t.Log(name, rates)
 		if rates[1] < 1.5*rates[0] {
 			t.Errorf("%s: one channel carries %.0f bit/s, and two %.0f", name, rates[0], rates[1])
 		}

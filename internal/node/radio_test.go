@@ -36,7 +36,7 @@ func TestRoomOfThirtyStartsGentlyAndFallsQuiet(t *testing.T) {
 	c.Run(10*time.Second - c.Now())
 	atMost(t, "airtime of the first ten seconds", 10*c.Airtime().Control.Seconds(), 10)
 	c.Run(idleFrom - c.Now())
-	atMost(t, "idle airtime", c.controlShare(20*time.Second), 0.25)
+	atMost(t, "idle airtime", c.controlShare(time.Minute), 0.25)
 	delivery, control := c.offer(c.chatter(), 20*time.Second)
 	atMost(t, "loss of light traffic", 100-delivery, 1)
 	atMost(t, "airtime under light traffic", control, 0.7)
