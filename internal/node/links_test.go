@@ -199,8 +199,8 @@ func TestSecondRadioAddsCapacity(t *testing.T) {
 	t.Parallel()
 	pair, line := []topology.Point{{}, {X: 0.2}}, []topology.Point{{}, {X: 0.5}, {X: 1}}
 	for name, c := range map[string]struct {
-		places []topology.Point
-		flows  int
+		places  []topology.Point
+		flows   int
 		offered float64 // what two channels could just carry
 	}{"to a neighbour": {pair, 16, 55e6}, "over a relay": {line, 16, 11e6}, "of one flow over a relay": {line, 1, 11e6}} {
 		var rates [2]float64

@@ -20,11 +20,11 @@ func detourTo(m *meshmap.Map, neighbor proto.NodeID) (cost proto.Cost, exists bo
 	return 0, false
 }
 
-// Dispensable links cost over twice their detour. Both ends see the same map,
+// Dispensable links cost half as much again as their detour. Both ends see the same map,
 // so both add the link again if the detour goes.
 func (policy) Dispensable(m *meshmap.Map, l advert.Link) bool {
 	detour, exists := detourTo(m, l.To)
-	return exists && proto.Cost(l.Cost.Measured()) > 2*detour
+	return exists && proto.Cost(l.Cost.Measured()) > detour+detour/2
 }
 
 func (policy) Matters(m *meshmap.Map, neighbor proto.NodeID, cost proto.Cost) bool {

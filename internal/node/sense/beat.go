@@ -60,6 +60,9 @@ type watch struct {
 // answered notes that the neighbour has been sent something that shows that we hear it.
 func (w *watch) answered() { w.unansweredSince, w.beatAt = proto.Never, proto.Never }
 
+// steady is false for a flow so thin that quick hellos come more often than its beats would, and can stand in for them.
+func (w *watch) steady(dir Direction) bool { return w.activity[dir].busy() > 10 }
+
 func (w *watch) confirmed() { w.unconfirmed = 0 }
 
 func (s *Sensor) startWatching(l *Link) {

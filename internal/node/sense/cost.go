@@ -68,15 +68,15 @@ const (
 )
 
 // frameTime is the best knowledge of how long a full frame holds the link.
-func (l *Link) frameTime() (time.Duration, CapacitySource) {
-	frame, source := l.unloadedTime()
+func (l *Link) frameTime(attempts percent) (time.Duration, CapacitySource) {
+	frame, source := l.unloadedTime(attempts)
 	if rate := l.bottleneck.rate; rate != 0 && (timeAt(rate) > frame || source == Assumed) {
 		return timeAt(rate), Learned
 	}
 	return frame, source
 }
 
-func (l *Link) unloadedTime() (time.Duration, CapacitySource) {
+func (l *Link) unloadedTime(attempts percent) (time.Duration, CapacitySource) {
 	p := l.port
 	switch {
 	case p.Configured:
@@ -89,7 +89,7 @@ func (l *Link) unloadedTime() (time.Duration, CapacitySource) {
 	// An unmeasured link is dearer than the usual measured one beside it, but not so dear that two such hops beat it.
 	guess := p.typical * 3 / 2
 	switch basic := airtime.Frame(fullFrame, p.broadcastRate(), false); {
-	case l.hellos.worse() >= fairLoss:
+	case attempts >= fairLoss:
 		guess = max(guess, basic)
 	case guess == 0:
 		guess = basic / 2 // it loses no broadcasts, so it has signal to spare for the next rate up
@@ -117,7 +117,7 @@ func (l *Link) wireRate() uint64 {
 
 // capacity is in bit/s.
 func (l *Link) capacity() uint64 {
-	switch frame, source := l.frameTime(); source {
+	switch frame, source := l.frameTime(l.price.attempts); source {
 	case Configured:
 		return l.port.Capacity
 	case FromDriver:
@@ -144,16 +144,23 @@ func (s *Sensor) reprice(now proto.Time, l *Link) {
 	}
 }
 
+// attempts is the share of a radio's attempts that fail, going by the hellos.
+func (l *Link) attempts(now proto.Time) percent {
+	loss := l.hellos.worse()
+	if !l.port.shared || now < l.port.movingUntil && loss < fadingLoss {
+		return 0
+	}
+	return loss
+}
+
 func (l *Link) updatePrice(now proto.Time) (changed bool) {
 	if now >= l.bottleneck.until {
 		l.bottleneck.rate = 0
 	}
 	p := price{configured: l.port.Cost, contended: l.bottleneck.rate != 0}
-	p.frame, _ = l.frameTime()
-	if l.port.shared {
-		p.attempts = l.hellos.worse()
-		p.fading = now < l.port.movingUntil && p.attempts > 0
-	}
+	p.attempts = l.attempts(now)
+	p.fading = now < l.port.movingUntil && p.attempts > 0
+	p.frame, _ = l.frameTime(p.attempts)
 	// On a radio, lost probes have been counted as attempts, and delay is the wait for a turn.
 	if l.port.Medium != Radio {
 		p.lost = l.probes.losses()

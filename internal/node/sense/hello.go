@@ -23,6 +23,8 @@ const (
 
 	// fairLoss of broadcasts or more means that few rates above theirs would work.
 	fairLoss percent = 15
+	// Less than fadingLoss is what weak evidence makes of collisions.
+	fadingLoss percent = 22
 	// poorLoss of broadcasts or more means that no rate above theirs would work.
 	poorLoss percent = 30
 
@@ -93,6 +95,11 @@ func (s *Sensor) sendHello(now proto.Time, p *port) {
 	}
 	for _, m := range reportMessages(reports) {
 		s.host.Send(p.ID, proto.LinkAddr{}, m)
+	}
+	for _, l := range p.links {
+		if p.Medium == Radio && gap < settledGap && !l.watch.steady(Inbound) {
+			l.watch.answered()
+		}
 	}
 	s.startSurvey(now, p)
 }
@@ -169,6 +176,9 @@ func (s *Sensor) heardHello(now proto.Time, l *Link, h *hello) {
 	s.countHello(now, l, false)
 	s.reprice(now, l) // a bottleneck may have expired
 
+	if p.Medium == Radio && h.interval < settledGap && !l.watch.steady(Outbound) && l.check.stepAt == proto.Never {
+		l.reassure()
+	}
 	switch {
 	case l.state != Up:
 		s.greet(now, l, h)

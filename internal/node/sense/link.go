@@ -131,7 +131,7 @@ type Details struct {
 
 // Details reads the link's measurements.
 func (l *Link) Details(now proto.Time) Details {
-	_, source := l.frameTime()
+	_, source := l.frameTime(l.price.attempts)
 	lost, attempts := l.price.lost, l.hellos.losses()
 	d := Details{
 		State: l.state, Since: now.Sub(l.changedAt),

@@ -88,7 +88,7 @@ func (p *port) airtime(l *Link, size int) time.Duration {
 	}
 	// Only the part of a full frame's time that is not the preamble and the wait shrinks with the size.
 	empty := airtime.Frame(0, unknownRate, false)
-	frame, _ := l.unloadedTime()
+	frame, _ := l.unloadedTime(l.price.attempts)
 	attempt := empty + max(frame-empty, 0)*time.Duration(size+airtime.Headers)/fullFrame
 	if l.state == Suspect {
 		return attempt * radioAttempts

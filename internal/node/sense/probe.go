@@ -84,7 +84,7 @@ func (s *Sensor) greet(now proto.Time, l *Link, h *hello) {
 	switch age := now.Sub(l.changedAt); {
 	case p.Medium != Radio || len(p.links) == 1:
 		l.askWithin(now, min(l.probes.retries.Last(now), watchGap))
-	case l.state == OneWay && l.heardWell() && h.interval < settledGap && age < oneWayPatience:
+	case l.state == OneWay && l.heardWell() && h.interval < settledGap && l.hellos.run < nearRun:
 		s.quicken(now, p) // our report will do
 	case l.hellos.run >= 2 && (l.hellos.loss.feared() < poorLoss || age > oneWayPatience && h.interval >= settledGap):
 		// At the edge of range an ask fails after using every retry. It is still tried in the end, as it may be the only way to somewhere.

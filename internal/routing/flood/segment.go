@@ -20,8 +20,8 @@ const (
 	weakReach = 0.6
 	// hopGap, for each hop, is how long a version beyond its scope may wait when the budget is spent. Mostly a later one takes its place.
 	hopGap = 10 * time.Second
-	// hopReserve of the budget is left to nearer news with each hop, up to farHops.
-	hopReserve, farHops = 0.03, 12
+	// repeatGap outlasts whatever spoilt the first copy.
+	repeatGap = 200 * time.Millisecond
 	// Below calmStrain, airtime is not short.
 	calmStrain = 0.1
 )
@@ -32,6 +32,7 @@ type relay struct {
 	earlier *record        // the version that we last passed on
 	heard   []proto.NodeID // who has sent the present one there
 	dueAt   proto.Time
+	repeat  bool // it is our own, which goes twice: a neighbour that misses it may send our packets back
 	inScope bool // it rides with any frame that leaves
 }
 
@@ -70,6 +71,7 @@ func (db *DB) offer(now proto.Time, on int, version, earlier *record, from *peer
 		db.waiting = append(db.waiting, r)
 	}
 	r.heard = r.heard[:0]
+	r.repeat = from == nil
 	dueAt := now
 	if from != nil {
 		db.overhear(at.key, from)
@@ -88,9 +90,18 @@ func (db *DB) offer(now proto.Time, on int, version, earlier *record, from *peer
 
 // overhear notes that a neighbour has sent the version that we hold.
 func (db *DB) overhear(k key, from *peer) {
-	if r := db.relays[relayKey{from.segment, k}]; r != nil && from.reach > 0 && len(r.heard) < redundancy {
+	if r := db.relays[relayKey{from.segment, k}]; r != nil && k.origin != db.self && from.reach > 0 && len(r.heard) < redundancy {
 		r.heard = append(r.heard, from.id)
 	}
+}
+
+// strainLimit leaves the last of the budget to nearer news, and most of that to our own.
+func strainLimit(hops int) float64 {
+	const ownReserve, hopReserve, farHops = 0.15, 0.03, 12
+	if hops == 0 {
+		return segment.Spent
+	}
+	return segment.Spent - ownReserve - hopReserve*float64(min(hops, farHops))
 }
 
 // sendRelays passes on what is due, the nearest news first.
@@ -101,10 +112,14 @@ func (db *DB) sendRelays(now proto.Time) {
 	db.waiting = slices.DeleteFunc(db.waiting, func(r *relay) bool {
 		switch {
 		case r.dueAt > now && !r.inScope:
-		case db.segments.Strain(r.segment) >= segment.Spent-hopReserve*float64(min(db.mapper.Hops(r.key.origin), farHops)):
+		case db.segments.Strain(r.segment) >= strainLimit(db.mapper.Hops(r.key.origin)):
 			r.dueAt = now.Add(segment.SpentWait)
 		default:
 			db.relay(now, r)
+			if r.repeat {
+				r.repeat, r.dueAt = false, now.Add(repeatGap)
+				break
+			}
 			delete(db.relays, r.relayKey)
 			return true
 		}
