@@ -151,7 +151,7 @@ func TestJammedChannelFallsQuietAgain(t *testing.T) {
 		c.Routers[9].Jam(time.Minute)
 		_, control := c.offer(c.chatter(), time.Minute)
 		atMost(t, name+": airtime while jammed", control, 8)
-		c.Run(20 * time.Second)
+		c.Run(time.Minute) // links that fell silent are measured again
 		atMost(t, name+": airtime afterwards", c.controlShare(20*time.Second), 1)
 		c.converge(time.Second)
 	}

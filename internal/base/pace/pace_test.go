@@ -39,3 +39,15 @@ func TestBucketAllowsABurstThenItsRate(t *testing.T) {
 		t.Errorf("allowed %d in 100 ms, want 5 and 10", allowed)
 	}
 }
+
+func TestBackoffGrowsToItsLimitAndForgetsAfterACalm(t *testing.T) {
+	b := Backoff{Shortest: time.Second, Longest: 10 * time.Second, Growth: 200, Memory: time.Minute}
+	for _, want := range []time.Duration{1, 3, 9, 10} {
+		if got := b.Next(0); got != want*time.Second {
+			t.Errorf("%s, want %d s", got, want)
+		}
+	}
+	if soon, later := b.Last(proto.Time(70*time.Second)), b.Next(proto.Time(71*time.Second)); soon != 10*time.Second || later != time.Second {
+		t.Errorf("%s within its memory, and %s after", soon, later)
+	}
+}

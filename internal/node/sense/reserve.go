@@ -70,10 +70,13 @@ func (s *Sensor) release(l *Link) {
 // dataPatience is longer than the neighbour takes to notice data, by its sockets or by its counters.
 const dataPatience = 2*loadInterval + loadInterval/2
 
+// anonymous reports whether the sockets cannot tell the link's data from another's, for want of a link header.
+func (l *Link) anonymous() bool { return l.port.Medium == Tunnel && len(l.port.links) > 1 }
+
 // starved reports whether no data comes over a link. What a switch chip forwards shows only in the counters.
 func (l *Link) starved(now proto.Time) bool {
-	// Without a link header, the sockets cannot tell several neighbours apart.
-	if l.port.Medium == Tunnel && len(l.port.links) > 1 || now.Sub(l.watch.inboundAt) < dataPatience {
+	watched := l.Usable() && !l.anonymous()
+	if !watched || now.Sub(max(l.watch.inboundAt, l.changedAt)) < dataPatience {
 		return false
 	}
 	l.port.sampleAt = min(l.port.sampleAt, max(now, l.load.readAt.Add(loadInterval)))
@@ -84,7 +87,7 @@ func (l *Link) starved(now proto.Time) bool {
 func (s *Sensor) judgeData(now proto.Time, l *Link, starved bool) {
 	const fewest = 8 // intervals with data, which no link that answers loses in a row
 	w := &l.watch
-	if !starved || l.port.Medium == Tunnel && len(l.port.links) > 1 || now.Sub(w.trafficAt) > dataPatience {
+	if !starved || l.anonymous() || now.Sub(w.trafficAt) > dataPatience {
 		w.confirmed()
 		return
 	}
