@@ -36,6 +36,7 @@ type router struct {
 
 	neighbors []proto.Neighbor
 	table     table
+	controlAt proto.Time // control messages that repair nothing wait for this
 
 	announce pace.Throttle
 	queued   []*destination // those with notices to broadcast
@@ -130,7 +131,7 @@ func (r *router) timerDue(now proto.Time, d *destination) {
 	case seekTimer:
 		r.seekDue(now, d)
 	case hintTimer:
-		r.tryHint(d)
+		r.tryHint(now, d)
 	case parkTimer:
 		r.unpark(now, d)
 	default:

@@ -5,8 +5,13 @@ import (
 	"time"
 
 	"hopd/internal/base/wire"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
+
+// Control messages that repair nothing take one part in controlShare of a shared medium. That is under half
+// of the airtime budget, which leaves room for repairs, and for routers that relay more than most.
+const controlShare = 50
 
 // controlDue sends a destination's periodic route control message (3.1.2).
 func (r *router) controlDue(now proto.Time, d *destination) {
@@ -14,11 +19,40 @@ func (r *router) controlDue(now proto.Time, d *destination) {
 	if d.via == 0 && r.rediscovery {
 		return // seeks cost less than messages that wander
 	}
+	if now < r.controlAt {
+		r.postpone(d)
+		return
+	}
+	r.controlAt = now.Add(r.controlGap(d.cost))
 	if d.misses > 0 {
 		d.activity *= r.decay
 		r.evaluate(d)
 	}
 	r.mode.sendControl(now, d)
+}
+
+// controlGap is how long this router's share of a medium takes to pay for a control message and its feedback.
+// The source pays for the whole path, since relays cannot slow it down. Two short frames take about
+// as long as the full one whose microseconds are a link's cost.
+func (r *router) controlGap(path proto.Cost) time.Duration {
+	crowd := 0
+	for _, n := range r.neighbors {
+		crowd = max(crowd, segment.Crowd(r.host, n.ID))
+	}
+	airtime := time.Duration(path.Measured()) * time.Microsecond
+	return min(airtime*time.Duration(crowd)*controlShare, r.interval)
+}
+
+// nextTurn draws a time to try again. All that wait have the same chance, and few wake at once.
+func (r *router) nextTurn() proto.Time { return r.controlAt.Add(r.upTo(r.interval / 4)) }
+
+// postpone lets a destination wait for its turn. A route does not expire for want of a message that was never sent.
+func (r *router) postpone(d *destination) {
+	retry := r.nextTurn()
+	r.table.set(d, controlTimer, retry)
+	if !d.troubled() {
+		r.table.set(d, expiryTimer, max(d.at[expiryTimer], retry.Add(r.interval)))
+	}
 }
 
 // sendToChoice sends a control message by the neighbour that the model selects, and returns that neighbour.

@@ -83,7 +83,7 @@ func (r *router) floodHeard(now proto.Time, d *destination, c candidate) {
 	case !d.newer(c.seq):
 	case d.at[parkTimer] == proto.Never:
 		d.parked = c
-		r.table.set(d, parkTimer, now.Add(parkTime+d.delay))
+		r.table.set(d, parkTimer, now.Add(parkTime+d.delay+r.crowdDelay()))
 	case c.seq.after(d.parked.seq) || c.seq == d.parked.seq && c.cost < d.parked.cost:
 		d.parked = c
 	}
@@ -115,8 +115,16 @@ func (r *router) keepHint(now proto.Time, d *destination, c candidate) {
 	}
 }
 
-func (r *router) tryHint(d *destination) {
-	if d.troubled() || d.hint.cost < d.cost {
+// tryHint tests a repair at once. A mere improvement waits for its turn.
+func (r *router) tryHint(now proto.Time, d *destination) {
+	switch {
+	case d.troubled():
+		r.originate(d, d.hint.via, typeControl)
+	case d.hint.cost >= d.cost:
+	case now < r.controlAt:
+		r.table.set(d, hintTimer, r.nextTurn())
+	default:
+		r.controlAt = now.Add(r.controlGap(d.hint.cost))
 		r.originate(d, d.hint.via, typeControl)
 	}
 }

@@ -50,9 +50,15 @@ func (r *router) NeighborChanged(now proto.Time, n proto.Neighbor) {
 	switch {
 	case n.Boot != old.Boot, penalty(n.Cost) < penalty(old.Cost):
 		r.greet(now, n.ID)
-	case n.Cost < old.Cost:
+	case n.Cost < old.Cost && !r.bypassed(n):
 		r.sendHints(n.ID)
 	}
+}
+
+// bypassed reports whether a neighbour is cheaper to reach by way of others, so that no best path takes its link.
+func (r *router) bypassed(n proto.Neighbor) bool {
+	d := r.table.byID[n.ID]
+	return d != nil && !d.troubled() && d.cost < n.Cost
 }
 
 func (r *router) addNeighbor(now proto.Time, n proto.Neighbor) {

@@ -8,8 +8,12 @@ import (
 	"hopd/proto"
 )
 
-// batchDelay lets notices share frames, and a better copy of a flood replace a worse.
-const batchDelay = 3 * time.Millisecond
+const (
+	// batchDelay lets notices share frames, and a better copy of a flood replace a worse.
+	batchDelay = 3 * time.Millisecond
+	// longestBatch is about how long a crowded radio takes to earn the frames of a whole table.
+	longestBatch = 4 * time.Second
+)
 
 // queue schedules a broadcast. It will describe the destination as it is when sent.
 func (r *router) queue(now proto.Time, d *destination, kind noticeKind) {
@@ -23,12 +27,16 @@ func (r *router) queue(now proto.Time, d *destination, kind noticeKind) {
 
 // crowdDelay gathers more notices into a frame as the airtime budget runs out.
 func (r *router) crowdDelay() time.Duration {
-	const longest = 4 * time.Second
-	var strain float64
+	strain := r.strain()
+	return time.Duration(strain * strain * strain * float64(longestBatch))
+}
+
+// strain is how much is spent of the tightest airtime budget.
+func (r *router) strain() (strain float64) {
 	for i := range r.neighbors {
 		strain = max(strain, segment.Strain(r.host, r.neighbors[i].ID))
 	}
-	return time.Duration(strain * strain * strain * float64(longest))
+	return strain
 }
 
 func (d *destination) notice(kind noticeKind) notice {

@@ -153,3 +153,32 @@ func FuzzMessages(f *testing.F) {
 		}
 	})
 }
+
+// spentHost has a radio whose budget is spent.
+type spentHost struct{ *prototest.Host }
+
+func (spentHost) Segment(proto.NodeID) (int, float64)  { return 0, 1 }
+func (h spentHost) BroadcastOn(_ int, m proto.Message) { h.Broadcast(m) }
+func (spentHost) Strain(int) float64                   { return 1 }
+func (spentHost) Crowd(int) int                        { return 12 }
+
+func TestASeekThatComesBackLateIsNotPassedOnAgain(t *testing.T) {
+	r, b := newBench(defaults(), 2, 3)
+	r.host = spentHost{b}
+	now := proto.Time(0)
+	passes := func(hops uint8) bool {
+		prototest.Deliver(t, r, now, 2, typeDiscovery, notice{kind: noticeSeek, dest: 9, hops: hops}.encode(nil))
+		queued := r.table.byID[9].pending[noticeSeek]
+		now = prototest.Run(r, now, longestBatch+time.Second)
+		return queued
+	}
+	if !passes(1) {
+		t.Error("a first seek was not passed on")
+	}
+	if passes(3) {
+		t.Error("its echo was passed on")
+	}
+	if !passes(1) {
+		t.Error("the source's next seek was not passed on")
+	}
+}

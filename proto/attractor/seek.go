@@ -13,6 +13,8 @@ const (
 	longestSeek = 30 * time.Second
 	// seekQuiet outlasts the echoes of one seek, and ends before the next.
 	seekQuiet = 200 * time.Millisecond
+	// longestEcho is for a spent budget, when a seek may wait in our batch, in the neighbour's, and for the budget.
+	longestEcho = 3 * longestBatch
 )
 
 // seekSoon asks a destination for a new flood, unless a route turns up within wait.
@@ -30,7 +32,9 @@ func (r *router) seekDue(now proto.Time, d *destination) {
 }
 
 func (r *router) seekHeard(now proto.Time, d *destination, n notice) {
-	if now < d.quietTill || r.leaf {
+	// A seek has no identity, but one that comes back from a neighbour has made more hops.
+	echo := n.hops >= d.seekHops && now < d.echoTill
+	if now < d.quietTill || echo || r.leaf {
 		return
 	}
 	if d.least != 0 && (n.seq == 0 || d.seq.after(n.seq)) {
@@ -44,9 +48,10 @@ func (r *router) seekHeard(now proto.Time, d *destination, n notice) {
 
 func (r *router) passSeek(now proto.Time, d *destination, seq sequence, hops uint8) {
 	quiet := seekQuiet
-	for i := range r.neighbors {
-		quiet = max(quiet, 2*r.neighbors[i].RTT)
+	for _, n := range r.neighbors {
+		quiet = max(quiet, 2*n.RTT)
 	}
+	d.echoTill = now.Add(time.Duration(r.strain() * float64(longestEcho)))
 	d.seekSeq, d.seekHops, d.quietTill = seq, hops, now.Add(quiet)
 	r.queue(now, d, noticeSeek)
 }

@@ -49,6 +49,7 @@ type destination struct {
 	seekSeq   sequence
 	seekHops  uint8
 	quietTill proto.Time // seeks are not passed on before this
+	echoTill  proto.Time // nor, before this, those that have come farther than the last
 	retracted bool
 	pending   [noticeKinds]bool
 
