@@ -36,9 +36,18 @@ type voter struct {
 	availability float64
 }
 
-// rank puts the better link first, and then the better standing.
+// rank puts the better link first, and then the better standing. The target itself, behind a dear link,
+// comes just after its neighbours behind cheap ones: each of them that polls offers it another parent.
 func (r *router) rank(c candidate) int {
-	return int(demandroutes.Suspect-r.neighbor(c.id).tier())*int(isTarget+1) + int(c.standing)
+	// Two ranks to a standing leave room for that in between.
+	rank := 2 * int(c.standing)
+	switch {
+	case c.standing == isTarget && r.dear(c.id):
+		rank = 2*int(besideTarget) - 1
+	case c.standing == besideTarget && r.dear(c.id):
+		rank = 2*int(besideTarget) - 2
+	}
+	return int(demandroutes.Suspect-r.neighbor(c.id).tier())*2*int(isTarget+1) + rank
 }
 
 // elect holds a vote among the candidates of the best rank.

@@ -273,3 +273,13 @@ func TestSettings(t *testing.T) {
 		}
 	}
 }
+
+func TestRouteIsShortenedByCost(t *testing.T) {
+	m := build(t, `{"s": {"a": 1, "b": 3}, "a": {"b": 1}, "b": {"c": 1}, "c": {"t": 1}}`, nil)
+	m.wantPath("s a b c t")
+}
+
+func TestADearLinkToTheTargetIsNoShortCut(t *testing.T) {
+	build(t, `{"s": {"a": 1, "t": 10}, "a": {"t": 1}}`, nil).wantPath("s a t")
+	build(t, `{"s": {"a": 1, "t": 10}, "a": {"b": 1}}`, nil).wantPath("s t")
+}

@@ -16,6 +16,8 @@ const (
 	pastContacts = 16
 	// maxLength is the most hops that one lossy link counts for.
 	maxLength = 8
+	// detourCost is in multiples of a router's cheapest link: a detour has two links, each perhaps twice as dear.
+	detourCost = 4
 	// The wait for an answer allows for a busy agent, besides the link.
 	shortestWait, longestWait = 20 * time.Millisecond, time.Second
 )
@@ -93,11 +95,15 @@ func (r *router) meanContact(now proto.Time) uint32 {
 // length counts a link as one hop for each try that a round trip takes.
 func length(link proto.Neighbor) float64 { return math.Round(1 / max(1-link.Loss, 1.0/maxLength)) }
 
+// dear reports whether a detour is likely to cost less than the link to a neighbour.
+func (r *router) dear(id proto.NodeID) bool {
+	cost := r.neighbor(id).cost.Measured()
+	return slices.ContainsFunc(r.neighbors, func(n *neighbor) bool { return detourCost*n.cost.Measured() < cost })
+}
+
 // beyond is our distance from a search's origin by way of a neighbour at the given distance.
 func (r *router) beyond(n *neighbor, distance proto.Cost) proto.Cost {
-	link, _ := r.host.Neighbor(n.id)
-	penalties := n.cost - proto.Cost(n.cost.Measured())
-	return min(distance+penalties+proto.Cost(length(link)), maxDistance)
+	return min(distance+n.cost, maxDistance)
 }
 
 // patience is how long an answer from a neighbour may take.

@@ -70,7 +70,8 @@ func (r *router) advance(now proto.Time, v *visit) {
 	case t.polled:
 		r.handOver(now, v, r.elect(now, v))
 	default:
-		if at := slices.IndexFunc(t.candidates, func(c candidate) bool { return r.neighbor(c.id).mayBe(v.target) }); at >= 0 {
+		direct := func(c candidate) bool { return r.neighbor(c.id).mayBe(v.target) && !r.dear(c.id) }
+		if at := slices.IndexFunc(t.candidates, direct); at >= 0 {
 			r.handOver(now, v, t.candidates[at].id)
 		} else {
 			r.poll(now, v)
@@ -103,7 +104,8 @@ func (r *router) receiveBallot(now proto.Time, n *neighbor, m *message) {
 	t.candidates[at] = candidate{n.id, m.standing, time.Duration(m.contact) * time.Second, m.onward}
 	t.gaps |= m.gaps
 	r.shorten(v, n, m.distance)
-	complete := m.standing == isTarget || !slices.ContainsFunc(t.candidates, func(c candidate) bool { return c.standing == silent })
+	direct := m.standing == isTarget && !r.dear(n.id)
+	complete := direct || !slices.ContainsFunc(t.candidates, func(c candidate) bool { return c.standing == silent })
 	if t.winner == 0 && complete {
 		r.polling = slices.DeleteFunc(r.polling, func(other *visit) bool { return other == v })
 		r.advance(now, v)
