@@ -72,6 +72,12 @@ func (e *examination) checkLinks() {
 				"set the same algorithm on both, and reload")
 		case slices.Contains(n.Notes, "small MTU"):
 			e.find("small-mtu", "large frames do not reach "+who+", so pings work and transfers stall", "lower the MTU of "+n.Interface+" at both ends to what the link carries")
+		case slices.Contains(n.Notes, "passes no IP"):
+			e.find("no-ip", who+" gets hopd's frames but no IP packets",
+				"let the switch, bridge or virtual port between the two pass packets from any address")
+		case slices.Contains(n.Notes, "looped switch"):
+			e.find("switch-loop", "the way to "+who+" has a loop, which sends every broadcast round and round",
+				"unplug the second cable between the switches, or turn on STP")
 		}
 	}
 	anyUp := slices.ContainsFunc(e.Interfaces, func(i control.Interface) bool { return i.State == "up" })

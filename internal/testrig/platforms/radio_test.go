@@ -47,6 +47,29 @@ func TestRadios(t *testing.T) {
 	}
 }
 
+// TestEqualRadios puts three routers where all hear each other alike. Traffic on two links must not make the third look worse.
+func TestEqualRadios(t *testing.T) {
+	m := bootDebian(t)
+	m.sh("dpkg -x /hopd.deb /tmp/package; cp /tmp/package/usr/sbin/hopd /usr/sbin; modprobe mac80211_hwsim radios=3")
+	names := []string{"west", "centre", "east"}
+	for i, name := range names {
+		m.sh(namespace(name, fmt.Sprintf("10.77.0.%d", i+1)) + fmt.Sprintf(`iw dev wlan%[1]d del; iw phy phy%[1]d set netns name %[2]s
+			ip netns exec %[2]s sh -ec 'iw phy phy%[1]d interface add mesh0 type mp; ip link set mesh0 up
+				iw dev mesh0 mesh join hopd freq 2412 HT20 mesh_fwding=0'
+			`, i, name) + agent(name, "mesh0"))
+	}
+	m.await("ip netns exec west ping -c 1 -W 1 10.77.0.3")
+	for range 3 {
+		m.sh("for to in 1 3; do ip netns exec centre ping -q -i 0.02 -s 1400 -w 10 10.77.0.$to; done")
+		for i, name := range names {
+			t.Log(name, m.neighbors("--socket", "/run/"+name+".sock"))
+			for _, step := range []int{1, 2} {
+				m.expect(fmt.Sprintf("ip netns exec %s ping -c 1 -W 2 10.77.0.%d", name, (i+step)%3+1), "ttl=64")
+			}
+		}
+	}
+}
+
 // checkBridged puts a radio in a bridge beside a cable, whose speed the bridge then reports.
 func checkBridged(m machine) {
 	m.sh(`systemctl stop west; ip netns exec west sh -ec '
@@ -69,8 +92,8 @@ func checkRates(m machine, router string, stations int) error {
 		return fmt.Errorf("%s has neighbours %v and stations:\n%s", router, list, dump)
 	}
 	for _, n := range list {
-		// Capacity is less than the bit rate, by the radio's overhead.
-		if share := n.Capacity / (fastest * 1e6); n.Source != "radio" || share < 0.1 || share > 1 {
+		// Capacity is less than the bit rate, by the radio's overhead. Simulated frames take no airtime, so probes may refute that.
+		if share := n.Capacity / (fastest * 1e6); n.Source != "probed" && (n.Source != "radio" || share < 0.1 || share > 1) {
 			return fmt.Errorf("%s has neighbour %v and stations:\n%s", router, n, dump)
 		}
 	}
