@@ -234,3 +234,15 @@ func TestPathThatChangesChannelIsPreferred(t *testing.T) {
 		})
 	}
 }
+
+func TestSparseDataAgainstAStreamIsNotTakenForAFilter(t *testing.T) {
+	for _, gap := range []time.Duration{4 * time.Second, 10 * time.Second} {
+		r := settled(t, triangle, sim.Options{})
+		r.router("a").Stream(r.router("b").Addr, 64, 20*time.Millisecond)
+		r.router("b").Stream(r.router("a").Addr, 64, gap)
+		r.Run(20 * time.Minute)
+		if n := r.count("no-ip"); n > 0 {
+			t.Errorf("every %s: flagged %d times", gap, n)
+		}
+	}
+}

@@ -55,6 +55,7 @@ type watch struct {
 	// Intervals with data of ours that the neighbour has not been known to get, and when the first was.
 	unconfirmed      int
 	unconfirmedSince proto.Time
+	unjudgedSince    proto.Time // the first since the last echo, or 0
 }
 
 // answered notes that the neighbour has been sent something that shows that we hear it.
@@ -94,6 +95,9 @@ func (s *Sensor) Traffic(now proto.Time, id PortID, peer proto.LinkAddr, dir Dir
 		l.check.await(now)
 		l.schedule.carried++
 		w.answered()
+		if w.unjudgedSince == 0 {
+			w.unjudgedSince = now
+		}
 		if w.unconfirmed++; w.unconfirmed == 1 {
 			w.unconfirmedSince = now
 		}

@@ -87,9 +87,19 @@ func (l *Link) starved(now proto.Time) bool {
 func (s *Sensor) judgeData(now proto.Time, l *Link, starved bool) {
 	const fewest = 8 // intervals with data, which no link that answers loses in a row
 	w := &l.watch
+	sentAt := w.unjudgedSince
+	w.unjudgedSince = 0
 	if !starved || l.anonymous() || now.Sub(w.trafficAt) > dataPatience {
 		w.confirmed()
 		return
+	}
+	if sentAt == 0 {
+		return
+	}
+	l.askWithin(now, watchGap)
+	// An echo speaks only of the last dataPatience. What we sent before that may well have arrived.
+	if now.Sub(sentAt) > dataPatience {
+		w.confirmed()
 	}
 	if w.unconfirmed < fewest || now.Sub(w.unconfirmedSince) < dataPatience || l.reserve.fault == NoIP {
 		return

@@ -45,11 +45,12 @@ func onOneChannel(t *testing.T, radios int, side float64, options sim.Options) *
 }
 
 // cells is how many times the mesh can use its channel at once, if radios that hear each other share it equally.
+// A radio waits only for the frames that it hears.
 func (m *Mesh) cells() (cells float64) {
 	heard := make([]float64, len(m.Routers))
 	for _, l := range m.Links {
-		heard[l.AB.From().Router.Index]++
-		heard[l.AB.To().Router.Index]++
+		heard[l.AB.From().Router.Index] += 1 - l.BA.Loss
+		heard[l.AB.To().Router.Index] += 1 - l.AB.Loss
 	}
 	for _, others := range heard {
 		cells += 1 / (others + 1)
