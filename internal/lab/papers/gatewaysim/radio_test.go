@@ -79,6 +79,7 @@ func leastSurveyTime(raw []byte) time.Duration {
 func TestGatewaysKeepToTheAirtimeBudget(t *testing.T) {
 	const budget, steady = 5, 2 // percent of one cell's channel
 	const allowance = 6         // the same: surveys have 3.5 s, and spend them in the first minute
+	const credit = 1.8          // a radio that comes up may spend 24 s of its budget ahead
 	type place struct {
 		radios int
 		side   float64
@@ -121,7 +122,7 @@ func TestGatewaysKeepToTheAirtimeBudget(t *testing.T) {
 				}
 			}
 			rest := func() {}
-			phase("start", budget, rest, func() bool { return m.usesOnly(0, 1, 2) })
+			phase("start", budget+credit, rest, func() bool { return m.usesOnly(0, 1, 2) })
 			phase("idle", steady, rest, func() bool { return m.usesOnly(0, 1, 2) })
 			phase("shifting load", steady, func() {
 				for i := range 3 {
