@@ -92,8 +92,8 @@ func checkRates(m machine, router string, stations int) error {
 		return fmt.Errorf("%s has neighbours %v and stations:\n%s", router, list, dump)
 	}
 	for _, n := range list {
-		// Capacity is less than the bit rate, by the radio's overhead. Simulated frames take no airtime, so probes may refute that.
-		if share := n.Capacity / (fastest * 1e6); n.Source != "probed" && (n.Source != "radio" || share < 0.1 || share > 1) {
+		// Simulated frames take no airtime, so probes may find the link faster than its bit rate; but never as fast as a cable beside it.
+		if n.Source != "radio" && n.Source != "probed" || n.Capacity < fastest*1e6/10 || n.Capacity > 1e9 {
 			return fmt.Errorf("%s has neighbour %v and stations:\n%s", router, n, dump)
 		}
 	}
