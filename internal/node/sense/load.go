@@ -88,13 +88,13 @@ func (b *bottleneck) roundTrip(queued bool, delivered uint64) {
 }
 
 // dropping reports whether more data fails to arrive than the loss of probes explains. A policer or fq_codel passes those at once.
-func (b *bottleneck) dropping(m *loadMeter, comparable bool) bool {
+func (b *bottleneck) dropping(m *loadMeter, ownCounters bool) bool {
 	const (
 		headers = 12 // drivers differ in which they count, by up to one part in this
 		lasting = 4  // fewer readings may be pauses that the two ends' seconds cut differently
 	)
 	b.shortfalls++
-	if sent := m.sustained(); !comparable || b.delivered == 0 || b.delivered >= sent-sent/headers {
+	if sent := m.sustained(); !ownCounters || b.delivered == 0 || b.delivered >= sent-sent/headers {
 		b.shortfalls = 0
 	}
 	return m.dropped || b.shortfalls >= lasting

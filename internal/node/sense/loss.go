@@ -9,9 +9,8 @@ type percent int
 // differ by about as much as some hundred samples can tell apart.
 var lossLevels = [...]percent{1, 3, 6, 10, 15, 22, 30, 40, 50, 60, 70, 80, 90}
 
-// Indexes into lossLevels.
+// Indexes into lossLevels. The first is clean for unicast.
 const (
-	cleanUnicast = 0
 	// cleanBroadcast allows for the collisions that the best of radio links has.
 	cleanBroadcast = 2
 	halfLost       = 8
