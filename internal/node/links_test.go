@@ -26,7 +26,9 @@ func TestSlowLinkBehindAFastPortIsMeasuredAndAvoided(t *testing.T) {
 		if d := r.details("a", "c"); d.CapacitySource != sense.FromDriver {
 			t.Errorf("a true wire is %+v", d)
 		}
-		// No traffic comes to show that it has improved.
+		// No traffic comes to show that it has changed.
+		slow.AB.Capacity, slow.BA.Capacity = 8e6, 8e6
+		r.within(5*time.Minute, "it is found slower", func() bool { return r.details("a", "b").Capacity < 10e6 })
 		slow.AB.Capacity, slow.BA.Capacity = 0, 0
 		r.awaitRoute(10*time.Minute, "a b")
 	})

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"hopd/internal/base/pace"
 	"hopd/internal/node/airtime"
 	"hopd/proto"
 )
@@ -24,27 +23,7 @@ const (
 	shortestTrain, longestTrain = 2, 12
 	// slowFrame is more than 6 Mbit/s take. Further trains would cost much, and tell only how bad the link is.
 	slowFrame = 3 * time.Millisecond
-
-	// settledGap between hellos means that no link has changed for some seconds. While they do, a figure would be stale at once.
-	settledGap = 2 * quickHelloGap
-	// earnedAfter probe intervals with data, a link is worth a survey whatever the allowance.
-	earnedAfter = 64
-	// recheckGap suits a lone frame: a link that drops them stalls every download.
-	recheckGap = time.Minute
 )
-
-// A schedule says when a link is to be surveyed.
-type schedule struct {
-	dueAt   proto.Time
-	trainAt proto.Time // until then, a lone frame will do on a cable that was as fast as it claims
-	repeats pace.Backoff
-	carried int // probe intervals with data since the last
-}
-
-// newSchedule leaves a second for the routes. A figure that holds is checked ever more rarely.
-func newSchedule(now proto.Time) schedule {
-	return schedule{dueAt: now.Add(time.Second), repeats: pace.Backoff{Shortest: 2 * time.Minute, Longest: time.Hour, Growth: 300}}
-}
 
 // A survey is the one that is under way on a port.
 type survey struct {
@@ -59,44 +38,6 @@ type survey struct {
 	frames  int
 	seq     uint16
 	sending time.Duration // that this router took to hand it over
-}
-
-// urgency is 0 for a link that is not worth a survey.
-func (l *Link) urgency(now proto.Time) int {
-	carrying := l.schedule.carried >= earnedAfter
-	switch {
-	case l.state != Up || now < l.schedule.dueAt || now < l.excusedUntil:
-		return 0
-	case l.smallMTU, carrying && l.measuredTime() == 0:
-		return 5
-	case l.speed.source == FromDriver || !l.port.allowance.Left(now):
-		return 0
-	case l.speed.source == "" && l.hellos.loss.loss() < fairLoss && l.hellos.peerTime == 0:
-		return 4
-	case l.speed.source == "" && l.hellos.loss.loss() < fairLoss:
-		return 3
-	case !l.port.allowance.Rested(now):
-		return 0
-	case carrying:
-		return 2
-	case l.hellos.loss.loss() < poorLoss:
-		return 1
-	}
-	return 0
-}
-
-// startSurvey picks a link, if any needs it. It is tried at each hello, and at the end of the last survey.
-func (s *Sensor) startSurvey(now proto.Time, p *port) {
-	if p.survey.link != nil || len(p.links) == 0 || p.congestion(now) == full || p.hellos.Last(now) < min(settledGap, s.config.HelloInterval) {
-		return
-	}
-	// Those that have missed no hello for longest are the likeliest to be good. Ties fall at random, or all routers would pick the same neighbour.
-	at := s.rand.IntN(len(p.links))
-	l := slices.MaxFunc(slices.Concat(p.links[at:], p.links[:at]), func(a, b *Link) int { return cmp.Or(a.urgency(now)-b.urgency(now), a.hellos.run-b.hellos.run) })
-	if l.urgency(now) > 0 {
-		p.allowance.Begin()
-		p.survey = survey{link: l, stepAt: now.Add(s.jitter(surveyStep))}
-	}
 }
 
 func (v *survey) deadline() proto.Time {
@@ -185,6 +126,9 @@ func (s *Sensor) heardTrain(now proto.Time, l *Link, rtt time.Duration) {
 		l.speed = speedMeter{source: FromDriver}
 		s.endSurvey(now, l, recheckGap)
 		return
+	}
+	if v.trains == 0 {
+		l.speed.samples = window{} // the least of the old ones would hide a link that has slowed
 	}
 	var stationRate uint64
 	if l.port.Medium == Radio {
