@@ -42,7 +42,7 @@ func simulatedIdleJobs(Method) []job {
 }
 
 func (s *session) simulateIdle(m metric, topology, radio string, algorithms []string) error {
-	plan, err := scenario.Parse("idle.hcl", fmt.Appendf(nil, idleWiFi, topology, s.RadioWarmup, s.RadioWarmup+s.RadioWindow, radio))
+	plan, err := scenario.Parse("idle.hcl", fmt.Appendf(nil, idleWiFi, topology, s.RadioIdleFrom, s.RadioIdleFrom+s.RadioWindow, radio))
 	if err != nil {
 		return err
 	}
