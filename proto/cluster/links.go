@@ -53,9 +53,13 @@ func (r *router) send(now proto.Time, to proto.NodeID, m message) {
 		r.host.Count("datagrams_hop_limit")
 		return
 	}
-	if m.sequence = 0; len(r.unacked) == maxUnacked {
+	m.sequence = 0
+	switch {
+	case m.kind == typeBeacon && !m.asks && segment.Shared(r.host, to):
+		// The digest shows what is lost. Repeating each version to each weak neighbour would fill the budget.
+	case len(r.unacked) == maxUnacked:
 		r.host.Count("cluster_retries_refused")
-	} else if r.retries > 0 {
+	case r.retries > 0:
 		p.sequence = max(p.sequence+1, 1)
 		m.sequence = p.sequence
 	}

@@ -10,8 +10,11 @@ import (
 
 func TestHighwaysDeliverNineInTen(t *testing.T) {
 	r := Result{Variant: Variants[len(Variants)-1], Nodes: 20, Tries: 4}
-	if err := r.Add(1, 3); err != nil {
-		t.Fatal(err)
+	// One network's 57 pings vary by ten points.
+	for seed := range uint64(5) {
+		if err := r.Add(seed+1, 3); err != nil {
+			t.Fatal(err)
+		}
 	}
 	var table strings.Builder
 	if err := Write(&table, []Result{r}); err != nil || !strings.Contains(table.String(), percent(r.Total, uint64(r.Sent))) {
