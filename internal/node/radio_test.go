@@ -65,6 +65,37 @@ func TestRoomThatStartsWithinASecondIsSoonRouted(t *testing.T) {
 	}
 }
 
+func TestFirstPacketsOfANewRoomRaiseNoAlarm(t *testing.T) {
+	t.Parallel()
+	c := newChannel(t, room(30), sim.Options{Seed: 1})
+	c.converge(3 * time.Second)
+	for _, from := range c.Routers {
+		for _, to := range c.Routers {
+			from.Send(sim.Packet{To: to.Addr, Size: 100})
+		}
+	}
+	c.Run(5 * time.Second)
+	atMost(t, "false alarms", float64(c.alarms()), 1)
+}
+
+// The other relay may itself go by the one that fails, so that two checks follow each other.
+func TestRelayBesideItsTwinIsReplaced(t *testing.T) {
+	t.Parallel()
+	var gaps []time.Duration
+	for seed := range uint64(9) {
+		c := newChannel(t, []topology.Point{{}, {X: 0.56, Y: 0.1}, {X: 0.56, Y: -0.1}, {X: 1.12}}, sim.Options{Seed: seed})
+		c.Run(41 * time.Second)
+		stream := c.Routers[0].Stream(c.Routers[3].Addr, 1000, 5*time.Millisecond)
+		c.Run(7 * time.Second)
+		c.Routers[c.Trace(0, 3)[1]].PowerOff()
+		c.Run(8 * time.Second)
+		gaps = append(gaps, stream.LongestGap)
+	}
+	slices.Sort(gaps)
+	atMost(t, "median outage", gaps[4].Seconds(), 0.3)
+	atMost(t, "second longest", gaps[7].Seconds(), 1.6)
+}
+
 func TestVillageIsQuiet(t *testing.T) {
 	t.Parallel()
 	var idle []float64

@@ -130,6 +130,15 @@ func (s *Sensor) watchData(now proto.Time, l *Link) {
 	}
 }
 
+// resetPace is what both ends assume until a probe says otherwise. A radio link may come up without any.
+func (l *Link) resetPace() {
+	var pace beatPace
+	if l.port.Medium == Radio {
+		pace.most = slowestBeat
+	}
+	l.watch.promised, l.watch.peerPace = pace, pace
+}
+
 // paceFor is what we can promise a neighbour now. As the budget runs out, the
 // beats of busy links slow down, which leaves room for news.
 func (s *Sensor) paceFor(now proto.Time, l *Link) beatPace {

@@ -86,7 +86,9 @@ func (s *Sensor) checkLiveness(now proto.Time, l *Link) {
 // stepCheck asks again, or gives the verdict.
 func (s *Sensor) stepCheck(now proto.Time, l *Link) {
 	c, limit := &l.check, l.missLimit()
-	queueing := l.port.congestion(now) == full || now < l.port.surgeUntil
+	// Traffic also surges when it is rerouted, perhaps to the very router that has failed. That one has been silent since.
+	lively := c.beganAt.Sub(max(l.heardAt, l.watch.inboundAt)) < loadInterval
+	queueing := l.port.congestion(now) == full || now < l.port.surgeUntil && lively
 	if queueing && !l.wireless() {
 		limit = max(limit, 4*fewestMisses) // a full queue drops probes that the loss leaves out
 	}

@@ -93,6 +93,7 @@ func (s *Sensor) linkFor(now proto.Time, id PortID, from proto.LinkAddr, sender 
 		l.probes.askAt = proto.Never // until its hellos show that it is worth it
 	}
 	l.updatePrice(now)
+	l.resetPace()
 	if p.shared {
 		p.crowd++
 	}
@@ -132,7 +133,7 @@ func (s *Sensor) identify(now proto.Time, l *Link, h heard) {
 		l.probes.askAt = now
 		l.hellos.heardAt = 0
 		l.hellos.unreported = reportRepeats
-		l.watch.promised, l.watch.peerPace = beatPace{}, beatPace{}
+		l.resetPace()
 		s.host.Count("neighbor_restarts")
 	}
 	if h.intro == nil || l.introduced {

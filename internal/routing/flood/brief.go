@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"hopd/internal/base/wire"
+	"hopd/internal/routing/segment"
 	"hopd/proto"
 )
 
@@ -41,7 +42,7 @@ func (db *DB) follows(r, earlier *record) bool {
 
 // broadcastOf is whole in a calm, since whoever cannot restore a brief must wait for the digests.
 func (db *DB) broadcastOf(r *relay, held *record) proto.Message {
-	if db.segments.Strain(r.segment) < calmStrain || !db.follows(held, r.earlier) {
+	if db.segments.Strain(r.segment) < segment.Calm || !db.follows(held, r.earlier) {
 		return proto.Message{Type: typeBroadcast, Body: held.raw}
 	}
 	w := held.key.append(nil).Varint(held.seq).Uint32(held.hash)

@@ -22,8 +22,6 @@ const (
 	hopGap = 10 * time.Second
 	// repeatGap outlasts whatever spoilt the first copy.
 	repeatGap = 200 * time.Millisecond
-	// Below calmStrain, airtime is not short.
-	calmStrain = 0.1
 )
 
 // A relay is a record that may still need a broadcast on one segment.
@@ -78,7 +76,7 @@ func (db *DB) offer(now proto.Time, on int, version, earlier *record, from *peer
 		strain, hops := db.segments.Strain(on), db.mapper.Hops(at.key.origin)
 		wait := float64(relaySlot)*float64(len(db.peers)) + strain*float64(strainedWait)
 		dueAt = now.Add(time.Duration(wait * (1 + db.host.Rand().Float64()) / 2))
-		if inScope := bits.Len(uint(max(hops-1, 0))) <= bits.TrailingZeros64(version.seq); inScope || strain < calmStrain {
+		if inScope := bits.Len(uint(max(hops-1, 0))) <= bits.TrailingZeros64(version.seq); inScope || strain < segment.Calm {
 			r.inScope = true
 		} else {
 			dueAt = max(dueAt, db.origins[at.key.origin].relayedAt.Add(time.Duration(strain*float64(hopGap)*float64(hops))))
@@ -137,9 +135,9 @@ func (db *DB) relay(now proto.Time, r *relay) {
 		return
 	}
 	db.origins[r.key.origin].relayedAt = now
-	broadcast := false
+	broadcast := r.key.origin == db.self // whom our own change concerns, the map cannot yet tell
 	for _, p := range db.lacking(r) {
-		if p.reach <= weakReach && db.segments.Strain(r.segment) < calmStrain {
+		if p.reach <= weakReach && db.segments.Strain(r.segment) < segment.Calm {
 			db.enqueue(now, p, held.slot)
 		} else {
 			broadcast = true

@@ -19,6 +19,8 @@ const (
 	segmentGap, longestSegmentGap = 100 * time.Millisecond, time.Second
 	// strainedGap is added as the budget runs out, to leave room for passing on the others' news.
 	strainedGap = time.Second
+	// minorWait gathers the small changes of links that paths use, as when they are surveyed one after another.
+	minorWait = 5 * time.Second
 	// A change that moves no path waits this long for one that does.
 	idleCostWait, idleLossWait = 5 * time.Minute, 2 * time.Minute
 )
@@ -38,6 +40,10 @@ func (r *router) Detoured(id proto.NodeID) bool {
 }
 
 func (r *router) dispensable(l advert.Link) bool {
+	// A link that is left out cannot stand in at once for one that fails, so while airtime is to spare it must be far worse.
+	if segment.Strain(r.host, l.To) < segment.Calm {
+		l.Cost = proto.Cost(l.Cost.Measured() / 4)
+	}
 	return r.policy.Dispensable(&r.mesh, l) && segment.Shared(r.host, l.To)
 }
 
@@ -51,12 +57,18 @@ func (r *router) reviewLinks(now proto.Time) (urgent bool) {
 			crowd, strain = max(crowd, segment.Crowd(r.host, l.To)), max(strain, segment.Strain(r.host, l.To))
 		}
 		if said, _, listed := findLink(r.published, l.To); said != l && (listed || !r.dispensable(l)) {
-			staleAt, urgent = now.Add(idleCostWait), urgent || !onSegment || r.policy.Misleads(&r.mesh, said, l)
+			wait := idleCostWait
+			if r.policy.Matters(&r.mesh, l.To, min(said.Cost, l.Cost)) {
+				wait = minorWait
+			}
+			staleAt = min(staleAt, now.Add(wait))
+			urgent = urgent || !onSegment || r.policy.Misleads(&r.mesh, said, l)
 		}
 	}
 	for _, said := range r.published {
 		if _, _, present := findLink(r.own.Links, said.To); !present {
-			staleAt, urgent = now.Add(idleLossWait), urgent || crowd == 0 || r.policy.Matters(&r.mesh, said.To, said.Cost)
+			staleAt = min(staleAt, now.Add(idleLossWait))
+			urgent = urgent || crowd == 0 || r.policy.Matters(&r.mesh, said.To, said.Cost)
 		}
 	}
 	r.publish.Shortest, r.publish.Longest = wireGap, longestWireGap
