@@ -23,7 +23,7 @@ type Host interface {
 }
 
 const (
-	// Below a strain of Calm, airtime is not short.
+	// Calm is the strain below which airtime is not short.
 	Calm = 0.1
 	// Spent is the strain at which news should wait in the algorithm, where newer news can replace it.
 	Spent = 0.97
